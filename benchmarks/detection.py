@@ -14,10 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from fault_scenarios import FAULTS, Bits, Trial, fair, first_alarm, run_trial
 
-from stream_lrs._health import cutoffs
+from stream_lrs._counting.tape import Tape
+from stream_lrs._health.checks import checks_for
 from stream_lrs._health.settings import checked_settings
-from stream_lrs._kernels.continuous import ProportionCounter, RepetitionCounter
-from stream_lrs._tape import Tape
 
 FIPS_BLOCK = 20_000
 
@@ -32,14 +31,13 @@ class Outcome(NamedTuple):
 
 def approved_tests_fire(stream: Bits, claim: float) -> bool:
     """RCT and APT alone, at the monitor's own cutoffs."""
-    limits = cutoffs.for_start_event(checked_settings(False, 1, claim=claim))
     tape = Tape(1)
     tape.append_samples(stream)
-    counters = (
-        RepetitionCounter(1, limits.repetition_count),
-        ProportionCounter(1, cutoffs.proportion_window(1), limits.adaptive_proportion),
+    return any(
+        check.scan(tape, 0, len(stream))
+        for check in checks_for(checked_settings(False, 1, claim=claim))
+        if check.name in ("repetition_count", "adaptive_proportion")
     )
-    return any(each.scan(tape.span(0, 0).packed, 0, len(stream)) >= 0 for each in counters)
 
 
 def rngtest(bits: Bits) -> tuple[int, int]:

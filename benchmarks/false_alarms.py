@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 
 from stream_lrs import Monitor, models
-from stream_lrs._health import cutoffs, window
-from stream_lrs._health.continuous import ContinuousTests
+from stream_lrs._counting.tape import Tape
+from stream_lrs._health import window
+from stream_lrs._health.checks import checks_for
 from stream_lrs._health.settings import checked_settings
-from stream_lrs._tape import Tape
 from stream_lrs.events import Summary
 
 Maker = Callable[..., models.Model]
@@ -54,13 +54,13 @@ def firings(make: Maker, size: int, step: int, false_alarm: float, samples: int)
     )
     tape = Tape(source.bits)
     tape.append_samples(source.read(samples))
-    continuous = ContinuousTests(source.bits, cutoffs.for_start_event(settings))
+    checks = checks_for(settings)
     fired: Counter[str] = Counter()
     # Scans are short, since each reports only a test's first failure.
     for start in range(0, samples - 63, 64):
-        fired.update(alarm.test for alarm in continuous.scan(tape, start, start + 64))
+        fired.update(check.name for check in checks if check.scan(tape, start, start + 64))
     for start in range(0, samples - size + 1, step):
-        report = window.examine(settings, tape, start, start + size, step)
+        report = window.examine(window.Counted(settings, tape, start, start + size, step), checks)
         fired.update(alarm.test for alarm in report.alarms)
     return fired
 

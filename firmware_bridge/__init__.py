@@ -4,17 +4,24 @@ Data goes one way: link -> reader thread -> decoder -> events. `open_stream` fol
 `load` reads a whole capture, and `Emulator` stands in for a board.
 """
 
-from firmware_bridge._emulator import Emulator
+from typing import TYPE_CHECKING
+
+from firmware_bridge._boards.profiles import PROFILES
+from firmware_bridge._decoders.recognise import format_hint
+from firmware_bridge._devices import Device, find_devices
 from firmware_bridge._errors import OptionError, SourceError
 from firmware_bridge._events import Data, End, Gap, Notice, Resumed, Stalled
 from firmware_bridge._load import Capture, load
-from firmware_bridge._options import Options
-from firmware_bridge._recognise import format_hint
+from firmware_bridge._options import FLOW_CONTROLS, FORMATS, Options
 from firmware_bridge._stream import Stream, open_stream
 
 __all__ = [
+    "FLOW_CONTROLS",
+    "FORMATS",
+    "PROFILES",
     "Capture",
     "Data",
+    "Device",
     "Emulator",
     "End",
     "Gap",
@@ -25,7 +32,23 @@ __all__ = [
     "SourceError",
     "Stalled",
     "Stream",
+    "find_devices",
     "format_hint",
     "load",
     "open_stream",
 ]
+
+if TYPE_CHECKING:
+    from firmware_bridge._emulator.emulator import Emulator
+else:
+
+    def __getattr__(name: str) -> object:
+        # Most programs never emulate a board, so they do not wait for it to load.
+        if name != "Emulator":
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from firmware_bridge._emulator.emulator import Emulator
+
+        return Emulator
+
+    def __dir__() -> list[str]:
+        return __all__

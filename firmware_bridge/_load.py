@@ -5,12 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
-from firmware_bridge._errors import OptionError, SourceError
-from firmware_bridge._events import Data, End, Gap, Notice, Stalled
-from firmware_bridge._link import Link
-from firmware_bridge._options import WORD_TYPES, Options
-from firmware_bridge._reader import Finished, Item, Reader
-from firmware_bridge._recognise import (
+from firmware_bridge._decoders.recognise import (
     Guess,
     container_of,
     format_hint,
@@ -20,11 +15,16 @@ from firmware_bridge._recognise import (
     width_of,
     words_hint,
 )
+from firmware_bridge._errors import OptionError, SourceError
+from firmware_bridge._events import Data, End, Gap, Notice, Stalled
+from firmware_bridge._links.base import Link
+from firmware_bridge._links.reader import Finished, Item, Reader
+from firmware_bridge._options import WORD_TYPES, Options
 from firmware_bridge._source import resolve
 from firmware_bridge._stream import Stream
 
 if TYPE_CHECKING:
-    from firmware_bridge._decoder import Decoder
+    from firmware_bridge._decoders.base import Decoder
 
 _PROBE_BYTES = 1 << 20
 _SMALLEST_PROBE = 256
@@ -54,7 +54,7 @@ def load(
 
     With no format in `options`, it is recognised. `progress` gets the samples read so far.
     """
-    from firmware_bridge._formats import decoder_for, format_of, one_sample_a_byte
+    from firmware_bridge._decoders.formats import decoder_for, format_of, one_sample_a_byte
 
     if take is not None and not 1 <= take <= limit:
         raise OptionError(

@@ -5,12 +5,12 @@ import os
 import stat
 from dataclasses import dataclass
 
-from firmware_bridge._boards import BoardLink, PolledLink
+from firmware_bridge._boards.driver import BoardLink, PolledLink
+from firmware_bridge._boards.profiles import GENERIC, Mode, Profile, profile_named, profile_with_id
 from firmware_bridge._errors import OptionError, SourceError
-from firmware_bridge._files import DeviceLink, FifoLink, FileLink, PipeLink
-from firmware_bridge._link import Link, Port, cannot_open
+from firmware_bridge._links.base import Link, Port, cannot_open
+from firmware_bridge._links.files import DeviceLink, FifoLink, FileLink, PipeLink
 from firmware_bridge._options import TEXT_FORMATS, Options
-from firmware_bridge._profiles import GENERIC, Mode, Profile, profile_named, profile_with_id
 
 _SCHEMES = "tcp://HOST:PORT, rfc2217://HOST:PORT or unix://PATH"
 
@@ -82,7 +82,7 @@ def _standard_input() -> Link:
 
 
 def _network_link(url: str, options: Options) -> Link:
-    from firmware_bridge._sockets import SocketLink, host_and_port
+    from firmware_bridge._links.sockets import SocketLink, host_and_port
 
     scheme, _, rest = url.partition("://")
     if scheme.lower() == "tcp":
@@ -90,7 +90,7 @@ def _network_link(url: str, options: Options) -> Link:
     if scheme.lower() == "unix" and rest:
         return SocketLink(url, rest)
     if scheme.lower() == "rfc2217":
-        from firmware_bridge._rfc2217 import Rfc2217Link
+        from firmware_bridge._links.rfc2217 import Rfc2217Link
 
         return Rfc2217Link(url, options)
     raise OptionError(f"cannot read {url}: an address is {_SCHEMES}")
@@ -107,7 +107,7 @@ def _character_device(path: str, options: Options, held: contextlib.ExitStack) -
         return DeviceLink(path)
     if _is_own_terminal(probe):
         raise OptionError(f"{path} is this terminal: name the board's port")
-    from firmware_bridge._serial import SerialLink
+    from firmware_bridge._links.serial_port import SerialLink
 
     return SerialLink(path, options)
 

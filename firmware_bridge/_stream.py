@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Self
 
 from firmware_bridge._errors import SourceError
 from firmware_bridge._events import Data, End, Event, Gap, Notice, Stalled
+from firmware_bridge._links.reader import Finished, Item, Reader
 from firmware_bridge._options import Options
-from firmware_bridge._reader import Finished, Item, Reader
 from firmware_bridge._source import Source, resolve
 
 if TYPE_CHECKING:
-    from firmware_bridge._decoder import Decoder
+    from firmware_bridge._decoders.base import Decoder
 
 HEAD_BYTES = 8192
 # A longer step of the clock means that this process was suspended, not that the source was silent.
@@ -24,7 +24,7 @@ _LONGEST_JOIN = 0.1
 
 def open_stream(source: str, options: Options = Options()) -> "Stream":  # noqa: B008
     """Open `source`: -, a path, tcp://HOST:PORT, unix://PATH or rfc2217://HOST:PORT."""
-    from firmware_bridge._formats import decoder_for
+    from firmware_bridge._decoders.formats import decoder_for
 
     with contextlib.ExitStack() as held:
         found = resolve(source, options, held)
@@ -54,6 +54,7 @@ class Stream:
         self.live = source.link.live
         self.head = b""
         self._decoder = decoder
+        self._lsb_first = options.lsb_first
         self._stall_timeout = options.stall_timeout if self.live else 0
         self._undecoded: deque[Item] = deque(already_read)
         self._decoded: deque[bytes | Event | Exception] = deque(
@@ -75,6 +76,12 @@ class Stream:
     def bits(self) -> int:
         """The width of a sample."""
         return self._decoder.bits
+
+    def as_read(self, payload: bytes) -> bytes:
+        """A payload's bytes as they came, before `lsb_first` reversed their bits."""
+        from firmware_bridge._decoders.binary import REVERSED_BYTES
+
+        return payload.translate(REVERSED_BYTES) if self._lsb_first and self.packed else payload
 
     def __enter__(self) -> Self:
         return self

@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from stream_lrs._errors import HealthError as HealthError
     from stream_lrs._errors import InputError as InputError
     from stream_lrs._errors import SettingError as SettingError
-    from stream_lrs._estimator import Estimator as Estimator
-    from stream_lrs._estimator import estimate as estimate
+    from stream_lrs._estimate.estimator import Estimator as Estimator
+    from stream_lrs._estimate.estimator import estimate as estimate
     from stream_lrs._monitor import Monitor as Monitor
     from stream_lrs._results import Estimate as Estimate
     from stream_lrs._results import OrderEstimate as OrderEstimate
@@ -30,7 +30,7 @@ _HOMES = {
     "BackgroundMonitor": "_service.background",
     "CheckedReader": "_service.reader",
     "Estimate": "_results",
-    "Estimator": "_estimator",
+    "Estimator": "_estimate.estimator",
     "EstimatorResult": "_assess.results",
     "HealthError": "_errors",
     "InputError": "_errors",
@@ -39,7 +39,7 @@ _HOMES = {
     "SettingError": "_errors",
     "Status": "_service.status",
     "assess": "_assess.battery",
-    "estimate": "_estimator",
+    "estimate": "_estimate.estimator",
 }
 
 __all__ = list(_HOMES)

@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 from typing import Literal
 
-from stream_lrs._checks import DEFAULT_ALPHAS
+from stream_lrs._counting.samples import Samples
 from stream_lrs._errors import SettingError
 from stream_lrs._health.engine import Engine
 from stream_lrs._health.settings import DEFAULT_FALSE_ALARM, DEFAULT_WINDOW, checked_settings
-from stream_lrs._samples import Samples
+from stream_lrs._validation import DEFAULT_ALPHAS
 from stream_lrs.events import Event, Interim, State
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from hypothesis import strategies as st
 
-from stream_lrs._tape import Tape
+from stream_lrs._counting.tape import Tape
 
 widths = st.integers(1, 8)
 orders = st.lists(st.integers(2, 16), min_size=1, max_size=5, unique=True).map(sorted)

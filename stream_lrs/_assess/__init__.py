@@ -1,4 +1,1 @@
-"""The non-IID estimators of SP 800-90B section 6.3, one to a module, and their combination.
-
-Each module has `min_entropy(series)`, which returns bits a sample or raises `CannotRun`.
-"""
+"""SP 800-90B: the estimators of section 6.3, and their combination."""

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_lrs._assess import (
+from stream_lrs._assess.estimators import (
     collision,
     compression,
     lag,
@@ -22,9 +22,9 @@ from stream_lrs._assess import (
 )
 from stream_lrs._assess.results import Assessment, EstimatorResult
 from stream_lrs._assess.series import CannotRun, Series
-from stream_lrs._checks import DEFAULT_ALPHAS, checked_alphas, checked_bits
+from stream_lrs._counting.samples import MAX_SAMPLES, Samples, as_samples, check_size
 from stream_lrs._errors import InputError
-from stream_lrs._samples import MAX_SAMPLES, Samples, as_samples, check_size
+from stream_lrs._validation import DEFAULT_ALPHAS, checked_alphas, checked_bits
 
 STANDARD_LENGTH = 1_000_000
 """The samples that the standard asks for, and the bits of a truncated bit string."""

@@ -4,7 +4,7 @@ import math
 
 from stream_lrs._assess.bisection import solve_falling
 from stream_lrs._assess.series import Series
-from stream_lrs._confidence import entropy_of, min_entropy_with_margin
+from stream_lrs._estimate.confidence import entropy_of, min_entropy_with_margin
 
 _CONFIDENCE = 0.99
 

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_lrs._estimator import estimate
-from stream_lrs._kernels import tallies
+from stream_lrs._estimate.estimator import estimate
+from stream_lrs._kernels.assess import tallies
 from stream_lrs._results import Estimate
 
 

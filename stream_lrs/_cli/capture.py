@@ -4,9 +4,9 @@ import argparse
 
 import firmware_bridge
 from stream_lrs._cli import values
-from stream_lrs._cli.progress import Progress
 from stream_lrs._cli.source_options import add_source_arguments, source_options
-from stream_lrs._cli.status import tell
+from stream_lrs._outputs.progress import Progress
+from stream_lrs._outputs.terminal import tell
 
 
 def add_capture_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,7 +20,7 @@ def add_capture_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def load_capture(args: argparse.Namespace) -> firmware_bridge.Capture:
-    from stream_lrs._samples import MAX_SAMPLES
+    from stream_lrs._counting.samples import MAX_SAMPLES
 
     with Progress("reading") as progress:
         capture = firmware_bridge.load(

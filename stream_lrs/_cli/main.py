@@ -1,7 +1,6 @@
 """Pick the command, run it, and turn errors into one line and an exit status.
 
-A command is a module of this package with `add_arguments(parser)` and `run(args) -> int`. Only the
-chosen one is imported, which keeps `--help` quick on small boards.
+Only the chosen command is imported, which keeps `--help` quick on small boards.
 """
 
 import argparse
@@ -12,8 +11,9 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from stream_lrs._cli.status import Exit, discard_output, tell
+from stream_lrs._cli.status import Exit
 from stream_lrs._errors import InputError, SettingError
+from stream_lrs._outputs.terminal import discard_output, tell
 
 COMMANDS = {
     "monitor": "test a stream window by window, and raise alarms",
@@ -56,7 +56,7 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
             name, help=summary, description=summary, epilog=_EPILOG, allow_abbrev=False
         )
         if argv and argv[0] == name:
-            module = importlib.import_module(f"stream_lrs._cli.{name}")
+            module = importlib.import_module(f"stream_lrs._cli.commands.{name}")
             module.add_arguments(command)
             command.set_defaults(run=module.run)
     args = parser.parse_args(argv)

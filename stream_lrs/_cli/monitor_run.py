@@ -9,13 +9,15 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from typing import TextIO
 
 from stream_lrs import events
-from stream_lrs._cli.displays import choose_display
 from stream_lrs._cli.source_options import source_options
-from stream_lrs._cli.status import Exit, discard_output, tell
+from stream_lrs._cli.status import Exit
 from stream_lrs._errors import SettingError
-from stream_lrs._service.systemd import Notifier
+from stream_lrs._outputs.displays import Display, JsonDisplay
+from stream_lrs._outputs.systemd import Notifier
+from stream_lrs._outputs.terminal import discard_output, is_terminal, tell
 from stream_lrs._service.wording import why_untested
 from stream_lrs._service.worker import Worker
 from stream_lrs.events import Event
@@ -37,7 +39,7 @@ class MonitorRun:
         self._outputs: list[Callable[[Event], None]] = [self._notifier]
         self._deadline: float | None = None
         self._output_error: OSError | None = None
-        self._gate_open = self._display_open = True
+        self._display_open = self._has_reader = True
         self._summary: events.Summary | None = None
         self._emitting = threading.Lock()
         self._cleanup = contextlib.ExitStack()
@@ -51,6 +53,7 @@ class MonitorRun:
             self.worker = worker = Worker(
                 args.source or "-",
                 source_options(args),
+                exit_on_alarm=args.exit_on_alarm,
                 claim=args.claim,
                 window=args.window,
                 step=args.step,
@@ -75,32 +78,32 @@ class MonitorRun:
     def _open_outputs(self) -> None:
         args, worker = self._args, self.worker
         if args.on_alarm is not None:
-            from stream_lrs._service.hook import AlarmHook
+            from stream_lrs._outputs.hook import AlarmHook
 
             hook = AlarmHook(args.on_alarm, args.on_alarm_timeout, tell)
             self._cleanup.callback(hook.close)
             self._wait_for_hook = hook.finish
             self._outputs.append(hook)
         if args.save_alarms is not None:
-            from stream_lrs._service.evidence import EvidenceFolder
+            from stream_lrs._outputs.evidence import EvidenceFolder
 
             # Before the hook, so that its command finds the file.
             folder = EvidenceFolder(args.save_alarms, args.save_limit, worker.input_before, tell)
             self._outputs.insert(0, folder)
         if args.log is not None:
-            from stream_lrs._service.event_log import EventLog
+            from stream_lrs._outputs.event_log import EventLog
 
             log = self._cleanup.enter_context(contextlib.closing(EventLog(args.log, tell)))
             self._outputs.insert(0, log)
         if args.metrics is not None:
             self._serve_metrics(*args.metrics)
         output = sys.stderr if args.pipe else sys.stdout
-        self._display = choose_display(args, output, worker.stream.description, worker.stream.live)
+        self._display = _choose_display(args, output, worker.stream.description, worker.stream.live)
         self._cleanup.callback(self._close_display)
 
     def _serve_metrics(self, host: str, port: int) -> None:
         try:
-            from stream_lrs._service.metrics import MetricsServer
+            from stream_lrs._outputs.metrics import MetricsServer
         except ModuleNotFoundError:
             raise SettingError(
                 "--metrics needs prometheus-client: install the `metrics` extra"
@@ -125,7 +128,7 @@ class MonitorRun:
 
     def _tick(self) -> None:
         worker = self.worker
-        idle = 0.0 if worker.delivering else time.monotonic() - worker.last_active
+        idle = 0.0 if worker.delivering else time.monotonic() - worker.bulletin.published_at
         self._notifier.tick(worker.status, idle)
         with contextlib.suppress(OSError):
             self._display.tick(worker.status)
@@ -144,13 +147,10 @@ class MonitorRun:
             except OSError as error:
                 self._display_open = False
                 self._lose_output(error)
-        if isinstance(event, events.Alarm) and self._args.exit_on_alarm:
-            self._gate_open = False
-            self.worker.halt()
 
     def _deliver(self, cleared: bytes) -> None:
         pending = memoryview(cleared)
-        while pending and self._gate_open:
+        while pending and self._has_reader:
             try:
                 pending = pending[os.write(sys.stdout.fileno(), pending) :]
             except BlockingIOError:
@@ -163,7 +163,7 @@ class MonitorRun:
         if not isinstance(error, BrokenPipeError | ConnectionResetError):
             self._output_error = error
         discard_output()
-        self._gate_open = False
+        self._has_reader = False
         self.worker.stop()
 
     def _close_display(self) -> None:
@@ -201,3 +201,13 @@ class MonitorRun:
 
 def _exit_status(summary: events.Summary) -> Exit:
     return {"healthy": Exit.HEALTHY, "alarm": Exit.ALARM}.get(summary.verdict, Exit.UNUSABLE)
+
+
+def _choose_display(args: argparse.Namespace, output: TextIO, source: str, live: bool) -> Display:
+    if args.json:
+        return JsonDisplay(output, quiet=args.quiet, live=live)
+    if is_terminal(output) and not args.quiet:
+        from stream_lrs._outputs.live_view import LiveView
+
+        return LiveView(output, source)
+    return Display(output, quiet=args.quiet, live=live)

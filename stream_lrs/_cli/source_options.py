@@ -3,9 +3,7 @@
 import argparse
 import dataclasses
 
-from firmware_bridge import Options
-from firmware_bridge._options import FLOW_CONTROLS, FORMATS
-from firmware_bridge._profiles import PROFILES
+from firmware_bridge import FLOW_CONTROLS, FORMATS, PROFILES, Options
 
 
 def add_source_arguments(parser: argparse.ArgumentParser, *, live: bool) -> None:

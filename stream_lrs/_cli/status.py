@@ -1,9 +1,6 @@
-"""Exit statuses, and the one way that a message reaches standard error."""
+"""Exit statuses."""
 
-import contextlib
 import enum
-import os
-import sys
 
 
 class Exit(enum.IntEnum):
@@ -12,20 +9,3 @@ class Exit(enum.IntEnum):
     USAGE = 2
     UNUSABLE = 3
     INTERRUPTED = 130
-
-
-def printable(text: str) -> str:
-    """Escape control characters, so that a path or a device's text cannot drive the terminal."""
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
-
-
-def discard_output() -> None:
-    """After a failed write. Otherwise the interpreter's last flush fails too, with a traceback."""
-    with open(os.devnull, "wb") as nowhere:
-        os.dup2(nowhere.fileno(), sys.stdout.fileno())
-
-
-def tell(message: str) -> None:
-    """Write one line to standard error."""
-    with contextlib.suppress(OSError):
-        print(f"stream-lrs: {printable(message)}", file=sys.stderr, flush=True)

@@ -3,7 +3,7 @@
 import argparse
 import re
 
-from stream_lrs._checks import DEFAULT_ALPHAS
+from stream_lrs._validation import DEFAULT_ALPHAS
 
 
 def count(text: str) -> int:

@@ -4,22 +4,22 @@ Where the windows fall depends only on offsets, never on verdicts or on chunking
 threads examine several at once and leaves the events the same.
 """
 
+import dataclasses
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_lrs._health import cutoffs, window
-from stream_lrs._health.alarms import alarm
-from stream_lrs._health.continuous import ContinuousTests
+from stream_lrs._counting.samples import Samples, as_samples
+from stream_lrs._counting.tape import Tape
+from stream_lrs._health import window
+from stream_lrs._health.checks import checks_for, link
 from stream_lrs._health.settings import MIN_WINDOW, Settings
 from stream_lrs._health.states import Judge
 from stream_lrs._health.tally import Tally
-from stream_lrs._kernels import packing
-from stream_lrs._samples import Samples, as_samples
-from stream_lrs._tape import Tape
-from stream_lrs.events import Event, Interim, Restart, Start, State, Window
+from stream_lrs._kernels.counting import packing
+from stream_lrs.events import Cutoffs, Event, Interim, Restart, Start, State, Window
 
 if TYPE_CHECKING:
     from concurrent.futures import ThreadPoolExecutor
@@ -37,11 +37,10 @@ class Engine:
         self.offset = 0
         self.tally = Tally()
         self.piece_bytes = _piece_bytes(settings)
-        self._limits = cutoffs.for_start_event(settings)
-        self._continuous = ContinuousTests(settings.bits, self._limits)
+        self._checks = checks_for(settings)
         self._judge = Judge(settings.window)
         self._pool: ThreadPoolExecutor | None = None
-        self._started = self._finished = self._forgone = False
+        self._started = self._finished = self.halted = False
         self._begin_stretch()
 
     @property
@@ -64,26 +63,26 @@ class Engine:
         values = as_samples(data, 8 if settings.packed else settings.bits, self.offset)
         yield from self._start()
         for first in range(0, len(values), self.piece_bytes):
-            if not self._forgone:
+            if not self.halted:
                 yield from self._counted(self._take(values[first : first + self.piece_bytes]))
 
-    def forgo_the_rest(self) -> None:
-        """After a Window event: test nothing more, and count what was taken in as untested."""
-        self._forgone = True
+    def halt(self) -> None:
+        """End `feed` with the current window, and count what was taken in after it as untested."""
+        self.halted = True
 
     def gap(self, reason: str) -> Iterator[Event]:
         yield from self._restart("gap", reason)
-        self._continuous.restart()
+        for check in self._checks:
+            check.note_gap()
         self._begin_stretch()
 
     def device_failure(self) -> Iterator[Event]:
-        reported = alarm(self.offset, "device", 1, 1, "the board reported a failure (cutoff 1)")
+        reported = link.device_failure(self.offset)
         yield from self._counted(self._judge.alarm(reported, against_window=False))
 
     def stall(self, seconds: float, limit: float) -> Iterator[Event]:
         yield from self._restart("stall", "the source fell silent")
-        message = f"no sample has come for {seconds:.1f} s (cutoff {limit:g} s)"
-        stalled = alarm(self.offset, "stall", seconds, limit, message)
+        stalled = link.stall(self.offset, seconds, limit)
         yield from self._counted(self._judge.alarm(stalled, against_window=False))
 
     def test_on_demand(self) -> Iterator[Event]:
@@ -104,7 +103,7 @@ class Engine:
         start = self._latest_window_start(self.offset)
         if self.offset - start < MIN_WINDOW:
             return None
-        figures = window.measure(self.settings, self._tape, start, self.offset)
+        figures = window.Counted(self.settings, self._tape, start, self.offset).figures()
         return Interim(**figures, state=self.state)
 
     def input_before(self, offset: int) -> bytes:
@@ -120,7 +119,7 @@ class Engine:
 
     def _begin_stretch(self) -> None:
         """A stretch is samples with no gap between them; no tuple reaches outside it."""
-        keep = max(self.settings.window, self._limits.replay)
+        keep = max(self.settings.window, *(check.history for check in self._checks))
         self._tape = Tape(self.settings.bits, origin=self.offset, keep=keep)
         self._stretch_start = self._window_start = self._judged_until = self.offset
 
@@ -130,6 +129,7 @@ class Engine:
         if not self._started:
             self._started = True
             settings = self.settings
+            cutoffs: dict[str, Any] = {check.name: check.cutoff for check in self._checks}
             yield Start(
                 offset=0,
                 bits=settings.bits,
@@ -138,7 +138,7 @@ class Engine:
                 step=settings.step,
                 alphas=settings.alphas,
                 false_alarm=settings.false_alarm,
-                cutoffs=self._limits,
+                cutoffs=Cutoffs(*(cutoffs[each.name] for each in dataclasses.fields(Cutoffs))),
             )
 
     def _counted(self, events: Iterator[Event]) -> Iterator[Event]:
@@ -159,15 +159,15 @@ class Engine:
             yield from self._scan_to(start + size)
             self._window_start = start + step
             yield from self._close_window(next(reports))
-            if self._forgone:
+            if self.halted:
                 return
         yield from self._scan_to(self._tape.stop)
 
     def _examine_all(self, starts: range) -> Iterator[window.Report]:
-        settings, tape = self.settings, self._tape
+        settings = self.settings
 
         def examine(start: int) -> window.Report:
-            return window.examine(settings, tape, start, start + settings.window, settings.step)
+            return self._examine(start, start + settings.window, settings.step)
 
         if settings.threads == 1 or len(starts) < 2:
             return map(examine, starts)
@@ -177,10 +177,14 @@ class Engine:
             self._pool = ThreadPoolExecutor(settings.threads, "stream-lrs-window")
         return self._pool.map(examine, starts)
 
+    def _examine(self, start: int, stop: int, new_samples: int) -> window.Report:
+        counted = window.Counted(self.settings, self._tape, start, stop, new_samples)
+        return window.examine(counted, self._checks)
+
     def _scan_to(self, stop: int) -> Iterator[Event]:
-        alarms = self._continuous.scan(self._tape, self.offset, stop)
+        found = [check.scan(self._tape, self.offset, stop) for check in self._checks]
         self.offset = stop
-        for each in alarms:
+        for each in sorted(filter(None, found), key=lambda alarm: alarm.offset):
             yield from self._judge.alarm(each)
 
     def _close_window(self, report: window.Report) -> Iterator[Event]:
@@ -197,8 +201,8 @@ class Engine:
         """Test the samples since the last window; if they are few, with those before them."""
         new_samples = self.offset - self._judged_until
         start = min(self._window_start, self.offset - MIN_WINDOW)
-        if new_samples and start >= self._stretch_start and not self._forgone:
-            report = window.examine(self.settings, self._tape, start, self.offset, new_samples)
+        if new_samples and start >= self._stretch_start and self.offset == self.received:
+            report = self._examine(start, self.offset, new_samples)
             yield from self._close_window(report)
 
     def _restart(self, trigger: Literal["gap", "stall", "on_demand"], why: str) -> Iterator[Event]:

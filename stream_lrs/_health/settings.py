@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TypedDict
 
-from stream_lrs._checks import DEFAULT_ALPHAS, checked_alphas, checked_bits, checked_integer
 from stream_lrs._errors import SettingError
+from stream_lrs._validation import DEFAULT_ALPHAS, checked_alphas, checked_bits, checked_integer
 
 DEFAULT_WINDOW = 1 << 20
 DEFAULT_FALSE_ALARM = 2.0**-50

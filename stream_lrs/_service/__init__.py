@@ -1,1 +1,1 @@
-"""A monitor attached to a source: the worker, its three embedded forms, and its outputs."""
+"""A monitor attached to a source: the worker, and its three embedded forms."""

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stream_lrs._kernels import lag_predictor, lz78y, multi_mcw, multi_mmc, tallies
+from stream_lrs._kernels.assess import lag_predictor, lz78y, multi_mcw, multi_mmc, tallies
 
 
 def array(values):

@@ -1,0 +1,1 @@
+"""What each board is, and how it is driven through a port."""

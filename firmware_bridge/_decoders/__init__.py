@@ -1,0 +1,1 @@
+"""From raw bytes to samples: the formats, and their recognition. No I/O."""

@@ -1,0 +1,234 @@
+"""Decoders of binary formats, and the steps that text formats share with them."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firmware_bridge._decoders.base import Decoder, Output, counted
+from firmware_bridge._errors import SourceError
+from firmware_bridge._events import Notice
+
+Words = NDArray[np.unsignedinteger]
+
+REVERSED_BYTES = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+
+
+def take_bits(words: Words, mask: int) -> NDArray[np.uint8]:
+    """The bits of each word that `mask` selects, closed up in their order."""
+    samples = np.zeros(len(words), np.uint8)
+    filled = 0
+    while mask:
+        lowest = (mask & -mask).bit_length() - 1
+        run = (~(mask >> lowest) & ((mask >> lowest) + 1)).bit_length() - 1
+        ones = (1 << run) - 1
+        samples |= ((words >> lowest).astype(np.uint8) & ones) << filled
+        mask ^= ones << lowest
+        filled += run
+    return samples
+
+
+def group_bits(bits: NDArray[np.uint8], width: int) -> NDArray[np.uint8]:
+    """Samples of `width` bits each, first bit highest. Bits left over are ignored."""
+    if width == 1:
+        return bits
+    rows = bits[: len(bits) - len(bits) % width].reshape(-1, width)
+    if width == 8:
+        return np.packbits(rows.ravel())
+    samples = rows[:, 0].copy()
+    for column in range(1, width):
+        samples += samples
+        samples |= rows[:, column]
+    return samples
+
+
+class Units:
+    """Hands on whole units of `size` bytes, and keeps the rest for the next chunk."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self._rest = b""
+
+    def whole(self, chunk: bytes) -> bytes:
+        chunk = self._rest + chunk
+        end = len(chunk) - len(chunk) % self.size
+        self._rest = chunk[end:]
+        return chunk[:end]
+
+    def finish(self, part: str, unit: str, *, quiet: bool = False) -> Output:
+        left, self._rest = len(self._rest), b""
+        if left and not quiet:
+            yield Notice(f"dropped the last {counted(left, part)}: less than a whole {unit}")
+
+
+class Channel:
+    """Picks one of `count` interleaved channels; `number` counts from 1."""
+
+    def __init__(self, number: int, count: int) -> None:
+        self._first = self._next = number - 1
+        self._count = count
+
+    def pick(self, words: Words) -> Words:
+        picked = words[self._next :: self._count]
+        self._next = (self._next - len(words)) % self._count
+        return picked
+
+    def restart(self) -> None:
+        self._next = self._first
+
+
+class PackedDecoder(Decoder):
+    packed = True
+
+    def __init__(self, bits: int, lsb_first: bool) -> None:
+        self.bits = bits
+        self._lsb_first = lsb_first
+
+    def feed(self, chunk: bytes) -> Output:
+        if chunk:
+            yield chunk.translate(REVERSED_BYTES) if self._lsb_first else chunk
+
+    def finish(self, *, cut: bool) -> Output:
+        yield from ()
+
+
+class WordDecoder(Decoder):
+    """One sample in each word of 1, 2 or 4 bytes."""
+
+    def __init__(self, word_type: str, bits: int, mask: int | None, channel: Channel) -> None:
+        self.bits = bits
+        self._type = np.dtype(word_type)
+        self._mask = mask
+        self._channel = channel
+        self._units = Units(self._type.itemsize)
+        self._offset = 0
+
+    def feed(self, chunk: bytes) -> Output:
+        words = self._channel.pick(np.frombuffer(self._units.whole(chunk), self._type))
+        if not len(words):
+            return
+        if self._mask is not None:
+            yield take_bits(words, self._mask).tobytes()
+        elif int(words.max()) >> self.bits:
+            wide = int(np.argmax(words > (1 << self.bits) - 1))
+            if wide:
+                yield words[:wide].astype(np.uint8).tobytes()
+            raise self._too_wide(self._offset + wide, int(words[wide]).bit_length())
+        else:
+            unchanged = words.size == words.nbytes == len(chunk)
+            yield chunk if unchanged else words.astype(np.uint8).tobytes()
+        self._offset += len(words)
+
+    def _too_wide(self, offset: int, width: int) -> SourceError:
+        if self._type.itemsize == 1:
+            advice = "raise --bits, or give --format packed for a bit stream"
+        else:
+            advice = "choose up to 8 bits with --mask (0xff is the low 8), and check the byte order"
+        return SourceError(
+            f"the sample at offset {offset} needs {width} bits, more than --bits {self.bits}; "
+            f"{advice}"
+        )
+
+    def finish(self, *, cut: bool) -> Output:
+        self._channel.restart()
+        yield from self._units.finish("byte", "word")
+
+
+class Stage(Decoder):
+    """Reworks the payloads of another decoder."""
+
+    def __init__(self, inner: Decoder) -> None:
+        self.bits = inner.bits
+        self.joins_midway = inner.joins_midway
+        self.largest_feed = min(inner.largest_feed, 1 << 18)
+        self._inner = inner
+
+    def _convert(self, payload: bytes) -> bytes:
+        return payload
+
+    def _restart(self, *, quiet: bool) -> Output:
+        yield from ()
+
+    def _rework(self, output: Output) -> Output:
+        for item in output:
+            if isinstance(item, bytes):
+                if payload := self._convert(item):
+                    yield payload
+                continue
+            if not isinstance(item, Notice):
+                yield from self._restart(quiet=True)
+            yield item
+
+    def feed(self, chunk: bytes) -> Output:
+        return self._rework(self._inner.feed(chunk))
+
+    def finish(self, *, cut: bool) -> Output:
+        yield from self._rework(self._inner.finish(cut=cut))
+        yield from self._restart(quiet=cut)
+
+
+class Grouped(Stage):
+    """From a bit stream, packed or one bit a byte, to one sample a byte."""
+
+    def __init__(self, inner: Decoder, bits: int) -> None:
+        super().__init__(inner)
+        self.bits = bits
+        self._units = Units(bits)
+
+    def _convert(self, payload: bytes) -> bytes:
+        if self._inner.packed:
+            if self.bits == 8:
+                return payload
+            payload = np.unpackbits(np.frombuffer(payload, np.uint8)).tobytes()
+        if self.bits == 1:
+            return payload
+        return group_bits(np.frombuffer(self._units.whole(payload), np.uint8), self.bits).tobytes()
+
+    def _restart(self, *, quiet: bool) -> Output:
+        return self._units.finish("bit", "sample", quiet=quiet)
+
+
+class OneChannel(Stage):
+    def __init__(self, inner: Decoder, channel: Channel) -> None:
+        super().__init__(inner)
+        self._channel = channel
+
+    def _convert(self, payload: bytes) -> bytes:
+        return self._channel.pick(np.frombuffer(payload, np.uint8)).tobytes()
+
+    def _restart(self, *, quiet: bool) -> Output:
+        self._channel.restart()
+        yield from ()
+
+
+class Nibbles(Stage):
+    """From one hex digit a byte to a packed bit stream."""
+
+    packed = True
+
+    def __init__(self, inner: Decoder, bits: int) -> None:
+        super().__init__(inner)
+        self.bits = bits
+        self._units = Units(2)
+
+    def _convert(self, payload: bytes) -> bytes:
+        pairs = np.frombuffer(self._units.whole(payload), "<u2")
+        packed: NDArray[np.uint8] = ((pairs << 4) | (pairs >> 8)).astype(np.uint8)
+        return packed.tobytes()
+
+    def _restart(self, *, quiet: bool) -> Output:
+        return self._units.finish("hex digit", "byte", quiet=quiet)
+
+
+class ReversedWords(Stage):
+    """Reverses the bits of each word, given as `digits` digits of `digit_bits` bits, one a byte."""
+
+    def __init__(self, inner: Decoder, digits: int, digit_bits: int) -> None:
+        super().__init__(inner)
+        self._units = Units(digits)
+        self._reversed_digits = bytes(byte >> (8 - digit_bits) for byte in REVERSED_BYTES)
+
+    def _convert(self, payload: bytes) -> bytes:
+        digits = self._units.whole(payload).translate(self._reversed_digits)
+        return np.frombuffer(digits, np.uint8).reshape(-1, self._units.size)[:, ::-1].tobytes()
+
+    def _restart(self, *, quiet: bool) -> Output:
+        return self._units.finish("digit", "word", quiet=quiet)

@@ -1,0 +1,1 @@
+"""Hex, binary and decimal numbers in text."""

@@ -1,0 +1,78 @@
+"""What is wrong with a line of text, and what to do about it, in words."""
+
+import re
+
+from firmware_bridge._decoders.base import counted
+from firmware_bridge._decoders.text.layout import Layout, Line
+from firmware_bridge._decoders.text.scan import LONGEST_TABLE_LINE, Problem
+from firmware_bridge._errors import SourceError
+
+LINK_ADVICE = "check --format, --baud and the cable"
+
+
+class Complaints:
+    def __init__(self, layout: Layout, *, live: bool) -> None:
+        self._layout = layout
+        self._live = live
+
+    def no_data(self, last: Line, extent: str) -> SourceError:
+        advice = LINK_ADVICE if self._layout.joins_midway else "check --format"
+        if not self._layout.column:
+            advice += ", and give --column if lines hold other things too"
+        cause = self._cause(last, 0)[0]
+        return SourceError(
+            f"found no {self._layout.name} data{extent} (line {last.number} {cause}); {advice}"
+        )
+
+    def about(self, line: Line, offset: int) -> SourceError:
+        """`offset` is the output so far."""
+        cause, advice = self._cause(line, offset)
+        return SourceError(f"line {line.number} {cause}; {advice}")
+
+    def _cause(self, line: Line, offset: int) -> tuple[str, str]:
+        """What is wrong with `line`, and what to do about it."""
+        options = self._layout.options
+        if line.problem == Problem.LONG_LINE:
+            return f"is over {LONGEST_TABLE_LINE:,} characters long", "omit --column for a list"
+        if line.problem == Problem.LABELLED:
+            return "begins with a word where other rows have a number", "mend or remove it"
+        if line.problem == Problem.DIGIT_COUNT:
+            expected = self._layout.scanner.expected_digits
+            bits = 4 * max(expected, line.digits)
+            return (
+                f"has a word of {counted(line.digits, 'digit')} where others have {expected}",
+                f"if leading zeros are left out, give the width: --word-bits {bits + -bits % 8}; "
+                "a table needs --column, and a dump must have no offsets (xxd -p)",
+            )
+        if line.problem == Problem.FIELD_COUNT:
+            if line.fields < self._layout.column:
+                return f"has no column {self._layout.column}", "check --column, or mend the line"
+            return (
+                f"has {counted(line.fields, 'field')} where others have "
+                f"{self._layout.scanner.expected_fields}",
+                "mend the line (no thousands separators), or read every number with --column all",
+            )
+        if line.problem == Problem.TOO_WIDE:
+            if options.word_bits:
+                return f"has a word wider than --word-bits {options.word_bits}", "raise it"
+            return (
+                f"has a sample (offset {offset}) that is negative or needs more than "
+                f"{counted(self._layout.sample_bits, 'bit')}",
+                "choose up to 8 bits with --mask (0xff is the low 8)"
+                + (", or raise --bits" if self._layout.sample_bits < 8 else ""),
+            )
+        kind = {"hex": "hex", "binary-text": "binary", "decimal": "a whole decimal number"}
+        what = kind[self._layout.name] + (" of up to 64 bits" if self._layout.gives_samples else "")
+        where = f" in column {self._layout.column}" if self._layout.column else ""
+        return f"has something{where} that is not {what}{self._quote(line)}", "mend or remove it"
+
+    def _quote(self, line: Line) -> str:
+        """A live source's text may be key material, so only a file's is shown."""
+        if self._live:
+            return ""
+        text = line.text.decode().strip()
+        if len(text) > 40 and not self._layout.column:
+            digits = "0123456789abcdef"[: self._layout.radix]
+            stray = re.search(f"[^{digits}x\\s,;]", text, re.I)
+            text = text[max(0, stray.start() - 20) :] if stray else text
+        return f": {text[:40]!r}"

@@ -1,0 +1,186 @@
+"""A board without hardware, served from a thread."""
+
+import contextlib
+import math
+import os
+import threading
+import time
+from collections.abc import Callable
+from typing import Self
+
+from firmware_bridge._boards.profiles import profile_named
+from firmware_bridge._emulator.firmware import firmware_for
+from firmware_bridge._errors import OptionError
+
+_STEP = 0.005
+_IDLE_STEP = 0.01
+_LARGEST_BURST = 1 << 16
+
+
+class Emulator:
+    """Serves the bytes of `read(count)` as the board `profile` would, while in a `with` block.
+
+    `rate` is in bits of `read` a second; 0 is as fast as the host takes them. When `read` returns
+    nothing, the board is unplugged for good. Whitened modes send the bytes unchanged, and ADC modes
+    make each the low byte of a reading.
+
+    `address` is tcp://127.0.0.1:PORT (0 for any port), unix://PATH, or the path of a symbolic link
+    to make to the pty; by default there is a pty and no link. `mode` is the mode that the board is
+    found in. `fault` (stall, unplug or lose-byte) strikes once, after `fault_after` bytes of
+    `read`; the first two last `fault_seconds`.
+    """
+
+    FAULTS = ("stall", "unplug", "lose-byte")
+
+    sent: int
+    """Bytes taken from `read` so far."""
+    late: int
+    """Bytes that fell due while the link was full. A board with no buffer would have lost them."""
+
+    def __init__(
+        self,
+        profile: str,
+        read: Callable[[int], bytes],
+        *,
+        rate: float = 0,
+        address: str | None = None,
+        mode: str | None = None,
+        fault: str | None = None,
+        fault_after: int = 0,
+        fault_seconds: float = math.inf,
+    ) -> None:
+        if not 0 <= rate < math.inf:
+            raise OptionError(f"--rate must be bits a second, or 0 for unpaced; got {rate:g}")
+        if fault not in (None, *self.FAULTS):
+            raise OptionError(f"unknown fault {fault!r}: choose from {', '.join(self.FAULTS)}")
+        if not (fault_after >= 0 and fault_seconds >= 0):
+            raise OptionError("a fault's start and length must not be negative")
+        self._profile = profile_named(profile)
+        self._firmware = firmware_for(self._profile, self._profile.mode(mode))
+        self._read = read
+        self._byte_rate = rate / 8
+        self._requested_address = address
+        self._fault, self._fault_after, self._fault_seconds = fault, fault_after, fault_seconds
+        self.sent = self.late = 0
+        self._exhausted = False
+        self._error: Exception | None = None
+        self._stopping = threading.Event()
+        self._finished = threading.Event()
+
+    @property
+    def address(self) -> str:
+        """The source to open."""
+        return self._outlet.address
+
+    @property
+    def mode(self) -> str:
+        """The mode that the board is in now."""
+        return self._firmware.mode.name
+
+    def __enter__(self) -> Self:
+        import tempfile
+
+        from firmware_bridge._emulator.outlets import Outlet, PtyOutlet, SocketOutlet
+
+        address = self._requested_address
+        with contextlib.ExitStack() as cleanup:
+            if address is None and self._fault == "unplug":
+                # The pty that comes back may have another number.
+                folder = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="emulator-"))
+                address = os.path.join(folder, self._profile.name)
+            self._outlet: Outlet = (
+                SocketOutlet(address) if address and "://" in address else PtyOutlet(address)
+            )
+            self._outlet.plug()
+            self._cleanup = cleanup.pop_all()
+        self._thread = threading.Thread(target=self._run, name="emulator", daemon=True)
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stopping.set()
+        self._thread.join(2)
+        self._cleanup.close()
+        if self._error is not None:
+            raise self._error
+
+    def wait(self, timeout: float | None = None) -> bool:
+        """Wait until the board has sent its last byte; False if `timeout` came first."""
+        return self._finished.wait(timeout)
+
+    def _run(self) -> None:
+        try:
+            while not self._stopping.is_set() and not self._exhausted:
+                self._serve()
+                if self._fault_is_due():
+                    self._strike()
+            self._drain()
+        except Exception as error:
+            self._error = error
+        finally:
+            self._outlet.unplug()
+            self._finished.set()
+
+    def _fault_is_due(self) -> bool:
+        return self._fault is not None and self.sent >= self._fault_after
+
+    def _noise(self, count: int) -> bytes:
+        noise = bytes(self._read(count))
+        self._exhausted = not noise
+        self.sent += len(noise)
+        return noise
+
+    def _serve(self, lose: int = 0) -> None:
+        """Send until a fault is due or the noise runs out. The first `lose` bytes go missing."""
+        outlet, firmware = self._outlet, self._firmware
+        unsent = b""
+        due = 0.0
+        clock = time.monotonic()
+        while not self._stopping.is_set():
+            mode, was_sending = firmware.mode, outlet.ready and firmware.sending
+            hurry = outlet.ready and bool(unsent or (was_sending and not self._byte_rate))
+            outlet.attend(firmware, _STEP if was_sending else _IDLE_STEP, until_writable=hurry)
+            elapsed, clock = time.monotonic() - clock, time.monotonic()
+            if not outlet.ready or firmware.mode is not mode:
+                unsent = b""
+            if not outlet.ready:
+                continue
+            earned = elapsed * self._byte_rate if was_sending else 0
+            if unsent:
+                self.late += round(earned)
+            elif self._exhausted or (self._fault_is_due() and firmware.sending):
+                return
+            elif firmware.sending:
+                due = min(due + earned, _LARGEST_BURST) if self._byte_rate else _LARGEST_BURST
+                count = int(min(due, self._fault_after - self.sent if self._fault else due))
+                before = self.sent
+                unsent = firmware.output(self._noise, count) if count > 0 else b""
+                due -= self.sent - before
+                unsent, lose = unsent[lose:], max(0, lose - len(unsent))
+            if unsent:
+                unsent = unsent[outlet.send(unsent) :]
+
+    def _strike(self) -> None:
+        fault, self._fault = self._fault, None
+        if fault == "lose-byte":
+            self._serve(lose=1)
+        elif fault == "stall":
+            deadline = time.monotonic() + self._fault_seconds
+            while not self._stopping.is_set() and time.monotonic() < deadline:
+                self._outlet.attend(self._firmware, _IDLE_STEP, until_writable=False)
+        else:
+            self._drain()
+            self._outlet.unplug()
+            if not self._stopping.wait(min(self._fault_seconds, threading.TIMEOUT_MAX)):
+                # It has lost power, and with it whatever the host had set.
+                found_in = self._firmware.mode if self._firmware.mode.parity == "E" else None
+                self._firmware = firmware_for(self._profile, found_in or self._profile.modes[0])
+                self._outlet.plug()
+
+    def _drain(self) -> None:
+        """Closing a pty throws away what the host has not read yet."""
+        # A tty looks empty for a moment between a read and the kernel's refill.
+        times_empty = 0
+        while not self._stopping.is_set() and times_empty < 3:
+            times_empty = times_empty + 1 if self._outlet.drained() else 0
+            self._outlet.attend(self._firmware, _IDLE_STEP, until_writable=False)

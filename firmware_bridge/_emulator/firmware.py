@@ -1,0 +1,134 @@
+"""What each emulated board sends, given what the host has done. No I/O."""
+
+import re
+from collections.abc import Callable
+
+from firmware_bridge._boards.profiles import FRAMES, KNOCK, SWIFTRNG_BLOCK, Mode, Profile
+
+Noise = Callable[[int], bytes]
+
+
+class Firmware:
+    """A board that streams whenever the port is open."""
+
+    def __init__(self, profile: Profile, mode: Mode) -> None:
+        self.profile = profile
+        self.mode = mode
+
+    def hear(self, data: bytes) -> None:
+        """The host wrote `data`."""
+
+    def line_changed(self, baud: int | None, odd_parity: bool) -> None:
+        """The host changed the line settings."""
+
+    def hung_up(self) -> None:
+        """The host closed the port."""
+
+    @property
+    def sending(self) -> bool:
+        return True
+
+    def output(self, noise: Noise, count: int) -> bytes:
+        """The wire bytes for about `count` bytes of noise."""
+        if not self.mode.adc_bits:
+            return noise(count)
+        return _readings(noise(count + count % 2), self.mode)
+
+
+def _readings(noise: bytes, mode: Mode) -> bytes:
+    """Each noise byte becomes the low byte of a reading near the middle of the ADC's range."""
+    import numpy as np
+
+    low = np.frombuffer(noise, np.uint8, len(noise) & ~1).astype(np.int32)
+    readings = (1 << mode.adc_bits - 1) + low - 2 * (low & 0x80)
+    if mode.format == FRAMES:
+        frames = np.stack([readings >> 6, readings & 0x3F], axis=1).reshape(-1, 4)
+        return bytes((frames | [0x00, 0x40, 0x80, 0xC0]).astype(np.uint8).tobytes())
+    if mode.format == "decimal":
+        return b"%d, %d\n" * (len(readings) // 2) % tuple(readings.tolist())
+    return bytes(readings.astype("<u2").tobytes())
+
+
+class _Knocked(Firmware):
+    """TrueRNGpro: the baud rate that follows the knock selects the mode, which then stays."""
+
+    _bauds: tuple[int | None, ...] = ()
+
+    def line_changed(self, baud: int | None, odd_parity: bool) -> None:
+        if self._bauds[-1:] == (baud,):
+            return
+        if self._bauds == KNOCK:
+            self.mode = next((m for m in self.profile.modes if m.knock_baud == baud), self.mode)
+        self._bauds = (*self._bauds, baud)[-len(KNOCK) :]
+
+
+class _ParitySwitched(Firmware):
+    """NeuG. A pty shows even parity as none, so the mode given at the start stands for both."""
+
+    def __init__(self, profile: Profile, mode: Mode) -> None:
+        super().__init__(profile, mode)
+        self._odd = next(mode for mode in profile.modes if mode.parity == "O")
+        self._otherwise = profile.modes[0] if mode is self._odd else mode
+
+    def line_changed(self, baud: int | None, odd_parity: bool) -> None:
+        self.mode = self._odd if odd_parity else self._otherwise
+
+
+class _Commanded(Firmware):
+    """OneRNG: paused until `cmdO`. Closing the port changes neither the mode nor that."""
+
+    _heard = b""
+    _running = False
+    _sources_on = True
+
+    def hear(self, data: bytes) -> None:
+        heard = self._heard + data
+        self._heard = heard[-3:]
+        for letter in re.findall(b"cmd(.)", heard):
+            if letter in b"oO":
+                self._running = letter == b"O"
+            elif letter in b"01234567":
+                chosen = [m for m in self.profile.modes if m.command.startswith(b"cmd" + letter)]
+                self._sources_on = bool(chosen)
+                self.mode = chosen[0] if chosen else self.mode
+
+    @property
+    def sending(self) -> bool:
+        return self._running and self._sources_on
+
+
+class _Polled(Firmware):
+    """SwiftRNG: a block and a status byte for each request."""
+
+    _requests = b""
+    _left = SWIFTRNG_BLOCK
+
+    def hear(self, data: bytes) -> None:
+        known = b"".join(mode.request for mode in self.profile.modes)
+        self._requests = (self._requests + bytes(byte for byte in data if byte in known))[:64]
+
+    def hung_up(self) -> None:
+        self._requests, self._left = b"", SWIFTRNG_BLOCK
+
+    @property
+    def sending(self) -> bool:
+        return bool(self._requests)
+
+    def output(self, noise: Noise, count: int) -> bytes:
+        self.mode = next(m for m in self.profile.modes if m.request == self._requests[:1])
+        part = noise(min(count, self._left))
+        self._left -= len(part)
+        if self._left:
+            return part
+        self._requests, self._left = self._requests[1:], SWIFTRNG_BLOCK
+        return part + b"\0"
+
+
+def firmware_for(profile: Profile, mode: Mode) -> Firmware:
+    if mode.knock_baud:
+        return _Knocked(profile, mode)
+    if mode.parity:
+        return _ParitySwitched(profile, mode)
+    if mode.command:
+        return _Commanded(profile, mode)
+    return (_Polled if mode.request else Firmware)(profile, mode)

@@ -1,0 +1,95 @@
+"""What the reader thread needs from any kind of source."""
+
+import abc
+import errno
+import os
+
+from firmware_bridge._errors import LinkClosed, LinkFailed, SourceError
+from firmware_bridge._links.gather import Gatherer
+
+TICK = 0.05
+"""How long a read waits, in seconds: the batch length, and the delay in noticing `stop`."""
+CHUNK = 1 << 20
+
+
+class Link(abc.ABC):
+    """A source of raw bytes that can be opened again after it was lost."""
+
+    description: str
+    live = True
+    reopens = False
+    endless = False
+    """It has no end of its own, so it cannot be loaded whole."""
+    joins_midway = False
+    """The other end was talking before we listened, and bytes can be damaged on the way."""
+    overruns = False
+    """The other end drops what is not read in time."""
+    paced = True
+    """Attempts to reopen it need a pause between them."""
+    size: int | None = None
+    usb_id: tuple[int, int] | None = None
+    closing_time = 0.5
+    """How long closing may wait for the reader thread, in seconds."""
+    stale_bytes = 0
+    """How much to discard after each open, and after reading was held up."""
+    notices: tuple[str, ...] = ()
+
+    @abc.abstractmethod
+    def open(self) -> None:
+        """Raises SourceError, with the remedy."""
+
+    @property
+    def starting(self) -> bool:
+        """The board has not been asked for data yet, so its silence is no fault."""
+        return False
+
+    def start(self) -> None:  # noqa: B027
+        """The slow part of opening, which runs in the reader thread."""
+
+    @abc.abstractmethod
+    def read(self, limit: int = CHUNK) -> bytes:
+        """The next bytes, or none after a tick. Raises LinkClosed once all have been returned."""
+
+    def drop(self) -> None:
+        """Let go of a link that was lost."""
+        self.close()
+
+    @abc.abstractmethod
+    def close(self) -> None:
+        """Safe to call twice, and never raises."""
+
+
+class Port(Link):
+    """A link that can carry commands to a board."""
+
+    reopens = True
+    joins_midway = True
+    controls_line = False
+    line_change_time = 0.0
+
+    @abc.abstractmethod
+    def write(self, command: bytes) -> None: ...
+
+    def set_line(self, *, baud: int | None = None, parity: str | None = None) -> None:
+        raise LinkFailed(f"{self.description} has no line settings")
+
+    def flush(self) -> None:
+        """Throw away the input that is waiting."""
+        self.read()
+
+
+def gather(gatherer: Gatherer, limit: int, closed: str) -> bytes:
+    """One batch; `closed` says what end of file means on this link."""
+    if not gatherer.ended and ((batch := gatherer.gather(TICK, limit)) or not gatherer.ended):
+        return batch
+    if gatherer.ended in (-1, errno.EIO, errno.ECONNRESET):
+        raise LinkClosed(closed)
+    raise LinkFailed(f"read failed: {os.strerror(gatherer.ended)}")
+
+
+def cannot_open(path: str, error: OSError) -> SourceError:
+    """The cause and the remedy, for a path that would not open."""
+    from firmware_bridge._links.remedies import remedy
+
+    cause = os.strerror(error.errno) if error.errno else str(error)
+    return SourceError(f"cannot open {path}: {cause[:1].lower()}{cause[1:]}{remedy(path, error)}")

@@ -1,0 +1,1 @@
+"""Samples, the tape that holds them, their tuple counts, and the choice of kernel."""

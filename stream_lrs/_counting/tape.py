@@ -1,0 +1,62 @@
+"""The recent samples of a stream, in the packed form that the kernels read."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stream_lrs._kernels.counting import packing
+
+
+class Span(NamedTuple):
+    """Samples [start, stop) of a packed buffer, in the order of the kernels' arguments."""
+
+    packed: NDArray[np.uint8]
+    bits: int
+    start: int
+    stop: int
+
+
+class Tape:
+    """Addresses samples by their offset in the stream. Holds `keep` or more of the latest."""
+
+    def __init__(self, bits: int, *, origin: int = 0, keep: int = 0) -> None:
+        self.origin = origin
+        self._bits = bits
+        self._keep = keep
+        self._packed = np.zeros(packing.PADDING_BYTES, np.uint8)
+        self._bits_held = 0
+
+    @property
+    def stop(self) -> int:
+        return self.origin + self._bits_held // self._bits
+
+    def span(self, start: int, stop: int) -> Span:
+        return Span(self._packed, self._bits, start - self.origin, stop - self.origin)
+
+    def append_samples(self, samples: NDArray[np.uint8]) -> None:
+        self._make_room(len(samples) * self._bits)
+        packing.write_samples(self._packed, self._bits, self._bits_held // self._bits, samples)
+        self._bits_held += len(samples) * self._bits
+
+    def append_bit_stream(self, stream: NDArray[np.uint8]) -> None:
+        self._make_room(8 * len(stream))
+        packing.write_msb_first(self._packed, self._bits_held // 8, stream)
+        self._bits_held += 8 * len(stream)
+
+    def _make_room(self, new_bits: int) -> None:
+        if self._bytes_for(self._bits_held + new_bits) <= len(self._packed):
+            return
+        # Eight samples fill whole bytes, at any width.
+        dropped = max(0, self.stop - self.origin - self._keep) // 8 * 8
+        kept = self._packed[dropped * self._bits // 8 : -(-self._bits_held // 8)]
+        self.origin += dropped
+        self._bits_held -= dropped * self._bits
+        size = self._bytes_for(2 * self._bits_held + new_bits)
+        if size > len(self._packed):
+            self._packed = np.zeros(size, np.uint8)
+        self._packed[: len(kept)] = kept
+
+    @staticmethod
+    def _bytes_for(bits: int) -> int:
+        return -(-bits // 8) + packing.PADDING_BYTES

@@ -1,0 +1,78 @@
+"""The estimators of arXiv:2112.09376, and SP 800-90B's t-tuple estimate, from tuple counts."""
+
+import math
+
+import numpy as np
+
+from stream_lrs._counting.counts import COMMON, TupleCounts, length_blocks
+from stream_lrs._estimate import bounds
+from stream_lrs._estimate.confidence import min_entropy_with_margin
+from stream_lrs._frozen import FrozenCounts
+from stream_lrs._results import OrderEstimate
+
+NO_T_TUPLE = f"no value occurs {COMMON} times"
+
+
+def generalized_lrs(counts: TupleCounts, alpha: int, k: int) -> OrderEstimate:
+    """Algorithm 3. At order 2 it is Algorithm 2, and its power sum is Algorithm 1's."""
+    u, v = counts.u, counts.longest_seen(alpha)
+    if v < u:
+        often = "twice" if alpha == 2 else f"{alpha} times"
+        return OrderEstimate(v, reason=f"no tuple of length u = {u} occurs {often}")
+    power_sum, w = _greatest_power_sum(counts, alpha, v)
+    theta_hat = bounds.theta_hat(power_sum, alpha, k)
+    return OrderEstimate(
+        v=v,
+        w=w,
+        power_sum=power_sum,
+        theta_hat=theta_hat,
+        psi=bounds.psi(power_sum, alpha, k),
+        min_entropy=min_entropy_with_margin(theta_hat, counts.samples),
+        collisions=FrozenCounts(counts.collisions[alpha][: v - u + 1]),
+    )
+
+
+def theta_hat_and_entropy(
+    counts: TupleCounts, alpha: int, k: int
+) -> tuple[float, float] | tuple[None, None]:
+    """The two figures of `generalized_lrs` that the monitor reports."""
+    if (v := counts.longest_seen(alpha)) < counts.u:
+        return None, None
+    theta_hat = bounds.theta_hat(_greatest_power_sum(counts, alpha, v)[0], alpha, k)
+    return theta_hat, min_entropy_with_margin(theta_hat, counts.samples)
+
+
+def _greatest_power_sum(counts: TupleCounts, alpha: int, v: int) -> tuple[float, int]:
+    """Over the lengths from u to v, with the length that gives it."""
+    u, collisions = counts.u, counts.collisions[alpha]
+    power_sum, w = 0.0, u
+    for block, lengths in length_blocks(u, v + 1):
+        # In floats, because C(l, alpha) overflows 64 bits. It stays below 2^432.
+        tuples = np.maximum(counts.tuples(lengths), alpha)
+        ordered_choices = tuples.copy()
+        for taken in range(1, alpha):
+            ordered_choices *= tuples - taken
+        found = collisions[block.start - u : block.stop - u].astype(np.float64)
+        per_sample = (found * float(math.factorial(alpha)) / ordered_choices) ** (1 / lengths)
+        best = int(per_sample.argmax())
+        if per_sample[best] > power_sum:
+            power_sum, w = min(1.0, float(per_sample[best])), block.start + best
+    return power_sum, w
+
+
+def nist_lrs(order_2: OrderEstimate, samples: int) -> float | None:
+    """Algorithm 1 (SP 800-90B 6.3.6): the collision entropy."""
+    if order_2.power_sum is None:
+        return None
+    return min_entropy_with_margin(order_2.power_sum, samples)
+
+
+def t_tuple(counts: TupleCounts) -> float | None:
+    """SP 800-90B 6.3.5."""
+    if counts.u == 1:
+        return None
+    probability = max(
+        float(((counts.most_common[block] / counts.tuples(lengths)) ** (1 / lengths)).max())
+        for block, lengths in length_blocks(1, counts.u)
+    )
+    return min_entropy_with_margin(probability, counts.samples)

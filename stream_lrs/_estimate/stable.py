@@ -1,0 +1,82 @@
+"""The stable estimate: θ̂ from the ratio of the collisions at successive lengths.
+
+Of the pairs of positions that agree on w samples, a fraction agrees on one more. That ratio is the
+collision probability given w samples of context. Each length's ratio is discounted by its own
+uncertainty before the greatest is taken, so a few chance collisions cannot decide the estimate.
+docs/method.md derives the margin.
+"""
+
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stream_lrs._counting.counts import OverlappingCounts, length_blocks
+from stream_lrs._estimate import bounds
+from stream_lrs._estimate.confidence import entropy_of
+
+MIN_SAMPLES = 1024
+
+# A longer length is preferred only on evidence of about e^12 to 1, or five standard deviations.
+_EVIDENCE = 12.0
+
+
+class Ratios(NamedTuple):
+    lengths: NDArray[np.float64]
+    ratio: NDArray[np.float64]
+    pairs: NDArray[np.float64]
+    most_common: NDArray[np.float64]
+
+
+class StableEstimate(NamedTuple):
+    w: int
+    theta_hat: float
+    min_entropy: float
+
+
+def collision_ratios(counts: OverlappingCounts) -> Iterator[Ratios]:
+    """The ratios for w from 0 to just below the longest repeat, in blocks."""
+    for block, lengths in length_blocks(0, counts.longest_repeat):
+        pairs = counts.pairs[block.start : block.stop + 1].astype(np.float64)
+        tuples = counts.tuples(lengths)
+        # C(l, 2) / C(l - 1, 2): there is one tuple fewer at the next length.
+        ratio = np.minimum(1.0, pairs[1:] / pairs[:-1] * tuples / (tuples - 2))
+        yield Ratios(lengths, ratio, pairs[:-1], counts.most_common[block].astype(np.float64))
+
+
+def ratio_margin(collision: Any, triple: Any, pairs: Any, most_common: Any, evidence: Any) -> Any:
+    """How far a ratio may exceed `collision` with probability e^-evidence, in Bernstein's form.
+
+    `collision` and `triple` are the source's power sums of orders 2 and 3.
+    """
+    shared = np.maximum(triple - collision**2, 0.0)
+    variance = pairs * (collision * (1 - collision) + 2 * (most_common - 2) * shared)
+    return (np.sqrt(2 * evidence * variance) + most_common * evidence) / pairs
+
+
+def entropy_of_ratio(ratio: float, k: int) -> float:
+    return entropy_of(bounds.theta_hat(min(1.0, ratio), 2, k))
+
+
+def stable_estimate(counts: OverlappingCounts, k: int) -> StableEstimate | None:
+    """None below MIN_SAMPLES; from there on some value must repeat, so a ratio exists."""
+    if counts.samples < MIN_SAMPLES:
+        return None
+    return most_telling(collision_ratios(counts), k)
+
+
+def most_telling(blocks: Iterable[Ratios], k: int) -> StableEstimate:
+    """The estimate from the ratio whose lower bound is highest."""
+    highest_bound, w, chosen = -np.inf, 0, 1.0
+    for lengths, ratio, pairs, most_common in blocks:
+        # The near-uniform distribution has the greatest variance for a given ratio.
+        theta = (np.sqrt((k - 1) * np.maximum(ratio * k - 1, 0.0)) + 1) / k
+        rest = 1 - theta
+        triple = theta * theta * theta + rest * rest * rest / (k - 1) ** 2
+        lower_bound = ratio - ratio_margin(ratio, triple, pairs, most_common, _EVIDENCE)
+        best = int(lower_bound.argmax())
+        if lower_bound[best] > highest_bound:
+            highest_bound, w, chosen = lower_bound[best], int(lengths[best]), float(ratio[best])
+    theta_hat = bounds.theta_hat(chosen, 2, k)
+    return StableEstimate(w, theta_hat, entropy_of(theta_hat))

@@ -1,0 +1,59 @@
+"""SP 800-90B 4.4.2: how often the first sample of a block occurs in it.
+
+Each later sample matches with probability at most p, so the count is at most 1 + Binomial(W - 1, p)
+in distribution. The standard's formula takes W trials, and so can be one too low.
+"""
+
+import math
+
+from stream_lrs._counting.tape import Tape
+from stream_lrs._health.checks.base import Check
+from stream_lrs._kernels.health.continuous import ProportionCounter
+from stream_lrs.events import Alarm
+
+
+def cutoff_for(block: int, claim: float, probability: float) -> int | None:
+    """None if even a constant block is likelier than `probability`.
+
+    Capping the cutoff at the block instead would break the budget, and the repetition count test
+    covers that case.
+    """
+    theta, trials = 2.0**-claim, block - 1
+    tail = 0.0
+    for matches in range(trials, -1, -1):
+        tail += math.exp(
+            math.lgamma(trials + 1)
+            - math.lgamma(matches + 1)
+            - math.lgamma(trials - matches + 1)
+            + matches * math.log(theta)
+            + (trials - matches) * math.log1p(-theta)
+        )
+        if tail > probability:
+            break
+    return None if matches == trials else matches + 2
+
+
+class AdaptiveProportion(Check):
+    name = "adaptive_proportion"
+    cause = "one value has become far too common: strong bias, or a dying source"
+
+    def prepare(self) -> None:
+        self._block = 1024 if self.settings.bits == 1 else 512
+        self._cutoff = cutoff_for(self._block, self.settings.claim, self.share.per_sample)
+        self.note_gap()
+
+    @property
+    def cutoff(self) -> int | None:
+        return self._cutoff
+
+    def note_gap(self) -> None:
+        if self._cutoff is not None:
+            self._counter = ProportionCounter(self.settings.bits, self._block, self._cutoff)
+
+    def scan(self, tape: Tape, start: int, stop: int) -> Alarm | None:
+        packed, _, first, last = tape.span(start, stop)
+        count = self._cutoff
+        if count is None or (index := self._counter.scan(packed, first, last)) < 0:
+            return None
+        message = f"one value came {count:,} times in {self._block:,} samples (cutoff {count:,})"
+        return self.alarm(tape.origin + index + 1, count, count, message)

@@ -1,0 +1,50 @@
+"""What every health test is."""
+
+from typing import ClassVar
+
+from stream_lrs._counting.tape import Tape
+from stream_lrs._health.budget import Share
+from stream_lrs._health.settings import Settings
+from stream_lrs._health.window import Counted
+from stream_lrs.events import Alarm
+
+
+class Check:
+    """Overrides `scan` to decide as samples arrive, or `examine` to decide on a whole window."""
+
+    name: ClassVar[str]
+    cause: ClassVar[str]
+    """What is likely to be wrong when it fires."""
+    weight: ClassVar[float] = 1
+    """Its part of the false-alarm budget, against the other tests' weights."""
+    reserve: ClassVar[float] = 0
+    """Weight set aside for false alarms that no cutoff controls."""
+    history = 0
+    """How many samples before `start` a scan reads."""
+
+    def __init__(self, settings: Settings, share: Share) -> None:
+        self.settings = settings
+        self.share = share
+        self.prepare()
+
+    def prepare(self) -> None:
+        """Derive the cutoff, and set up any counters."""
+
+    @property
+    def cutoff(self) -> object:
+        """For the `start` event: where it fires on a full window."""
+        return None
+
+    def scan(self, tape: Tape, start: int, stop: int) -> Alarm | None:
+        """The first failure in [start, stop), the samples that follow the last scan's."""
+        return None
+
+    def note_gap(self) -> None:
+        """The next scan does not follow on from the last."""
+
+    def examine(self, window: Counted) -> Alarm | None:
+        """Must keep no state: threads examine windows in any order."""
+        return None
+
+    def alarm(self, offset: int, value: float, cutoff: float, message: str) -> Alarm:
+        return Alarm(offset, self.name, value, cutoff, message, self.cause)

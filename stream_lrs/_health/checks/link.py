@@ -1,0 +1,16 @@
+"""The two alarms that judge the link. No samples stand behind them, and they spend no budget."""
+
+from stream_lrs.events import Alarm
+
+NAMES = ("device", "stall")
+
+
+def device_failure(offset: int) -> Alarm:
+    cause = "the board's own tests have failed, or its replies are out of step"
+    return Alarm(offset, "device", 1, 1, "the board reported a failure (cutoff 1)", cause)
+
+
+def stall(offset: int, seconds: float, limit: float) -> Alarm:
+    message = f"no sample has come for {seconds:.1f} s (cutoff {limit:g} s)"
+    cause = "the device has stopped, is unplugged, or withholds output that fails its own tests"
+    return Alarm(offset, "stall", seconds, limit, message, cause)

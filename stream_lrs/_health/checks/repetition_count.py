@@ -1,0 +1,39 @@
+"""SP 800-90B 4.4.1: a run of equal samples.
+
+Each repeat has probability at most p, so a run of C ends at a given sample with probability at
+most p^(C - 1).
+"""
+
+import math
+
+from stream_lrs._counting.tape import Tape
+from stream_lrs._health.checks.base import Check
+from stream_lrs._kernels.health.continuous import RepetitionCounter
+from stream_lrs.events import Alarm
+
+
+def cutoff_for(claim: float, probability: float) -> int:
+    return 1 + math.ceil(-math.log2(probability) / claim)
+
+
+class RepetitionCount(Check):
+    name = "repetition_count"
+    cause = "the source is stuck, or sends filler"
+
+    def prepare(self) -> None:
+        self.note_gap()
+
+    @property
+    def cutoff(self) -> int:
+        return cutoff_for(self.settings.claim, self.share.per_sample)
+
+    def note_gap(self) -> None:
+        self._counter = RepetitionCounter(self.settings.bits, self.cutoff)
+
+    def scan(self, tape: Tape, start: int, stop: int) -> Alarm | None:
+        packed, _, first, last = tape.span(start, stop)
+        if (index := self._counter.scan(packed, first, last)) < 0:
+            return None
+        run = self.cutoff
+        message = f"a run of equal samples reached {run:,} (cutoff {run:,})"
+        return self.alarm(tape.origin + index + 1, run, run, message)

@@ -1,0 +1,40 @@
+"""A tuple of up to 16 bits, or 3 samples, is too common in a window.
+
+The l tuples of length w fall into w classes that do not overlap, so Chernoff's bound holds with
+l / w trials of probability p^w. The share is divided among the lengths and their k^w tuples.
+"""
+
+from stream_lrs._health.budget import chernoff_fraction
+from stream_lrs._health.checks.base import Check
+from stream_lrs._health.window import Counted
+from stream_lrs.events import Alarm
+
+
+class TupleFrequency(Check):
+    name = "tuple_frequency"
+    cause = "bias, a stuck bit, or each sample depending on the last few"
+
+    @property
+    def cutoff(self) -> tuple[float | None, ...]:
+        return self._cutoffs(self.settings.window, self.settings.step)
+
+    def _cutoffs(self, samples: int, new_samples: int) -> tuple[float | None, ...]:
+        """For tuples of 1, 2, ... samples."""
+        theta, k = self.settings.theta, 1 << self.settings.bits
+        longest = max(3, 16 // self.settings.bits)
+        probability = self.share.of_window(new_samples)
+        return tuple(
+            chernoff_fraction((samples - w + 1) / w, theta**w, probability / (longest * k**w))
+            for w in range(1, longest + 1)
+        )
+
+    def examine(self, window: Counted) -> Alarm | None:
+        cutoffs = self._cutoffs(window.samples, window.new_samples)
+        most_common = window.counts.most_common[1 : len(cutoffs) + 1].tolist()
+        for w, (count, cutoff) in enumerate(zip(most_common, cutoffs, strict=False), 1):
+            fraction = count / window.counts.tuples(w)
+            if cutoff is not None and fraction >= cutoff:
+                what = "one value" if w == 1 else f"one tuple of {w} samples"
+                message = f"{what} makes up {fraction:.3%} of the window (cutoff {cutoff:.3%})"
+                return self.alarm(window.stop, fraction, cutoff, message)
+        return None

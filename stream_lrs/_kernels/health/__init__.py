@@ -1,0 +1,1 @@
+"""Built from cython_ext/health/."""

@@ -1,0 +1,1 @@
+"""Where events and the status go: terminal, log, hook, evidence, metrics, systemd and plots."""

@@ -1,0 +1,58 @@
+"""`--save-alarms`: keeps the input behind an alarm. It may be key material."""
+
+import os
+import tempfile
+from collections.abc import Callable
+from datetime import UTC, datetime
+from pathlib import Path
+
+from stream_lrs._errors import InputError
+from stream_lrs._health.checks import link
+from stream_lrs._validation import checked_integer
+from stream_lrs.events import Alarm, Event
+
+MAX_FILES = 10_000
+
+
+class EvidenceFolder:
+    """Keeps the earliest files, which show how a fault began; those of past runs count too."""
+
+    def __init__(
+        self,
+        folder: str,
+        limit: int,
+        input_before: Callable[[int], bytes],
+        warn: Callable[[str], None],
+    ) -> None:
+        self._folder = Path(folder)
+        self._limit = checked_integer("--save-limit", limit, 1, MAX_FILES)
+        self._input_before = input_before
+        self._warn = warn
+        self._saved_offset: int | None = None
+        self._told_full = False
+        try:
+            self._folder.mkdir(0o700, parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError as error:
+            raise InputError(f"cannot save alarms in {folder}: {error.strerror}") from None
+
+    def __call__(self, event: Event) -> None:
+        if not isinstance(event, Alarm) or event.test in link.NAMES:
+            return
+        if event.offset != self._saved_offset:
+            self._saved_offset = event.offset
+            try:
+                self._save(event.offset)
+            except OSError as error:
+                self._warn(f"cannot save the window in {self._folder}: {error.strerror}")
+
+    def _save(self, offset: int) -> None:
+        full = sum(1 for _ in self._folder.glob("alarm-*.bin")) >= self._limit
+        if full and not self._told_full:
+            self._warn(f"{self._folder} holds {self._limit} windows; remove some to save more")
+        self._told_full = full
+        if full:
+            return
+        path = self._folder / f"alarm-{datetime.now(UTC):%Y%m%dT%H%M%S.%fZ}-{offset}.bin"
+        with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
+            file.write(self._input_before(offset))

@@ -1,0 +1,96 @@
+"""`--on-alarm`: runs a command for each alarm, without a shell and without holding up the tests."""
+
+import contextlib
+import os
+import queue
+import shlex
+import shutil
+import signal
+import subprocess
+import threading
+from collections.abc import Callable
+
+from stream_lrs._errors import SettingError
+from stream_lrs._outputs.event_log import record_of
+from stream_lrs.events import Alarm, Event
+
+MAX_WAITING = 32
+MAX_TIMEOUT_SECONDS = 86_400
+
+_STANDARD_ERROR = 2
+
+
+class AlarmHook:
+    """One command runs at a time, in the order of the alarms."""
+
+    def __init__(self, command: str, timeout: float, warn: Callable[[str], None]) -> None:
+        try:
+            self._words = shlex.split(command)
+        except ValueError as error:
+            raise SettingError(f"--on-alarm cannot be split into words: {error}") from None
+        if not self._words or shutil.which(self._words[0]) is None:
+            raise SettingError(f"--on-alarm {command!r} does not start with a program that can run")
+        if not 0 < timeout <= MAX_TIMEOUT_SECONDS:
+            raise SettingError(
+                f"--on-alarm-timeout must be above 0 and at most {MAX_TIMEOUT_SECONDS:,} seconds"
+            )
+        self._timeout = timeout
+        self._warn = warn
+        self._waiting: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
+        self._overflowed = self._cancelled = False
+        self._process: subprocess.Popen[bytes] | None = None
+        self._launching = threading.Lock()
+        self._thread = threading.Thread(target=self._serve, name="stream-lrs-hook", daemon=True)
+        self._thread.start()
+
+    def __call__(self, event: Event) -> None:
+        if not isinstance(event, Alarm):
+            return
+        full = self._waiting.qsize() >= MAX_WAITING
+        if not full:
+            self._waiting.put(record_of(event))
+        elif not self._overflowed:
+            self._warn(f"{MAX_WAITING} alarms are waiting for --on-alarm; skipping further ones")
+        self._overflowed = full
+
+    def finish(self, timeout: float) -> bool:
+        """Let the waiting alarms have their turn. False if they need more than `timeout`."""
+        self._waiting.put(None)
+        self._thread.join(timeout)
+        return not self._thread.is_alive()
+
+    def close(self) -> None:
+        with self._launching:
+            self._cancelled = True
+            self._kill()
+        self._waiting.put(None)
+
+    def _serve(self) -> None:
+        while (record := self._waiting.get()) is not None:
+            try:
+                self._run(record)
+            except OSError as error:
+                self._warn(f"--on-alarm could not run: {error}")
+
+    def _run(self, record: bytes) -> None:
+        with self._launching:
+            if self._cancelled:
+                return
+            # Our standard output may be the gate's, which must carry nothing but tested input.
+            self._process = process = subprocess.Popen(
+                self._words, stdin=subprocess.PIPE, stdout=_STANDARD_ERROR, start_new_session=True
+            )
+        try:
+            process.communicate(record, self._timeout)
+        except subprocess.TimeoutExpired:
+            self._kill()
+            process.communicate()
+            self._warn(f"--on-alarm was killed after {self._timeout:g} s")
+        else:
+            if process.returncode and not self._cancelled:
+                self._warn(f"--on-alarm ended with status {process.returncode}")
+
+    def _kill(self) -> None:
+        if self._process is not None and self._process.returncode is None:
+            with contextlib.suppress(OSError):
+                os.killpg(self._process.pid, signal.SIGKILL)

@@ -1,0 +1,139 @@
+"""The terminal's view of a running monitor. rich honours NO_COLOR."""
+
+import sys
+import threading
+import time
+from collections import deque
+from typing import TextIO
+
+from rich.console import Console
+from rich.live import Live
+from rich.panel import Panel
+from rich.table import Table
+from rich.text import Text
+
+from stream_lrs import events
+from stream_lrs._outputs.displays import Display
+from stream_lrs._outputs.terminal import is_terminal, printable
+from stream_lrs._service.status import Status
+from stream_lrs._service.wording import describe
+from stream_lrs.events import Event, State
+
+_REDRAW_SECONDS = 1.0
+_BAR_WIDTH = 40
+_STATES = {
+    State.STARTING: ("yellow", "no verdict yet: the start-up test is running"),
+    State.HEALTHY: ("green", "the last window passed every test"),
+    State.ALARMED: ("red", "waiting for a whole window to pass"),
+    State.FAILED: ("red", "latched; SIGUSR1 tests again"),
+}
+
+
+class LiveView(Display):
+    """Changes of state scroll by above a panel that is redrawn in place."""
+
+    def __init__(self, output: TextIO, source: str) -> None:
+        super().__init__(output, quiet=True, live=True)
+        self._source = printable(source)
+        self._console = Console(file=output, highlight=False)
+        self._view = Live(
+            console=self._console,
+            auto_refresh=False,
+            redirect_stdout=False,
+            redirect_stderr=is_terminal(sys.stderr),
+        )
+        unicode = self._console.encoding.startswith("utf")
+        self._levels, self._filled, self._empty = (
+            ("▁▂▃▄▅▆▇█", "█", "░") if unicode else ("_.-=#", "#", ".")
+        )
+        self._history: deque[events.Window] = deque(maxlen=_BAR_WIDTH)
+        self._alarms: deque[events.Alarm] = deque(maxlen=3)
+        self._bits = 1
+        self._drawn: tuple[float, State | None] = (0.0, None)
+        self._closed = False
+        self._lock = threading.RLock()
+
+    def show(self, event: Event) -> None:
+        with self._lock:
+            if isinstance(event, events.Start):
+                self._bits = event.bits
+            elif isinstance(event, events.Window):
+                self._history.append(event)
+            elif isinstance(event, events.Alarm):
+                self._alarms.append(event)
+            elif isinstance(event, events.Summary):
+                # A panel that says "healthy" must not outlive the tests.
+                self.close()
+            super().show(event)
+
+    def tick(self, status: Status) -> None:
+        with self._lock:
+            when, state = self._drawn
+            due = time.monotonic() - when >= _REDRAW_SECONDS or status.state is not state
+            if due and not self._closed:
+                self._drawn = (time.monotonic(), status.state)
+                self._view.start()
+                self._view.update(self._panel(status), refresh=True)
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = self._view.transient = True
+            self._view.stop()
+
+    def _write(self, event: Event) -> None:
+        bad = isinstance(event, events.Alarm | events.Failed)
+        self._console.print(Text(printable(describe(event)), "red" if bad else ""))
+
+    def _panel(self, status: Status) -> Panel:
+        colour, meaning = _STATES[status.state]
+        rows = Table.grid(padding=(0, 2))
+        rows.add_column(style="dim", no_wrap=True, min_width=8)
+        rows.add_column(no_wrap=True)
+        rows.add_row(
+            "state", Text.assemble((status.state.upper(), f"bold {colour}"), "  ", meaning)
+        )
+        rows.add_row("estimate", self._estimate(status))
+        rows.add_row("history", self._sparkline(status.claim))
+        done = round(status.window_progress * _BAR_WIDTH)
+        bar = self._filled * done + self._empty * (_BAR_WIDTH - done)
+        rows.add_row("window", Text(f"{bar}  {status.window_progress:.0%}"))
+        rows.add_row(
+            "rate",
+            Text(
+                f"{_with_prefix(status.samples_per_second * self._bits)}bit/s; "
+                f"{status.samples:,} samples; {status.windows:,} windows"
+            ),
+        )
+        alarms = [f"{each.test} at sample {each.offset:,}" for each in reversed(self._alarms)]
+        rows.add_row("alarms", Text("\n".join(alarms) or "none"))
+        return Panel(
+            rows, title=Text(self._source), title_align="left", width=min(80, self._console.width)
+        )
+
+    def _estimate(self, status: Status) -> Text:
+        if status.estimate is None:
+            return Text(f"waiting for data; claim {status.claim:g}")
+        interim = " (interim)" if isinstance(status.estimate, events.Interim) else ""
+        return Text.assemble(
+            (f"{status.estimate.stable_min_entropy:.3f}", "bold"),
+            f" bits a sample{interim}; claim {status.claim:g}",
+        )
+
+    def _sparkline(self, claim: float) -> Text:
+        if not self._history:
+            return Text("no window yet")
+        values = [each.stable_min_entropy for each in self._history]
+        # Anchored to the claim, so that noise in a good source does not look like a swing.
+        floor = min(*values, 0.8 * claim)
+        line = Text()
+        for each, value in zip(self._history, values, strict=True):
+            level = round((value - floor) / (self._bits - floor) * (len(self._levels) - 1))
+            line.append(self._levels[level], "" if each.passed else "red")
+        return line.append(f"  {min(values):.3f} to {max(values):.3f}")
+
+
+def _with_prefix(rate: float) -> str:
+    for scale, prefix in ((1e6, "M"), (1e3, "k")):
+        if rate >= scale:
+            return f"{rate / scale:.1f} {prefix}"
+    return f"{rate:.0f} "

@@ -1,0 +1,95 @@
+"""`--metrics`: the status for Prometheus, read afresh at each scrape."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+
+from prometheus_client import CollectorRegistry, ProcessCollector, start_http_server
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from stream_lrs._errors import InputError
+from stream_lrs._health import checks
+from stream_lrs._service.status import Status
+from stream_lrs.events import State
+
+
+class MetricsServer:
+    def __init__(self, host: str, port: int, status: Callable[[], Status]) -> None:
+        registry = CollectorRegistry()
+        registry.register(_StatusCollector(status))
+        ProcessCollector(registry=registry)
+        try:
+            self._server, _ = start_http_server(port, host, registry)
+        except (OSError, UnicodeError) as error:
+            reason = getattr(error, "strerror", None) or error
+            raise InputError(f"cannot serve metrics on {host}, port {port}: {reason}") from None
+        # A scraper that hangs up early is no reason to print a traceback.
+        self._server.handle_error = lambda *_: None  # type: ignore[method-assign]
+        self.port = self._server.server_port
+
+
+class _StatusCollector(Collector):
+    def __init__(self, status: Callable[[], Status]) -> None:
+        self._status = status
+        self._began = time.monotonic()
+
+    def collect(self) -> Iterator[Metric]:
+        status = self._status()
+        age = status.verdict_age
+        yield _gauge("healthy", "1 while the source is being tested and passes.", status.healthy)
+        yield _labelled_gauge(
+            "state",
+            "1 for the current state.",
+            "state",
+            {each.value: each is status.state for each in State},
+        )
+        yield _gauge("claimed_min_entropy_per_sample", "The claim, in bits.", status.claim)
+        yield _gauge(
+            "verdict_age_seconds",
+            "Time since a window was last judged, or since the start.",
+            time.monotonic() - self._began if age is None else age,
+        )
+        yield _gauge("samples_per_second", "Recent throughput.", status.samples_per_second)
+        yield _counter("samples", "Samples read.", status.samples)
+        yield _counter("windows", "Windows judged.", status.windows)
+        yield _counter("failed_windows", "Windows in which a test fired.", status.failed_windows)
+        alarms = CounterMetricFamily("stream_lrs_alarms", "Alarms raised.", labels=["test"])
+        for test in checks.NAMES:
+            alarms.add_metric([test], status.alarms.get(test, 0))
+        yield alarms
+        if (estimate := status.estimate) is None:
+            return
+        yield _gauge(
+            "stable_min_entropy_per_sample",
+            "The latest stable estimate, in bits.",
+            estimate.stable_min_entropy,
+        )
+        yield _gauge("theta_hat", "The theta-hat behind the stable estimate.", estimate.theta_hat)
+        yield _gauge(
+            "longest_repeat_samples", "The latest longest repeat.", estimate.longest_repeat
+        )
+        yield _labelled_gauge(
+            "lrs_min_entropy_per_sample",
+            "The latest generalized LRS estimate, in bits; NaN if the order has none.",
+            "order",
+            {
+                str(alpha): math.nan if each.min_entropy is None else each.min_entropy
+                for alpha, each in estimate.orders.items()
+            },
+        )
+
+
+def _gauge(name: str, text: str, value: float) -> Metric:
+    return GaugeMetricFamily(f"stream_lrs_{name}", text, value=value)
+
+
+def _counter(name: str, text: str, value: float) -> Metric:
+    return CounterMetricFamily(f"stream_lrs_{name}", text, value=value)
+
+
+def _labelled_gauge(name: str, text: str, label: str, values: dict[str, float]) -> Metric:
+    family = GaugeMetricFamily(f"stream_lrs_{name}", text, labels=[label])
+    for key, value in values.items():
+        family.add_metric([key], value)
+    return family

@@ -1,0 +1,141 @@
+"""The automaton and the partition agree with brute force, and so with each other."""
+
+import numpy as np
+import pytest
+import reference
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+from inputs import chunks_of, orders, sample_arrays, span_of, widths
+
+from stream_lrs._kernels.counting import partition
+from stream_lrs._kernels.counting.automaton import Automaton
+
+LEVELS = partition.vector_levels()
+higher_orders = orders.map(lambda alphas: [alpha for alpha in alphas if alpha > 2])
+
+
+def comparable(counted):
+    most_common, pairs, higher, *offsets = counted
+    return most_common.tolist(), pairs.tolist(), higher.tolist(), tuple(offsets)
+
+
+def brute_force(samples, alphas):
+    by_length = reference.counts_by_length(samples)
+    by_length_from_0 = {0: [len(samples) + 1], **by_length}
+    u, v = reference.find_u(by_length), reference.find_v(by_length, 2)
+    return (
+        [max(by_length_from_0[w]) for w in range(v + 1)],
+        [reference.collisions(by_length_from_0[w], 2) for w in range(v + 1)],
+        [[reference.collisions(by_length[w], alpha) for w in range(u, v + 1)] for alpha in alphas],
+        reference.first_repeat(samples, v) if v else (0, 0),
+    )
+
+
+def by_automaton(samples, bits, alphas):
+    walked, batched = Automaton(bits, alphas), Automaton(bits, alphas, len(samples))
+    walked.extend(samples)
+    batched.extend(samples)
+    counted = comparable(walked.counts())
+    assert counted == comparable(batched.counts())
+    return counted
+
+
+def assert_partition_gives(expected, samples, bits, alphas, before=0):
+    for level in LEVELS:
+        counted = partition.count(*span_of(samples, bits, before), alphas, level)
+        assert counted is not None
+        assert comparable(counted) == expected
+
+
+@settings(max_examples=200)
+@given(st.data(), widths, higher_orders, st.sampled_from([0, 100]))
+def test_the_automaton_is_exact_after_every_chunk(data, bits, alphas, batch):
+    samples = data.draw(sample_arrays(bits, 100))
+    automaton = Automaton(bits, alphas, batch)
+    for chunk in data.draw(chunks_of(samples)):
+        automaton.extend(chunk)
+        assert comparable(automaton.counts()) == brute_force(samples[: automaton.samples], alphas)
+
+
+@settings(max_examples=300)
+@given(st.data(), widths, higher_orders, st.integers(0, 20))
+def test_the_partition_matches_brute_force(data, bits, alphas, before):
+    samples = data.draw(sample_arrays(bits, 200, longest_repeat=60))
+    assert_partition_gives(brute_force(samples, alphas), samples, bits, alphas, before)
+
+
+@settings(max_examples=80)
+@given(st.data(), widths, higher_orders, st.integers(0, 20))
+def test_the_partition_matches_the_automaton_on_inputs_that_it_splits(data, bits, alphas, before):
+    samples = data.draw(sample_arrays(bits, 50_000, longest_repeat=100))
+    assume(partition.count(*span_of(samples, bits), [], 0) is not None)
+    assert_partition_gives(by_automaton(samples, bits, alphas), samples, bits, alphas, before)
+
+
+@pytest.mark.parametrize("bits", [1, 3, 8])
+def test_both_match_brute_force_above_the_size_that_is_split(bits):
+    samples = np.random.default_rng(bits).integers(0, 1 << bits, 21_000, dtype=np.uint8)
+    expected = brute_force(samples, [3, 16])
+    assert by_automaton(samples, bits, [3, 16]) == expected
+    assert_partition_gives(expected, samples, bits, [3, 16])
+
+
+@pytest.mark.parametrize("crowd", [12, 13, 34, 35, 255, 256, 19_999, 20_000, 20_001, 70_000])
+@pytest.mark.parametrize("bits", [1, 8])
+def test_one_prefix_overflows_its_cell_and_its_partition(bits, crowd):
+    rows = np.random.default_rng(crowd).integers(0, 1 << bits, (crowd, 48 // bits), dtype=np.uint8)
+    rows[:, : 24 // bits] = rows[0, : 24 // bits]
+    samples = rows.ravel()[: 1 << 20]
+    assert_partition_gives(by_automaton(samples, bits, [3, 6]), samples, bits, [3, 6])
+
+
+@pytest.mark.parametrize("bits", [1, 5, 8])
+def test_a_repeat_that_ends_with_the_input(bits):
+    samples = np.random.default_rng(5).integers(0, 1 << bits, 30_000, dtype=np.uint8)
+    for length in (2, 9, 20, 45, 70):
+        ending = np.concatenate([samples, samples[100 : 100 + length]])
+        assert_partition_gives(by_automaton(ending, bits, [3]), ending, bits, [3])
+
+
+def test_a_repeat_that_only_the_tables_see_is_located():
+    # No 16 bits of a maximal-length shift register repeat, and the tables reach past 16.
+    bits = [1] * 16
+    while len(bits) < 65_535:
+        bits.append(bits[-16] ^ bits[-14] ^ bits[-13] ^ bits[-11])
+    samples = np.array(bits, np.uint8)
+    expected = by_automaton(samples, 1, [4])
+    assert len(expected[0]) - 1 == 15
+    assert_partition_gives(expected, samples, 1, [4])
+
+
+@pytest.mark.parametrize("period", [1, 2, 1000, 20_000])
+def test_the_partition_gives_up_on_long_repeats(period):
+    samples = np.resize(np.random.default_rng(1).integers(0, 2, period, dtype=np.uint8), 40_000)
+    assert partition.count(*span_of(samples, 1), [], LEVELS[-1]) is None
+
+
+def test_a_wide_sample_leaves_the_automaton_as_it_was():
+    automaton = Automaton(2, [3])
+    automaton.extend(np.array([1, 2, 1, 2], np.uint8))
+    with pytest.raises(ValueError, match="wider"):
+        automaton.extend(np.array([1, 4], np.uint8))
+    assert comparable(automaton.counts()) == brute_force([1, 2, 1, 2], [3])
+
+
+@pytest.mark.parametrize(
+    ("bits", "start", "stop", "alphas", "level"),
+    [
+        (0, 0, 8, [], 0),
+        (9, 0, 8, [], 0),
+        (1, -1, 8, [], 0),
+        (1, 9, 8, [], 0),
+        (8, 0, 85, [], 0),
+        (8, 0, 2**61, [], 0),
+        (1, 0, 8, [17], 0),
+        (1, 0, 8, [3] * 15, 0),
+        (1, 0, 8, [], 3),
+    ],
+)
+def test_the_partition_checks_its_arguments(bits, start, stop, alphas, level):
+    with pytest.raises(ValueError, match=r"bits|range|orders|vector"):
+        partition.count(np.zeros(100, np.uint8), bits, start, stop, alphas, level)

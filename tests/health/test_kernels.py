@@ -1,0 +1,141 @@
+"""The packing, lag, continuous-test and replay kernels against plain loops."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from inputs import chunks_of, sample_arrays, span_of, widths
+
+from stream_lrs._counting.tape import Tape
+from stream_lrs._kernels.counting import packing, partition
+from stream_lrs._kernels.health import lags
+from stream_lrs._kernels.health.continuous import ProportionCounter, RepetitionCounter
+from stream_lrs._kernels.health.replay import ReplayTable
+
+
+@given(st.data(), widths, st.integers(0, 40))
+def test_the_tape_keeps_the_latest_samples_under_any_chunking(data, bits, keep):
+    samples = data.draw(sample_arrays(bits))
+    tape = Tape(bits, origin=7, keep=keep)
+    for chunk in data.draw(chunks_of(samples)):
+        start = max(7, tape.stop - keep)
+        tape.append_samples(chunk)
+        held = packing.unpack(*tape.span(start, tape.stop))
+        assert held.tolist() == samples[start - 7 : tape.stop - 7].tolist()
+    assert tape.stop == 7 + len(samples)
+
+
+@given(st.binary(max_size=200))
+def test_a_bit_stream_is_read_highest_bit_first(stream):
+    stream = np.frombuffer(stream, np.uint8)
+    tape = Tape(1)
+    tape.append_bit_stream(stream)
+    assert packing.unpack(*tape.span(0, tape.stop)).tolist() == np.unpackbits(stream).tolist()
+
+
+def test_packing_checks_its_input():
+    packed = np.zeros(20, np.uint8)
+    with pytest.raises(ValueError, match="wider"):
+        packing.write_samples(packed, 2, 0, np.array([0] * 8 + [4], np.uint8))
+    with pytest.raises(ValueError, match="too short"):
+        packing.write_samples(packed, 8, 0, np.zeros(5, np.uint8))
+    with pytest.raises(ValueError, match="too short"):
+        packing.write_msb_first(packed, 3, np.zeros(2, np.uint8))
+
+
+def assert_lags_match(samples, bits, max_lag, before):
+    expected = [np.count_nonzero(samples[lag:] == samples[:-lag]) for lag in range(1, max_lag + 1)]
+    for level in partition.vector_levels():
+        matches = lags.count_matches(*span_of(samples, bits, before), max_lag, level)
+        assert matches.tolist() == expected
+
+
+@given(st.data(), st.one_of(st.just(1), widths), st.integers(0, 20))
+def test_lag_matches(data, bits, before):
+    samples = np.append(data.draw(sample_arrays(bits, 6000)), np.array([0, 1], np.uint8))
+    assert_lags_match(samples, bits, data.draw(st.integers(1, min(70, len(samples) - 1))), before)
+
+
+@pytest.mark.parametrize(("bits", "size"), [(1, 98_305), (1, 200_003), (4, 12_289), (8, 30_001)])
+@pytest.mark.parametrize("period", [1, 2, None])
+def test_lag_matches_across_blocks_and_at_the_extremes(bits, size, period):
+    noise = np.random.default_rng(size).integers(0, 1 << bits, size, dtype=np.uint8)
+    samples = noise if period is None else (np.arange(size) % period).astype(np.uint8)
+    assert_lags_match(samples, bits, 1024, before=3)
+
+
+def first_in_each_chunk(flags, chunks):
+    return [next((index for index in chunk if flags[index]), -1) for chunk in chunks]
+
+
+def scan_chunks(counter, samples, bits, chunks):
+    packed = span_of(samples, bits).packed
+    return [counter.scan(packed, chunk.start, chunk.stop) for chunk in chunks]
+
+
+@settings(max_examples=300)
+@given(st.data(), st.one_of(st.just(1), widths), st.integers(2, 70))
+def test_repetition_count(data, bits, cutoff):
+    samples = data.draw(sample_arrays(bits))
+    flags = [
+        index + 1 >= cutoff and len(set(samples[index + 1 - cutoff : index + 1])) == 1
+        for index in range(len(samples))
+    ]
+    chunks = data.draw(chunks_of(range(len(samples))))
+    found = scan_chunks(RepetitionCounter(bits, cutoff), samples, bits, chunks)
+    assert found == first_in_each_chunk(flags, chunks)
+
+
+@pytest.mark.parametrize("cutoff", [21, 55, 56, 57, 58, 130])
+def test_a_run_is_measured_exactly_at_every_alignment(cutoff):
+    for before in range(1, 120):
+        for run, expected in ((cutoff - 1, -1), (cutoff, before + cutoff - 1)):
+            edge = np.arange(before) % 2
+            samples = np.concatenate([edge[::-1], np.ones(run), np.arange(80) % 2]).astype(np.uint8)
+            whole = [range(len(samples))]
+            assert scan_chunks(RepetitionCounter(1, cutoff), samples, 1, whole) == [expected]
+
+
+@settings(max_examples=300)
+@given(st.data(), widths, st.integers(1, 130), st.integers(1, 70))
+def test_adaptive_proportion(data, bits, window, cutoff):
+    samples = data.draw(sample_arrays(bits)).tolist()
+    so_far = [samples[index - index % window : index + 1] for index in range(len(samples))]
+    flags = [seen.count(seen[0]) >= cutoff for seen in so_far]
+    chunks = data.draw(chunks_of(range(len(samples))))
+    counter = ProportionCounter(bits, window, cutoff)
+    found = scan_chunks(counter, np.array(samples, np.uint8), bits, chunks)
+    assert found == first_in_each_chunk(flags, chunks)
+
+
+def replays(samples, bits, span):
+    """{sample index: distance} of each anchored span that has come before, with no forgetting."""
+    stream = [sample >> shift & 1 for sample in samples.tolist() for shift in range(bits)]
+    last_seen, found = {}, {}
+    for end in range(span - 1, len(stream)):
+        if all(stream[end] != stream[end - lag] for lag in (2, 7, 13, 21, 22, 25)):
+            key = (end % bits, *stream[end + 1 - span : end + 1])
+            if key in last_seen:
+                found.setdefault(end // bits, end // bits - last_seen[key])
+            last_seen[key] = end // bits
+    return found
+
+
+@settings(max_examples=150)
+@given(st.data(), widths, st.integers(64, 200))
+def test_replay(data, bits, span):
+    samples = data.draw(sample_arrays(bits, 600 // bits))
+    samples = np.concatenate([samples, samples[data.draw(st.integers(0, 9)) :]])
+    expected = replays(samples, bits, span)
+    table, packed = ReplayTable(bits, span, 20), span_of(samples, bits).packed
+    for chunk in data.draw(chunks_of(range(len(samples)))):
+        first = next(((index, expected[index]) for index in chunk if index in expected), None)
+        assert table.scan(packed, chunk.start, chunk.stop, 1000) == first
+
+
+def test_a_long_span_is_still_recognised_with_fewer_anchors():
+    loop = np.random.default_rng(1).integers(0, 2, 50_001, dtype=np.uint8)
+    packed = span_of(np.tile(loop, 2), 1).packed
+    index, distance = ReplayTable(1, 8000, 12).scan(packed, 0, 100_002, 0)
+    assert distance == 50_001
+    assert 58_000 <= index < 68_000
