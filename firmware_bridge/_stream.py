@@ -1,7 +1,9 @@
 """A source as a sequence of events. Decoding runs in `poll`, so the reader thread only reads."""
 
 import contextlib
+import os
 import time
+import weakref
 from collections import deque
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Self
@@ -66,6 +68,8 @@ class Stream:
         self._just_delivered = False
         self._clock = time.monotonic()
         self._reader = reader
+        self._process: int | None = os.getpid()
+        _STREAMS.add(self)
 
     @property
     def packed(self) -> bool:
@@ -95,7 +99,8 @@ class Stream:
 
     def close(self) -> None:
         """Stop the board and release the source."""
-        self._reader.close()
+        if self._process == os.getpid():
+            self._reader.close()
 
     def poll(self, timeout: float, max_bytes: int = 1 << 20) -> Event | None:
         """The next event, or None if there is none within `timeout` seconds.
@@ -104,6 +109,11 @@ class Stream:
         """
         if max_bytes < 1:
             raise ValueError(f"max_bytes must be positive, got {max_bytes}")
+        if self._process != os.getpid():
+            raise SourceError(
+                f"{self.description} belongs to the process that forked this one: "
+                "open a new stream here"
+            )
         deadline = time.monotonic() + timeout
         wait = 0.0
         while not self._decoded:
@@ -128,6 +138,14 @@ class Stream:
             raise event
         assert not isinstance(event, bytes)
         return event
+
+    def _disown(self) -> None:
+        """A forked child must not get the bytes that its parent will get too."""
+        if self._process is not None:
+            self._process, self.head = None, b""
+            self._undecoded.clear()
+            self._decoded.clear()
+            self._reader.disown()
 
     def _join_data(self, max_bytes: int) -> Data:
         parts = []
@@ -200,3 +218,14 @@ class Stream:
         if not self._stall_timeout or self._stall_reported or self._reader.stopped:
             return _LONGEST_WAIT
         return self._stall_timeout - self._silence
+
+
+_STREAMS: weakref.WeakSet[Stream] = weakref.WeakSet()
+
+
+def _disown_all() -> None:
+    for stream in list(_STREAMS):
+        stream._disown()
+
+
+os.register_at_fork(after_in_child=_disown_all)

@@ -11,3 +11,13 @@ class InputError(ValueError):
 
 class HealthError(OSError):
     """Tested bytes were asked of a source that is in alarm, or that can no longer be tested."""
+
+
+def shortage(error: BaseException) -> str | None:
+    """What ran out and what to do about it, if that is what `error` means."""
+    unmapped = isinstance(error, ImportError) and "failed to map segment" in str(error)
+    if isinstance(error, MemoryError) or unmapped:
+        return "out of memory: raise the limit, or use a smaller --window or a shorter input"
+    if isinstance(error, RuntimeError) and "can't start new thread" in str(error):
+        return "cannot start a thread: raise the limit on tasks or on memory, or lower --threads"
+    return None

@@ -76,7 +76,7 @@ class Monitor:
         return self._engine.interim()
 
     def mark_gap(self, reason: str = "samples were lost") -> list[Event]:
-        """Say that what comes next does not follow what came last. A start-up test begins."""
+        """Say that samples were lost here. A start-up test begins, or goes on across the gap."""
         return list(self._engine.gap(reason))
 
     def test_on_demand(self) -> list[Event]:

@@ -91,6 +91,9 @@ class BoardLink(Link):
                     self._select(self._profile.modes[0])
         self._port.close()
 
+    def disown(self) -> None:
+        self._port.disown()
+
 
 class PolledLink(BoardLink):
     """A board that answers each request with a block and a status byte."""

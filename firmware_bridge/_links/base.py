@@ -58,6 +58,10 @@ class Link(abc.ABC):
     def close(self) -> None:
         """Safe to call twice, and never raises."""
 
+    def disown(self) -> None:
+        """In a forked child: close this process's descriptors, and leave the other end alone."""
+        self.close()
+
 
 class Port(Link):
     """A link that can carry commands to a board."""

@@ -46,7 +46,11 @@ class Reader:
         self._fell_behind = False
         self.starting = True
         self._thread = threading.Thread(target=self._run, name="firmware_bridge", daemon=True)
-        self._thread.start()
+        try:
+            self._thread.start()
+        except BaseException:
+            link.close()
+            raise
 
     @property
     def stopped(self) -> bool:
@@ -61,6 +65,11 @@ class Reader:
         self.stop()
         self._room.set()
         self._thread.join(self._link.closing_time)
+
+    def disown(self) -> None:
+        """In a forked child, where the thread does not exist."""
+        self._items, self._room = queue.SimpleQueue(), threading.Event()
+        self._link.disown()
 
     def take(self, timeout: float) -> Item | None:
         """The next item; None if there is none yet, which can be before the timeout."""

@@ -152,3 +152,10 @@ class Rfc2217Link(Port):
             client.close()
             # pyserial skips this when the other end has reset the connection.
             connection.close()
+
+    def disown(self) -> None:
+        if (client := self._client) is not None:
+            # pyserial's own close, which its finalizer calls too, shuts the connection down.
+            client._socket.close()  # type: ignore[attr-defined]
+            client._socket = client._thread = self._client = None  # type: ignore[attr-defined]
+            client.inbox.waiting.clear()

@@ -118,6 +118,10 @@ class SerialLink(Port):
         with contextlib.suppress(OSError):
             self._port.close()
 
+    def disown(self) -> None:
+        with contextlib.suppress(OSError):
+            self._port.close()
+
     def _drain_output(self) -> None:
         """Let a stop command out; close() would wait 30 s for a board that takes nothing."""
         deadline = time.monotonic() + _DRAIN_TIME

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from stream_lrs._cli.status import Exit
-from stream_lrs._errors import InputError, SettingError
+from stream_lrs._errors import InputError, SettingError, shortage
 from stream_lrs._outputs.terminal import discard_output, tell
 
 COMMANDS = {
@@ -86,6 +86,10 @@ def _run(argv: Sequence[str]) -> int:
 def main(argv: Sequence[str] | None = None) -> int:
     # No linear algebra runs here, and OpenBLAS's idle threads cost start-up time and memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if sys.stderr is None:
+        # Python would print what is meant for it on standard output, among the data.
+        discard_output(2)
+        sys.stderr = open(2, "w", errors="backslashreplace", closefd=False)  # noqa: SIM115
     if sys.stdout is None:
         tell("standard output is closed")
         return Exit.USAGE
@@ -98,12 +102,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         return Exit.USAGE
     except InputError as error:
         tell(str(error))
-    except MemoryError:
-        tell("out of memory: use a shorter input, or `monitor` with a smaller --window")
+    except (MemoryError, RuntimeError, ImportError) as error:
+        if (message := shortage(error)) is None:
+            raise
+        tell(message)
     except KeyboardInterrupt:
         return Exit.INTERRUPTED
     except OSError as error:
         if not isinstance(error, BrokenPipeError):
             tell(str(error))
-        discard_output()
+        discard_output(sys.stdout.fileno())
     return Exit.UNUSABLE

@@ -41,8 +41,17 @@ class Tape:
 
     def append_bit_stream(self, stream: NDArray[np.uint8]) -> None:
         self._make_room(8 * len(stream))
-        packing.write_msb_first(self._packed, self._bits_held // 8, stream)
+        if self._bits_held % 8:
+            packing.write_samples(self._packed, 1, self._bits_held, np.unpackbits(stream))
+        else:
+            packing.write_msb_first(self._packed, self._bits_held // 8, stream)
         self._bits_held += 8 * len(stream)
+
+    def drop_partial_sample(self) -> None:
+        self._bits_held -= self._bits_held % self._bits
+
+    def erase(self) -> None:
+        self._packed[:] = 0
 
     def _make_room(self, new_bits: int) -> None:
         if self._bytes_for(self._bits_held + new_bits) <= len(self._packed):

@@ -1,7 +1,10 @@
 """Cuts a stream into windows, runs the tests, and yields each event as it is decided.
 
-Where the windows fall depends only on offsets, never on verdicts or on chunking. That is what lets
+Where the windows fall depends only on offsets and restarts, never on chunking. That is what lets
 threads examine several at once and leaves the events the same.
+
+The tape runs on across gaps, so that evidence adds up however the source is cut into pieces. The
+cutoffs still hold there: the claim bounds each sample after any past, lost samples included.
 """
 
 import dataclasses
@@ -19,13 +22,15 @@ from stream_lrs._health.settings import MIN_WINDOW, Settings
 from stream_lrs._health.states import Judge
 from stream_lrs._health.tally import Tally
 from stream_lrs._kernels.counting import packing
-from stream_lrs.events import Cutoffs, Event, Interim, Restart, Start, State, Window
+from stream_lrs.events import Alarm, Cutoffs, Event, Interim, Restart, Start, State, Window
 
 if TYPE_CHECKING:
     from concurrent.futures import ThreadPoolExecutor
 
 # Enough windows at a time to keep the threads busy, and few enough to keep the tape short.
 _STEPS_PER_THREAD = 8
+# Pooled pieces are counted again once this much of them is new, so many gaps cost little.
+_POOL_GROWTH = 0.1
 _PIECE_BYTES = range(1 << 14, 1 << 24)
 
 
@@ -37,11 +42,15 @@ class Engine:
         self.offset = 0
         self.tally = Tally()
         self.piece_bytes = _piece_bytes(settings)
-        self._checks = checks_for(settings)
+        self.checks = checks_for(settings)
         self._judge = Judge(settings.window)
-        self._pool: ThreadPoolExecutor | None = None
+        self._threads: ThreadPoolExecutor | None = None
         self._started = self._finished = self.halted = False
-        self._begin_stretch()
+        keep = max(settings.window, *(check.history for check in self.checks))
+        self._tape = Tape(settings.bits, keep=keep)
+        self._window_start = self._judged_until = self._forgone = 0
+        # Where the pieces began that no whole window has covered; None in an unbroken stream.
+        self._pool_start: int | None = 0
 
     @property
     def state(self) -> State:
@@ -50,13 +59,14 @@ class Engine:
     @property
     def received(self) -> int:
         """The samples taken in. Within `feed` this is ahead of `offset`, those scanned."""
-        return self._tape.stop
+        return self._tape.stop + self._forgone
 
     @property
     def window_progress(self) -> float:
         """How much of the wait for the next verdict is over, from 0 to 1."""
-        wait = self._window_start + self.settings.window - self._judged_until
-        return min(1.0, max(0.0, (self.offset - self._judged_until) / max(1, wait)))
+        since = self._judged_until if self._pool_start is None else self._window_start
+        wait = self._window_start + self.settings.window - since
+        return min(1.0, max(0.0, (self.offset - since) / max(1, wait)))
 
     def feed(self, data: Samples) -> Iterator[Event]:
         settings = self.settings
@@ -70,34 +80,51 @@ class Engine:
         """End `feed` with the current window, and count what was taken in after it as untested."""
         self.halted = True
 
-    def gap(self, reason: str) -> Iterator[Event]:
-        yield from self._restart("gap", reason)
-        for check in self._checks:
-            check.note_gap()
-        self._begin_stretch()
+    def forgo(self, data: bytes) -> None:
+        """Halt, and count `data` as untested."""
+        self._forgone += 8 * len(data) // self.settings.input_bits
+        self.halt()
 
-    def device_failure(self) -> Iterator[Event]:
-        reported = link.device_failure(self.offset)
-        yield from self._counted(self._judge.alarm(reported, against_window=False))
+    def gap(self, reason: str) -> Iterator[Event]:
+        return self._restart("gap", reason, afresh=False)
+
+    def device_failure(self, reason: str) -> Iterator[Event]:
+        yield from self._restart("gap", reason, afresh=True)
+        yield from self._link_alarm(link.device_failure(self.offset))
 
     def stall(self, seconds: float, limit: float) -> Iterator[Event]:
-        yield from self._restart("stall", "the source fell silent")
-        stalled = link.stall(self.offset, seconds, limit)
-        yield from self._counted(self._judge.alarm(stalled, against_window=False))
+        yield from self._restart("stall", "the source fell silent", afresh=True)
+        yield from self._link_alarm(link.stall(self.offset, seconds, limit))
+
+    def resume(self) -> Iterator[Event]:
+        """After a pause that was no fault of the source's."""
+        if self.state is State.HEALTHY:
+            yield from self._restart("stall", "testing goes on after a long pause", afresh=True)
 
     def test_on_demand(self) -> Iterator[Event]:
-        yield from self._restart("on_demand", "an on-demand test was asked for")
+        # Asking again must not put off the answer for ever.
+        afresh = not self._judge.on_demand
+        return self._restart("on_demand", "an on-demand test was asked for", afresh=afresh)
 
-    def finish(self) -> Iterator[Event]:
+    def finish(self, *, cut_short: bool = False) -> Iterator[Event]:
+        """Unless the run is `cut_short`, a last, short window counts as a start-up test."""
         yield from self._start()
-        yield from self._counted(self._close_partial_window())
+        windows_before = self.tally.windows
+        if self.offset == self._tape.stop:
+            yield from self._counted(self._examine_the_rest(may_pass=not cut_short))
         self.close()
-        yield self.tally.summary(self.received, self.state)
+        passed = self.tally.windows > windows_before and self.state is State.STARTING
+        # The summary speaks only of what was tested, and nothing acts on its state.
+        state = State.HEALTHY if passed else self.state
+        yield self.tally.summary(self.received, state)
+
+    def forget_samples(self) -> None:
+        self._tape.erase()
 
     def close(self) -> None:
         self._finished = True
-        if self._pool is not None:
-            self._pool.shutdown(cancel_futures=True)
+        if self._threads is not None:
+            self._threads.shutdown(cancel_futures=True)
 
     def interim(self) -> Interim | None:
         start = self._latest_window_start(self.offset)
@@ -115,13 +142,7 @@ class Engine:
         return np.packbits(stream).tobytes()
 
     def _latest_window_start(self, stop: int) -> int:
-        return max(self._stretch_start, stop - self.settings.window)
-
-    def _begin_stretch(self) -> None:
-        """A stretch is samples with no gap between them; no tuple reaches outside it."""
-        keep = max(self.settings.window, *(check.history for check in self._checks))
-        self._tape = Tape(self.settings.bits, origin=self.offset, keep=keep)
-        self._stretch_start = self._window_start = self._judged_until = self.offset
+        return max(0, stop - self.settings.window)
 
     def _start(self) -> Iterator[Event]:
         if self._finished:
@@ -129,7 +150,7 @@ class Engine:
         if not self._started:
             self._started = True
             settings = self.settings
-            cutoffs: dict[str, Any] = {check.name: check.cutoff for check in self._checks}
+            cutoffs: dict[str, Any] = {check.name: check.cutoff for check in self.checks}
             yield Start(
                 offset=0,
                 bits=settings.bits,
@@ -157,8 +178,8 @@ class Engine:
         for start in starts:
             # First, so that a stuck source's alarm does not wait for its slow count.
             yield from self._scan_to(start + size)
-            self._window_start = start + step
-            yield from self._close_window(next(reports))
+            self._window_start, self._pool_start = start + step, None
+            yield from self._close_window(next(reports), may_pass=True)
             if self.halted:
                 return
         yield from self._scan_to(self._tape.stop)
@@ -171,44 +192,63 @@ class Engine:
 
         if settings.threads == 1 or len(starts) < 2:
             return map(examine, starts)
-        if self._pool is None:
+        if self._threads is None:
             from concurrent.futures import ThreadPoolExecutor
 
-            self._pool = ThreadPoolExecutor(settings.threads, "stream-lrs-window")
-        return self._pool.map(examine, starts)
+            self._threads = ThreadPoolExecutor(settings.threads, "stream-lrs-window")
+        return self._threads.map(examine, starts)
 
     def _examine(self, start: int, stop: int, new_samples: int) -> window.Report:
         counted = window.Counted(self.settings, self._tape, start, stop, new_samples)
-        return window.examine(counted, self._checks)
+        return window.examine(counted, self.checks)
 
     def _scan_to(self, stop: int) -> Iterator[Event]:
-        found = [check.scan(self._tape, self.offset, stop) for check in self._checks]
+        found = [check.scan(self._tape, self.offset, stop) for check in self.checks]
         self.offset = stop
         for each in sorted(filter(None, found), key=lambda alarm: alarm.offset):
             yield from self._judge.alarm(each)
 
-    def _close_window(self, report: window.Report) -> Iterator[Event]:
+    def _close_window(self, report: window.Report, *, may_pass: bool) -> Iterator[Event]:
         for each in report.alarms:
             yield from self._judge.alarm(each)
         passed = not self._judge.window_alarmed
-        change = self._judge.close_window(report.figures["start"], self.offset)
+        change = self._judge.close_window(report.figures["start"], self.offset, may_pass=may_pass)
         self._judged_until = self.offset
         yield Window(**report.figures, state=self.state, passed=passed)
         if change is not None:
             yield change
 
-    def _close_partial_window(self) -> Iterator[Event]:
-        """Test the samples since the last window; if they are few, with those before them."""
-        new_samples = self.offset - self._judged_until
-        start = min(self._window_start, self.offset - MIN_WINDOW)
-        if new_samples and start >= self._stretch_start and self.offset == self.received:
-            report = self._examine(start, self.offset, new_samples)
-            yield from self._close_window(report)
+    def _link_alarm(self, alarm: Alarm) -> Iterator[Event]:
+        return self._counted(self._judge.alarm(alarm, against_window=False))
 
-    def _restart(self, trigger: Literal["gap", "stall", "on_demand"], why: str) -> Iterator[Event]:
+    def _examine_the_rest(self, *, may_pass: bool) -> Iterator[Event]:
+        """Test what no whole window has covered; if that is little, with what came before it."""
+        start = self._window_start if self._pool_start is None else self._pool_start
+        start = min(max(start, self._latest_window_start(self.offset)), self.offset - MIN_WINDOW)
+        if (new_samples := self.offset - self._judged_until) and start >= 0:
+            report = self._examine(start, self.offset, new_samples)
+            # An alarm is cleared only by samples that all came after it.
+            may_pass &= self.state is State.STARTING or start >= self._window_start
+            yield from self._close_window(report, may_pass=may_pass)
+
+    def _restart(
+        self, trigger: Literal["gap", "stall", "on_demand"], why: str, *, afresh: bool
+    ) -> Iterator[Event]:
+        """A start-up test that is under way goes on, unless it must begin `afresh`."""
         yield from self._start()
-        yield from self._counted(self._close_partial_window())
-        self._window_start = self._judged_until = self.offset
+        if trigger == "gap":
+            self._tape.drop_partial_sample()
+        pool_start, failed_before = self._pool_start, self.tally.failed_windows
+        alarmed = self._judge.window_alarmed
+        afresh |= pool_start is None or alarmed
+        pooled = self.offset - (pool_start or 0)
+        grown = self.offset - self._judged_until >= _POOL_GROWTH * pooled
+        if afresh or (pooled >= MIN_WINDOW and grown):
+            yield from self._counted(self._examine_the_rest(may_pass=False))
+        if pool_start is None or alarmed or self.tally.failed_windows > failed_before:
+            self._pool_start, afresh = self.offset, True
+        if afresh:
+            self._window_start = self._judged_until = self.offset
         self._judge.restart(on_demand=trigger == "on_demand")
         yield Restart(self.offset, trigger, why)
 

@@ -1,6 +1,6 @@
 """The four states, as one table, and the rules that say which trigger a window pulls.
 
-A start-up test is one window, all of it later than the last fault, that passes every test.
+A start-up test is one whole window, all of it later than the last fault, that passes every test.
 """
 
 import enum
@@ -50,7 +50,7 @@ class Judge:
         self._reported: set[str] = set()
         self._suspect_until = 0
         self._strikes: deque[int] = deque(maxlen=STRIKES)
-        self._on_demand = False
+        self.on_demand = False
 
     def alarm(self, alarm: Alarm, *, against_window: bool = True) -> Iterator[Event]:
         self.window_alarmed |= against_window
@@ -63,22 +63,22 @@ class Judge:
         self.state = next_state(self.state, Trigger.RESTART)
         self.window_alarmed = False
         if on_demand:
-            self._on_demand = True
+            self.on_demand = True
             # Whoever asked should hear why the test fails, even if that was said before.
             self._reported.clear()
 
-    def close_window(self, start: int, stop: int) -> Event | None:
-        """Judge the window that ends at `stop`; returns the change of state, if any."""
+    def close_window(self, start: int, stop: int, *, may_pass: bool) -> Event | None:
+        """Returns the change of state, if any. Without `may_pass` the window can only fail."""
         if self.window_alarmed:
             self.window_alarmed = False
             return self._strike(start, stop)
         # A short window tests too weakly to overrule a full one that alarmed.
         too_weak = stop - start < self._window and self.state in (State.ALARMED, State.FAILED)
-        if start < self._suspect_until or too_weak:
+        if start < self._suspect_until or too_weak or not may_pass:
             return None
         before = self.state
-        self.state = next_state(before, Trigger.PASS_ON_DEMAND if self._on_demand else Trigger.PASS)
-        self._on_demand = False
+        self.state = next_state(before, Trigger.PASS_ON_DEMAND if self.on_demand else Trigger.PASS)
+        self.on_demand = False
         if self.state is before:
             return None
         self._reported.clear()
@@ -88,7 +88,7 @@ class Judge:
 
     def _strike(self, start: int, stop: int) -> Event | None:
         self._suspect_until = stop
-        self._on_demand = False
+        self.on_demand = False
         # Sliding windows see one fault many times; only windows that share no sample count.
         if self._strikes and start < self._strikes[-1]:
             return None

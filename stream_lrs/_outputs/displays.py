@@ -15,7 +15,9 @@ _ROUTINE_SECONDS_IN_ALARM = 60.0
 
 
 class Display:
-    """Plain lines. `show` runs on the worker's thread, and `tick` on the main one."""
+    """Plain lines. For one thread, which calls `tick` between events if the display `redraws`."""
+
+    redraws = False
 
     def __init__(self, output: TextIO, *, quiet: bool, live: bool) -> None:
         self._output = output
@@ -29,9 +31,6 @@ class Display:
             self._write(event)
 
     def tick(self, status: Status) -> None:
-        pass
-
-    def close(self) -> None:
         pass
 
     def _wants_routine(self, event: events.Window | events.Interim) -> bool:

@@ -46,9 +46,6 @@ class EventLog:
                 self._warn(f"cannot write the event log {self._path}: {error.strerror}; testing on")
             self._lost += 1
 
-    def close(self) -> None:
-        os.close(self._descriptor)
-
     def _open(self) -> None:
         self._descriptor = os.open(self._path, os.O_RDWR | os.O_APPEND | os.O_CREAT, 0o644)
         self._file = os.fstat(self._descriptor)

@@ -12,6 +12,7 @@ from stream_lrs._validation import checked_integer
 from stream_lrs.events import Alarm, Event
 
 MAX_FILES = 10_000
+_MOST_WAITING_BYTES = 32 << 20
 
 
 class EvidenceFolder:
@@ -21,12 +22,11 @@ class EvidenceFolder:
         self,
         folder: str,
         limit: int,
-        input_before: Callable[[int], bytes],
         warn: Callable[[str], None],
     ) -> None:
         self._folder = Path(folder)
         self._limit = checked_integer("--save-limit", limit, 1, MAX_FILES)
-        self._input_before = input_before
+        self._captured: dict[int, bytes] = {}
         self._warn = warn
         self._saved_offset: int | None = None
         self._told_full = False
@@ -36,17 +36,25 @@ class EvidenceFolder:
         except OSError as error:
             raise InputError(f"cannot save alarms in {folder}: {error.strerror}") from None
 
-    def __call__(self, event: Event) -> None:
+    def capture(self, event: Event, input_before: Callable[[int], bytes]) -> None:
+        """On the worker's thread, while the input is still there. It writes nothing."""
         if not isinstance(event, Alarm) or event.test in link.NAMES:
             return
         if event.offset != self._saved_offset:
             self._saved_offset = event.offset
+            if sum(map(len, list(self._captured.values()))) < _MOST_WAITING_BYTES:
+                self._captured[event.offset] = input_before(event.offset)
+            else:
+                self._warn(f"{self._folder} is too slow: the window of this alarm is not saved")
+
+    def __call__(self, event: Event) -> None:
+        if (window := self._captured.pop(event.offset, None)) is not None:
             try:
-                self._save(event.offset)
+                self._save(event.offset, window)
             except OSError as error:
                 self._warn(f"cannot save the window in {self._folder}: {error.strerror}")
 
-    def _save(self, offset: int) -> None:
+    def _save(self, offset: int, window: bytes) -> None:
         full = sum(1 for _ in self._folder.glob("alarm-*.bin")) >= self._limit
         if full and not self._told_full:
             self._warn(f"{self._folder} holds {self._limit} windows; remove some to save more")
@@ -55,4 +63,4 @@ class EvidenceFolder:
             return
         path = self._folder / f"alarm-{datetime.now(UTC):%Y%m%dT%H%M%S.%fZ}-{offset}.bin"
         with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
-            file.write(self._input_before(offset))
+            file.write(window)

@@ -1,7 +1,6 @@
 """The terminal's view of a running monitor. rich honours NO_COLOR."""
 
 import sys
-import threading
 import time
 from collections import deque
 from typing import TextIO
@@ -32,6 +31,8 @@ _STATES = {
 class LiveView(Display):
     """Changes of state scroll by above a panel that is redrawn in place."""
 
+    redraws = True
+
     def __init__(self, output: TextIO, source: str) -> None:
         super().__init__(output, quiet=True, live=True)
         self._source = printable(source)
@@ -51,34 +52,30 @@ class LiveView(Display):
         self._bits = 1
         self._drawn: tuple[float, State | None] = (0.0, None)
         self._closed = False
-        self._lock = threading.RLock()
 
     def show(self, event: Event) -> None:
-        with self._lock:
-            if isinstance(event, events.Start):
-                self._bits = event.bits
-            elif isinstance(event, events.Window):
-                self._history.append(event)
-            elif isinstance(event, events.Alarm):
-                self._alarms.append(event)
-            elif isinstance(event, events.Summary):
-                # A panel that says "healthy" must not outlive the tests.
-                self.close()
-            super().show(event)
+        if isinstance(event, events.Start):
+            self._bits = event.bits
+        elif isinstance(event, events.Window):
+            self._history.append(event)
+        elif isinstance(event, events.Alarm):
+            self._alarms.append(event)
+        elif isinstance(event, events.Summary):
+            # A panel that says "healthy" must not outlive the tests.
+            self._close()
+        super().show(event)
 
     def tick(self, status: Status) -> None:
-        with self._lock:
-            when, state = self._drawn
-            due = time.monotonic() - when >= _REDRAW_SECONDS or status.state is not state
-            if due and not self._closed:
-                self._drawn = (time.monotonic(), status.state)
-                self._view.start()
-                self._view.update(self._panel(status), refresh=True)
+        when, state = self._drawn
+        due = time.monotonic() - when >= _REDRAW_SECONDS or status.state is not state
+        if due and not self._closed:
+            self._drawn = (time.monotonic(), status.state)
+            self._view.start()
+            self._view.update(self._panel(status), refresh=True)
 
-    def close(self) -> None:
-        with self._lock:
-            self._closed = self._view.transient = True
-            self._view.stop()
+    def _close(self) -> None:
+        self._closed = self._view.transient = True
+        self._view.stop()
 
     def _write(self, event: Event) -> None:
         bad = isinstance(event, events.Alarm | events.Failed)

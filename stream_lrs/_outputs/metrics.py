@@ -54,6 +54,9 @@ class _StatusCollector(Collector):
         yield _counter("samples", "Samples read.", status.samples)
         yield _counter("windows", "Windows judged.", status.windows)
         yield _counter("failed_windows", "Windows in which a test fired.", status.failed_windows)
+        yield _counter(
+            "dropped_bytes", "Passed bytes that --drop-surplus dropped.", status.dropped_bytes
+        )
         alarms = CounterMetricFamily("stream_lrs_alarms", "Alarms raised.", labels=["test"])
         for test in checks.NAMES:
             alarms.add_metric([test], status.alarms.get(test, 0))

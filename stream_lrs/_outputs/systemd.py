@@ -6,7 +6,7 @@ import socket
 import time
 
 from stream_lrs._service.status import Status
-from stream_lrs.events import Event, Healthy, Recovered, State, Summary
+from stream_lrs.events import Event, Start, State, Summary, Window
 
 _STATUS_SECONDS = 1.0
 _EXTENSION_MICROSECONDS = 90_000_000
@@ -25,13 +25,20 @@ class Notifier:
         self._ready = False
         self._status_due = self._ping_due = 0.0
         self._last_state: State | None = None
-        self._last_samples = 0
+        self._window = 0
+
+    @property
+    def listening(self) -> bool:
+        return bool(self._address)
 
     def __call__(self, event: Event) -> None:
-        # Units ordered after this one may rely on the source, so ready means tested.
-        if isinstance(event, Healthy | Recovered) and not self._ready:
-            self._ready = True
-            self._send("READY=1")
+        if isinstance(event, Start):
+            self._window = event.window
+        elif isinstance(event, Window) and not self._ready:
+            # Units ordered after this one may rely on the source, so ready means wholly tested.
+            self._ready = event.state is State.HEALTHY and event.samples == self._window
+            if self._ready:
+                self._send("READY=1")
         elif isinstance(event, Summary):
             self._send("STOPPING=1")
 
@@ -47,13 +54,9 @@ class Notifier:
             return
         self._status_due, self._last_state = now + _STATUS_SECONDS, status.state
         self._send(f"STATUS={_line(status)}")
-        if (
-            not self._ready
-            and status.state is State.STARTING
-            and status.samples > self._last_samples
-        ):
+        # However bad or silent the source, a monitor that is alive must not be killed for it.
+        if not self._ready and idle_seconds < _EXTENSION_MICROSECONDS / 1e6:
             self._send(f"EXTEND_TIMEOUT_USEC={_EXTENSION_MICROSECONDS}")
-        self._last_samples = status.samples
 
     def _send(self, message: str) -> None:
         if self._address:

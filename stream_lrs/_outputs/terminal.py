@@ -15,13 +15,18 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
-def discard_output() -> None:
-    """After a failed write. Otherwise the interpreter's last flush fails too, with a traceback."""
-    with open(os.devnull, "wb") as nowhere:
-        os.dup2(nowhere.fileno(), sys.stdout.fileno())
+def discard_output(descriptor: int) -> None:
+    """Point it at /dev/null, so that no later write fails, and no other file takes its number."""
+    nowhere = os.open(os.devnull, os.O_WRONLY)
+    if nowhere == descriptor:
+        os.set_inheritable(descriptor, True)
+    else:
+        os.dup2(nowhere, descriptor)
+        os.close(nowhere)
 
 
 def tell(message: str) -> None:
     """Write one line to standard error."""
     with contextlib.suppress(OSError):
-        print(f"stream-lrs: {printable(message)}", file=sys.stderr, flush=True)
+        sys.stderr.write(f"stream-lrs: {printable(message)}\n")
+        sys.stderr.flush()

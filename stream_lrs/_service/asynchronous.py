@@ -7,10 +7,13 @@ import os
 from typing import Self, Unpack
 
 from firmware_bridge import Options
+from stream_lrs._errors import HealthError
 from stream_lrs._health.settings import Tuning
-from stream_lrs._service.background import BackgroundMonitor
-from stream_lrs._service.backlog import Backlog
+from stream_lrs._service.background import CLOSING_SECONDS
+from stream_lrs._service.callbacks import Callbacks
+from stream_lrs._service.delivery.backlog import Backlog
 from stream_lrs._service.status import Status
+from stream_lrs._service.worker import INHERITED, Worker
 from stream_lrs.events import Event, Summary
 
 
@@ -26,40 +29,40 @@ class AsyncMonitor:
         options: Options | None = None,
         **tuning: Unpack[Tuning],
     ) -> None:
-        self._open = functools.partial(
-            BackgroundMonitor, source, options, on_event=self._post, **tuning
-        )
-        self._monitor: BackgroundMonitor | None = None
-        self._backlog = Backlog()
+        self._new_worker = functools.partial(Worker, source, options, None, **tuning)
+        self._worker: Worker | None = None
+        self._backlog: Backlog[None] = Backlog()
         self._arrived = asyncio.Event()
-        self._ended = False
+        self._ended = self._leaving = False
 
     async def __aenter__(self) -> Self:
-        self._loop = asyncio.get_running_loop()
-        opening = self._loop.run_in_executor(None, lambda: self._open().__enter__())
+        self._loop, self._leaving = asyncio.get_running_loop(), False
         try:
-            self._monitor = await asyncio.shield(opening)
+            await asyncio.to_thread(self._open)
         except asyncio.CancelledError:
-            # The thread cannot be cancelled; what it opens must not be left running.
-            opening.add_done_callback(self._close_abandoned)
+            self._leave()
             raise
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        await asyncio.to_thread(self._entered().close)
+        self._leave()
+        if not self._entered().inherited:
+            await asyncio.to_thread(self._callbacks.close, CLOSING_SECONDS)
 
     def __aiter__(self) -> Self:
         return self
 
     async def __anext__(self) -> Event:
-        self._entered()
-        while not self._ended:
+        while not self._entered().inherited:
+            if self._ended:
+                raise StopAsyncIteration
             self._arrived.clear()
-            if (event := self._backlog.take()) is not None:
+            if self._backlog.waiting:
+                _, event = self._backlog.waiting.popleft()
                 self._ended = isinstance(event, Summary)
                 return event
             await self._arrived.wait()
-        raise StopAsyncIteration
+        raise HealthError(INHERITED)
 
     @property
     def status(self) -> Status:
@@ -69,16 +72,27 @@ class AsyncMonitor:
         """Run a start-up test on the next window. If it passes, a latched failure is cleared."""
         self._entered().test_on_demand()
 
-    def _entered(self) -> BackgroundMonitor:
-        if self._monitor is None:
+    def _entered(self) -> Worker:
+        if self._worker is None:
             raise RuntimeError("use AsyncMonitor in an `async with` block")
-        return self._monitor
+        return self._worker
+
+    def _open(self) -> None:
+        worker = self._new_worker()
+        self._callbacks = Callbacks(worker, self._post, None)
+        self._callbacks.start()
+        self._worker = worker
+        # This thread cannot be cancelled, and the loop may be gone by now.
+        if self._leaving:
+            self._leave()
+
+    def _leave(self) -> None:
+        """No await, so no cancellation can skip it. A stopped worker cleans up by itself."""
+        self._leaving = True
+        if self._worker is not None:
+            self._worker.stop(CLOSING_SECONDS)
 
     def _post(self, event: Event) -> None:
-        self._backlog.add(event)
+        self._backlog.add(None, event)
         with contextlib.suppress(RuntimeError):  # the loop has closed
             self._loop.call_soon_threadsafe(self._arrived.set)
-
-    def _close_abandoned(self, opening: "asyncio.Future[BackgroundMonitor]") -> None:
-        if not opening.cancelled() and opening.exception() is None:
-            self._loop.run_in_executor(None, opening.result().close)

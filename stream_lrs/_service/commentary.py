@@ -1,19 +1,22 @@
 """Notices that help a reader to make sense of the engine's events. Each is given once."""
 
+import math
 from collections.abc import Iterator
 
 from firmware_bridge import Options, Stream, format_hint
 from stream_lrs._health.checks import link
-from stream_lrs._health.settings import Settings
-from stream_lrs.events import Alarm, Event, Notice, Window
+from stream_lrs._health.checks.tuple_frequency import TupleFrequency
+from stream_lrs._health.engine import Engine
+from stream_lrs.events import Alarm, Event, Notice, Summary, Window
 
 # A window that passes with less than this much of the claim needs a word of explanation.
 _PUZZLING_SHORTFALL = 0.9
 
 
 class Commentary:
-    def __init__(self, settings: Settings, stream: Stream, options: Options) -> None:
-        self._settings, self._stream, self._options = settings, stream, options
+    def __init__(self, engine: Engine, stream: Stream, options: Options) -> None:
+        self._settings, self._stream, self._options = engine.settings, stream, options
+        self._frequency = next(each for each in engine.checks if isinstance(each, TupleFrequency))
         self._hinted = self._explained = False
 
     def after(self, event: Event) -> Iterator[Notice]:
@@ -30,3 +33,19 @@ class Commentary:
                     f"the estimate is below the claim of {claim:g}, so it does not confirm it; but "
                     "θ̂ is only a bound, and the counts are no evidence against the claim",
                 )
+
+    def before(self, summary: Summary, dropped: int) -> Iterator[Notice]:
+        if summary.verdict == "healthy" and summary.tested < self._settings.window:
+            yield Notice(summary.offset, self._what_could_hide(summary.tested))
+        if dropped:
+            message = f"dropped {dropped:,} passed bytes that the reader was not ready for"
+            yield Notice(summary.offset, message)
+
+    def _what_could_hide(self, samples: int) -> str:
+        unseen = self._frequency.cutoffs(samples, samples)[0] or 1.0
+        return (
+            f"{samples:,} samples are less than a window of {self._settings.window:,}, so the test "
+            f"was weak: a bias of one value to a probability of {unseen:.3g}, which leaves "
+            f"{abs(math.log2(unseen)):.3g} bits a sample against the claim of "
+            f"{self._settings.claim:g}, could go unseen"
+        )

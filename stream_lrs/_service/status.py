@@ -26,6 +26,7 @@ class Status:
     """On the clock of `time.monotonic`."""
     error: Exception | None
     summary: Summary | None
+    dropped_bytes: int = 0
 
     @property
     def healthy(self) -> bool:

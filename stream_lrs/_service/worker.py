@@ -1,193 +1,194 @@
-"""The thread that moves a source's data through the engine."""
+"""The life of a monitor on a source: opening, its two threads, stopping, and being forked."""
 
-import contextlib
-import dataclasses
-import logging
+import math
 import os
 import threading
-from collections.abc import Callable, Iterable
+import time
+import weakref
+from collections.abc import Callable
 from typing import Unpack
 
 import firmware_bridge
-from firmware_bridge import Data, End, Gap, Options, Resumed, SourceError, Stalled
-from stream_lrs import events
+from firmware_bridge import Options
+from stream_lrs._errors import HealthError
 from stream_lrs._health.engine import Engine
-from stream_lrs._health.gate import Gate
 from stream_lrs._health.settings import Tuning, checked_settings
 from stream_lrs._service.bulletin import Bulletin
-from stream_lrs._service.commentary import Commentary
-from stream_lrs._service.interims import Interims
+from stream_lrs._service.delivery.outlet import Outlet
+from stream_lrs._service.intake import Intake
+from stream_lrs._service.memory import check_memory
 from stream_lrs._service.status import Status
-from stream_lrs.events import Event, State
+from stream_lrs.events import Event, Restart, State, Summary
 
-log = logging.getLogger("stream_lrs")
-log.addHandler(logging.NullHandler())
+INHERITED = "this monitor belongs to the process that forked this one: open a new one here"
 
-_POLL_SECONDS = 0.2
+# Silence is the stall alarm's to report, and this lets that come first.
+_LAPSE_GRACE_SECONDS = 0.5
 
 
 class Worker:
     """Opens the source at once, so that the caller hears of a bad one; `start` begins testing.
 
-    `emit` and `deliver` run on the worker's thread, and testing waits for them. `deliver` gets the
-    input that has passed.
+    `outlet` gets the input that has passed.
     """
 
     def __init__(
         self,
         source: str | os.PathLike[str],
         options: Options | None,
-        *,
-        exit_on_alarm: bool = False,
+        outlet: Outlet | None = None,
         **tuning: Unpack[Tuning],
     ) -> None:
-        self._options = options or Options()
+        options = options or Options()
         # Opening a port can reset a board, so whatever is wrong at any width is refused first.
-        tuning["alphas"] = checked_settings(True, 8, **tuning).alphas
-        self.stream = firmware_bridge.open_stream(os.fspath(source), self._options)
+        widest = checked_settings(True, 8, **tuning)
+        check_memory(widest)
+        tuning["alphas"] = widest.alphas
+        stream = firmware_bridge.open_stream(os.fspath(source), options)
         try:
-            self.engine = Engine(checked_settings(self.stream.packed, self.stream.bits, **tuning))
+            engine = Engine(checked_settings(stream.packed, stream.bits, **tuning))
         except BaseException:
-            self.stream.close()
+            stream.close()
             raise
-        self.delivering = False
-        self._thread = threading.Thread(target=self._run, name="stream-lrs", daemon=True)
-        self._emit: Callable[[Event], None] = lambda event: None
-        self._deliver: Callable[[bytes], None] | None = None
-        self._gate: Gate | None = None
-        self._exit_on_alarm = exit_on_alarm
-        self._stopping = self._test_wanted = False
-        self._interims = Interims()
-        self._commentary = Commentary(self.engine.settings, self.stream, self._options)
-        self.bulletin = Bulletin(self.engine)
+        self.description, self.live = stream.description, stream.live
+        self.stopped_early = False
+        lifetime = options.stall_timeout if self.live and options.stall_timeout else math.inf
+        changed = threading.Condition() if outlet is None else outlet.changed
+        self.bulletin = Bulletin(engine, lifetime, changed)
+        self._outlet = outlet
+        self._intake: Intake | None = Intake(stream, options, engine, self.bulletin, outlet)
+        self._threads: list[threading.Thread] = []
+        self._ended = threading.Event()
+        self._emitting = threading.Lock()
+        self._process: int | None = os.getpid()
+        _WORKERS.add(self)
+
+    @property
+    def inherited(self) -> bool:
+        """Whether this is a forked child's copy. A fork made in C runs no hook, hence the ID."""
+        if self._process not in (None, os.getpid()):
+            self.disown()
+        return self._process is None
 
     @property
     def status(self) -> Status:
+        _ = self.inherited
         return self.bulletin.status
 
-    def start(
-        self, emit: Callable[[Event], None], deliver: Callable[[bytes], None] | None = None
-    ) -> None:
-        self._emit, self._deliver = emit, deliver
-        if deliver is not None:
-            self._gate = Gate(self.engine.settings)
-        self._thread.start()
+    def start(self, emit: Callable[[Event], None], *, exit_on_alarm: bool = False) -> None:
+        """`emit` must not block. Its last event is a Summary."""
+        if self.inherited:
+            raise HealthError(INHERITED)
+        if (intake := self._intake) is None or self._threads:
+            raise RuntimeError("a monitor can be started only once")
+        emitting = self._emitting
 
-    def stop(self) -> None:
-        """Test what has been read, then end. Safe in a signal handler."""
-        self._stopping = True
-        self.stream.stop()
+        def emit_in_turn(event: Event) -> None:
+            with emitting:
+                emit(event)
 
-    def close(self) -> None:
-        self.stop()
-        if self._thread.is_alive():
-            self._thread.join()
-        self.stream.close()
-        self.bulletin.running = False
-        self._publish()
+        intake.emit, intake.exit_on_alarm = emit_in_turn, exit_on_alarm
+        self.bulletin.running = True
+        self.bulletin.publish(intake.engine)
+        try:
+            if self.bulletin.lifetime < math.inf:
+                self._start_thread(lambda: self._announce_lapses(emit), "stream-lrs-lapses")
+            self._start_thread(self._run, "stream-lrs")
+        except BaseException:
+            self._release()
+            raise
 
-    def summary_so_far(self) -> events.Summary:
-        """For a caller that cannot wait for the worker."""
-        return self.engine.tally.summary(self.engine.received, self.status.state)
+    def stop(self, grace: float) -> None:
+        """Test what has been read, for about `grace` seconds. Safe in a signal handler."""
+        if not self.inherited and (intake := self._intake) is not None:
+            self.stopped_early |= self.bulletin.running
+            intake.deadline = min(intake.deadline, time.monotonic() + grace)
+            intake.stream.stop()
 
-    def input_before(self, offset: int) -> bytes:
-        """From `emit`: up to a window of input that ends at the event's offset."""
-        return self.stream.as_read(self.engine.input_before(offset))
-
-    def test_on_demand(self) -> None:
-        """Safe in a signal handler."""
-        self._test_wanted = True
+    def close(self, grace: float) -> None:
+        self.stop(grace)
+        # A finalizer can run on any thread, ours too.
+        if not self.inherited and threading.current_thread() not in self._threads:
+            self.wait()
+            self._release()
 
     def wait(self, timeout: float | None = None) -> bool:
         """Whether the worker has ended."""
-        self._thread.join(timeout)
-        return not self._thread.is_alive()
+        for thread in reversed(self._threads):
+            thread.join(timeout)
+            if thread.is_alive():
+                return False
+        return True
+
+    def test_on_demand(self) -> None:
+        """Safe in a signal handler."""
+        if (intake := self._intake) is not None:
+            intake.test_wanted = True
+
+    def summary_so_far(self) -> Summary:
+        """For a caller that cannot wait for the worker."""
+        intake, status = self._intake, self.status
+        if status.summary is not None:
+            return status.summary
+        assert intake is not None
+        return intake.engine.tally.summary(intake.engine.received, status.state)
+
+    def input_before(self, offset: int) -> bytes:
+        """From `emit`: up to a window of input that ends at the event's offset."""
+        assert self._intake is not None
+        return self._intake.stream.as_read(self._intake.engine.input_before(offset))
+
+    def disown(self) -> None:
+        """In a forked child. It takes no lock of the parent's, and sends the board nothing."""
+        self._process, self._threads = None, []
+        if self._outlet is not None:
+            self._outlet.disown()
+        if self._intake is not None:
+            self._intake.forget()
+            self._intake = None
+        self.bulletin.amend(state=State.FAILED, running=False, error=HealthError(INHERITED))
+
+    def _start_thread(self, target: Callable[[], None], name: str) -> None:
+        thread = threading.Thread(target=target, name=name, daemon=True)
+        thread.start()
+        self._threads.append(thread)
 
     def _run(self) -> None:
         try:
-            try:
-                self._report(self.engine.feed(b""))
-                self._follow()
-            except SourceError as error:
-                self.bulletin.error = error
-            finally:
-                self.stream.close()
-            *last_verdict, summary = self.engine.finish()
-            self._report(last_verdict)
-            if self.bulletin.error is not None and isinstance(summary, events.Summary):
-                summary = dataclasses.replace(summary, state=State.FAILED)
-                self._report([events.Failed(summary.offset, str(self.bulletin.error))])
-            self._report([summary])
-        except BaseException as error:
-            log.exception("the monitor's worker died")
-            self.bulletin.error = (
-                error if isinstance(error, Exception) else RuntimeError(repr(error))
-            )
-            self._report_death(self.bulletin.error)
+            assert self._intake is not None
+            self._intake.run()
         finally:
-            self.bulletin.running = False
-            self._publish()
-            self.engine.close()
+            self._release()
 
-    def _report_death(self, error: Exception) -> None:
-        # The gate stays shut, and `emit` may be the very thing that broke.
-        self._gate = None
-        offset = self.engine.offset
-        message = f"the monitor stopped: {type(error).__name__}: {error}"
-        with contextlib.suppress(Exception):
-            self._report([events.Failed(offset, message)])
-        with contextlib.suppress(Exception):
-            self._report([self.engine.tally.summary(self.engine.received, State.FAILED)])
+    def _release(self) -> None:
+        self.bulletin.amend(running=False)
+        if (intake := self._intake) is not None:
+            intake.stream.close()
+        self._intake = None
+        self._ended.set()
+        with self.bulletin.changed:
+            self.bulletin.changed.notify_all()
 
-    def _follow(self) -> None:
-        engine = self.engine
-        # A stopped file keeps the rest of its data; a stopped device hands over what it read.
-        while not engine.halted and (self.stream.live or not self._stopping):
-            arrival = self.stream.poll(_POLL_SECONDS, engine.piece_bytes)
-            if self._test_wanted:
-                self._test_wanted = False
-                self._report(engine.test_on_demand())
-            match arrival:
-                case End():
-                    return
-                case Data(payload):
-                    self._take(payload)
-                case Gap(reason, board_failed):
-                    self._report(engine.gap(reason))
-                    if board_failed:
-                        self._report(engine.device_failure())
-                case Stalled(seconds):
-                    self._report(engine.stall(seconds, self._options.stall_timeout))
-                case Resumed():
-                    self._report([events.Reconnected(engine.offset)])
-                case firmware_bridge.Notice(message):
-                    self._report([events.Notice(engine.offset, message)])
-            if self.stream.live and not (self._stopping or engine.halted):
-                self._report(filter(None, [self._interims.estimate_if_due(engine)]))
-            self._publish()
+    def _announce_lapses(self, emit: Callable[[Event], None]) -> None:
+        """Logs and displays hear only events, and a worker that is held up makes none."""
+        bulletin = self.bulletin
+        while not self._ended.wait(_LAPSE_GRACE_SECONDS):
+            with self._emitting:
+                if not bulletin.lapsed and bulletin.overdue(_LAPSE_GRACE_SECONDS):
+                    bulletin.lapsed = True
+                    message = (
+                        f"nothing has been tested for over {bulletin.lifetime:g} s, as when a "
+                        "reader sleeps; the source no longer counts as healthy"
+                    )
+                    emit(Restart(bulletin.status.samples, "stall", message))
 
-    def _take(self, payload: bytes) -> None:
-        self._interims.note_data()
-        if self._gate is not None:
-            self._gate.hold(payload)
-        self._report(self.engine.feed(payload))
 
-    def _report(self, decided: Iterable[Event]) -> None:
-        for event in decided:
-            cleared = b"" if self._gate is None else self._gate.release(event)
-            # The last bytes go out before the summary, which tells readers that no more will come.
-            if cleared and self._deliver is not None:
-                self.delivering = True
-                self._deliver(self.stream.as_read(cleared))
-                self.delivering = False
-            self._interims.note(event)
-            self.bulletin.note(event)
-            self._publish()
-            self._emit(event)
-            for notice in self._commentary.after(event):
-                self._emit(notice)
-            if isinstance(event, events.Alarm) and self._exit_on_alarm:
-                self.engine.halt()
+_WORKERS: weakref.WeakSet[Worker] = weakref.WeakSet()
 
-    def _publish(self) -> None:
-        self.bulletin.publish(self.engine)
+
+def _disown_all() -> None:
+    for worker in list(_WORKERS):
+        worker.disown()
+
+
+os.register_at_fork(after_in_child=_disown_all)

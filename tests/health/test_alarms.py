@@ -110,12 +110,11 @@ def test_a_stream_sent_again_after_a_gap_never_turns_healthy():
     assert {event.state for event in windows(events)} == {"alarmed"}
 
 
-def test_no_run_and_no_tuple_spans_a_gap():
-    monitor, half = bit_monitor(), np.ones(CUTOFFS.repetition_count - 10, np.uint8)
+def test_a_run_is_counted_across_a_gap():
+    monitor, half = bit_monitor(), np.ones(CUTOFFS.repetition_count // 2, np.uint8)
     events = monitor.feed(np.concatenate([good_bits(2000), [0], half])) + monitor.mark_gap()
-    events += all_events(monitor, half, [0], good_bits(2000, seed=1))
-    assert not alarms(events)
-    assert [each.samples for each in windows(events)] == [2001 + len(half)] * 2
+    assert not alarms(events + monitor.feed(half[1:]))
+    assert list(alarms(monitor.feed([1]))) == ["repetition_count"]
 
 
 @pytest.mark.parametrize("claim", [0.001, 0.02])

@@ -1,6 +1,5 @@
 """Start-up, recovery, latching and on-demand tests."""
 
-import numpy as np
 import pytest
 from streams import WINDOW, all_events, bit_monitor, good_bits, outline, windows, with_run
 
@@ -118,13 +117,3 @@ def test_a_gap_does_not_clear_a_failure():
     monitor.feed(stream("xxx"))
     monitor.mark_gap()
     assert states(monitor.feed(stream("..", seed=1))) == "ff"
-
-
-def test_a_stream_that_is_mostly_fragments_is_not_healthy():
-    monitor = bit_monitor()
-    monitor.feed(good_bits(WINDOW))
-    for fragment in np.split(good_bits(10_000, seed=1), 10):
-        monitor.mark_gap()
-        monitor.feed(fragment)
-    summary = monitor.finish()[-1]
-    assert (summary.verdict, summary.untested) == ("untested", 10_000)

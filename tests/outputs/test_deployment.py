@@ -15,8 +15,8 @@ import pytest
 from command import Running, eventually, refusal, run
 from streams import good_bytes
 
+from stream_lrs import BackgroundMonitor
 from stream_lrs._outputs.systemd import Notifier
-from stream_lrs._service.worker import Worker
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 SMALL = ["--window", 8192, "--json"]
@@ -69,9 +69,21 @@ def test_the_watchdog_starves_when_the_worker_hangs(notify, monkeypatch, pid, id
     listener, name = notify
     for key, value in {"NOTIFY_SOCKET": name, "WATCHDOG_USEC": 30e6, "WATCHDOG_PID": pid}.items():
         monkeypatch.setenv(key, value if isinstance(value, str) else str(int(value)))
-    with contextlib.closing(Worker(os.devnull, None)) as worker:
-        Notifier().tick(worker.status, idle)
+    with BackgroundMonitor(os.devnull) as monitor:
+        Notifier().tick(monitor.status, idle)
     assert ("WATCHDOG=1" in heard_until(listener, "STATUS=")) == fed
+
+
+@pytest.mark.parametrize(
+    "stream", [b"", bytes(4000), good_bytes(1000)], ids=["silent", "bad", "slow"]
+)
+def test_without_a_good_verdict_it_keeps_asking_for_time_and_is_never_ready(notify, stream):
+    listener, name = notify
+    with Running("monitor", *SMALL, env={**os.environ, "NOTIFY_SOCKET": name}) as monitor:
+        monitor.send(stream)
+        heard = [line for _ in range(3) for line in heard_until(listener, "EXTEND_TIMEOUT_USEC=")]
+        monitor.process.stdin.close()
+        assert "READY=1" not in heard + heard_until(listener, "STOPPING=1")
 
 
 @needs("systemd-analyze")
@@ -80,10 +92,11 @@ def test_the_unit_verifies(tmp_path):
     program = str(Path(sys.executable).with_name("stream-lrs"))
     unit = (DEPLOY / "stream-lrs.service").read_text().replace("/usr/local/bin/stream-lrs", program)
     (tmp_path / "stream-lrs.service").write_text(unit)
-    command = ["systemd-analyze", "verify", tmp_path / "stream-lrs.service"]
+    consumer = shutil.copy(DEPLOY / "stream-lrs-consumer.service", tmp_path)
+    command = ["systemd-analyze", "verify", tmp_path / "stream-lrs.service", consumer]
     result = subprocess.run(command, capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
-    assert "stream-lrs.service" not in result.stderr
+    assert "stream-lrs" not in result.stderr
 
 
 def fetch(port, path):

@@ -1,12 +1,16 @@
 """BackgroundMonitor, AsyncMonitor and CheckedReader, on real FIFOs and files."""
 
 import asyncio
+import concurrent.futures
+import gc
+import io
 import logging
-import os
 import signal
 import subprocess
 import sys
 import threading
+import time
+import weakref
 from pathlib import Path
 
 import pytest
@@ -16,22 +20,12 @@ from streams import all_events, bit_monitor, good_bits, good_bytes, windows
 from firmware_bridge import Options, SourceError
 from stream_lrs import AsyncMonitor, BackgroundMonitor, CheckedReader, HealthError, SettingError
 from stream_lrs._health import window
-from stream_lrs._service.backlog import ROUTINE_LIMIT, Backlog
+from stream_lrs._service.delivery.backlog import ROUTINE_LIMIT, Backlog
 from stream_lrs.events import Healthy
 
 WINDOW_BYTES = 1024
 SMALL = {"window": 8 * WINDOW_BYTES}
 GOOD = good_bytes(10 * WINDOW_BYTES)
-
-
-@pytest.fixture
-def fifo(tmp_path):
-    """The FIFO's path, and a function that writes to it."""
-    path = tmp_path / "fifo"
-    os.mkfifo(path)
-    descriptor = os.open(path, os.O_RDWR)
-    yield path, lambda data: os.write(descriptor, data)
-    os.close(descriptor)
 
 
 @pytest.fixture
@@ -118,8 +112,10 @@ def test_a_bad_source_or_setting_raises_at_once(form, good_file):
 def test_a_long_backlog_drops_estimates_and_keeps_the_rest():
     backlog, routine = Backlog(), windows(all_events(bit_monitor(), good_bits(2000)))[0]
     for event in [routine] * (ROUTINE_LIMIT + 5) + [Healthy(1)]:
-        backlog.add(event)
-    assert list(iter(backlog.take, None)) == [routine] * ROUTINE_LIMIT + [Healthy(1)]
+        backlog.add(None, event)
+    *kept, notice, last = [event for _, event in backlog.waiting]
+    assert (kept, last) == ([routine] * ROUTINE_LIMIT, Healthy(1))
+    assert notice.message.startswith("5 events were left out")
 
 
 def test_the_reader_returns_a_healthy_file_whole(good_file):
@@ -204,6 +200,161 @@ def test_cancelling_a_task_closes_its_monitor(fifo):
         return monitor.status
 
     assert not asyncio.run(main()).running
+
+
+def our_threads():
+    return [each for each in threading.enumerate() if each.name.startswith(("stream-", "firmw"))]
+
+
+@pytest.mark.parametrize("cancel_when", ["opening", "open"])
+def test_cancelling_again_and_again_leaves_nothing_running(fifo, cancel_when):
+    async def follow(started):
+        async with AsyncMonitor(fifo[0]):
+            started.set()
+            await asyncio.Event().wait()
+
+    async def main():
+        loop, started, release = asyncio.get_running_loop(), asyncio.Event(), threading.Event()
+        loop.set_default_executor(concurrent.futures.ThreadPoolExecutor(1))
+        task = asyncio.create_task(follow(started))
+        await (started.wait() if cancel_when == "open" else asyncio.sleep(0))
+        # With the executor busy, a second cancellation withdraws the job that would close it.
+        loop.run_in_executor(None, release.wait)
+        while task.cancel():
+            await asyncio.sleep(0)
+        release.set()
+
+    asyncio.run(main())
+    eventually(lambda: not our_threads())
+
+
+@pytest.mark.parametrize("form", [BackgroundMonitor, CheckedReader])
+def test_closing_frees_the_memory_without_a_collection(form):
+    gc.disable()
+    try:
+        with form("/dev/urandom") as monitor:
+            intake = monitor._worker._intake
+            large = [weakref.ref(each) for each in (intake.stream, intake.engine._tape)]
+            del intake
+            eventually(lambda: monitor.status.healthy)
+        assert [each() for each in large] == [None, None]
+        assert not our_threads()
+    finally:
+        gc.enable()
+
+
+def test_closing_a_reader_does_not_test_its_backlog():
+    reader = CheckedReader("/dev/zero")
+    eventually(lambda: reader.status.windows)
+    before = reader.status.windows
+    reader.close()
+    assert reader.status.windows <= before + 2
+
+
+@pytest.mark.parametrize(
+    ("stream", "healthy"), [(GOOD, True), (GOOD[:100], False), (GOOD + bytes(9), False)]
+)
+def test_waiting_on_a_short_file_gives_its_verdict(tmp_path, stream, healthy):
+    (tmp_path / "short").write_bytes(stream)
+    with BackgroundMonitor(tmp_path / "short") as monitor:
+        assert monitor.wait_until_healthy() == healthy
+        assert monitor.wait()
+        assert (monitor.wait_until_healthy(), monitor.status.healthy) == (healthy, False)
+
+
+def test_a_monitor_that_was_never_entered_is_not_running(fifo):
+    monitor = BackgroundMonitor(fifo[0])
+    assert (monitor.status.running, monitor.wait_until_healthy()) == (False, False)
+    monitor.close()
+    assert not our_threads()
+
+
+def test_read1_gives_what_has_passed(fifo):
+    path, write = fifo
+    with CheckedReader(path, **SMALL) as reader:
+        assert reader.read1(0) == b""
+        write(GOOD[: WINDOW_BYTES + 100])
+        assert reader.read1(10) + reader.read1(10**6) == GOOD[:WINDOW_BYTES]
+        write(GOOD[WINDOW_BYTES + 100 : 2 * WINDOW_BYTES])
+        assert io.TextIOWrapper(reader, "latin-1", newline="").read(1) == chr(GOOD[WINDOW_BYTES])
+
+
+@pytest.mark.parametrize("hanging", ["on_event", "on_alarm", "logger"])
+def test_a_listener_that_hangs_holds_up_no_other(fifo, hanging):
+    path, write = fifo
+    release, heard, logger = threading.Event(), set(), logging.getLogger("stream_lrs")
+
+    def listener(name):
+        def hear(what):
+            if name == hanging:
+                release.wait()
+            elif "repetition_count" in str(what):
+                heard.add(name)
+
+        return hear
+
+    logger.addFilter(log_filter := lambda record: listener("logger")(record.getMessage()))
+    callbacks = {name: listener(name) for name in ("on_event", "on_alarm")}
+    with BackgroundMonitor(path, **callbacks) as _:
+        write(bytes(100))
+        try:
+            eventually(lambda: len(heard) == 2)
+        finally:
+            release.set()
+            logger.removeFilter(log_filter)
+
+
+def test_callbacks_that_keep_up_take_turns(tmp_path):
+    (tmp_path / "bad").write_bytes(GOOD + bytes(20))
+    heard = []
+
+    def on_alarm(alarm):
+        time.sleep(0.01)
+        heard.append(alarm.test)
+
+    def on_event(event):
+        heard.append(event.event)
+
+    with BackgroundMonitor(tmp_path / "bad", on_event=on_event, on_alarm=on_alarm) as monitor:
+        monitor.wait()
+    assert heard[:3] == ["start", "repetition_count", "alarm"]
+
+
+def test_a_verdict_lapses_while_the_worker_hangs(fifo, monkeypatch):
+    path, write = fifo
+    release, heard, examine = threading.Event(), [], window.examine
+    options = Options(stall_timeout=1.5)
+    with BackgroundMonitor(path, options, on_event=heard.append, **SMALL) as monitor:
+        write(GOOD[:WINDOW_BYTES])
+        assert monitor.wait_until_healthy()
+        monkeypatch.setattr(window, "examine", lambda *args: release.wait() and examine(*args))
+        write(GOOD[WINDOW_BYTES : 2 * WINDOW_BYTES])
+        try:
+            eventually(lambda: heard[-1].event == "restart")
+            assert (monitor.status.healthy, monitor.status.state) == (False, "starting")
+        finally:
+            release.set()
+
+
+def test_a_reader_that_sleeps_is_not_healthy_until_it_reads_again():
+    with CheckedReader("/dev/urandom", Options(stall_timeout=1.5)) as reader:
+        eventually(lambda: reader.status.windows and reader.status.state == "starting")
+        eventually(lambda: reader.read(1 << 20) and reader.status.healthy)
+        assert (reader.status.alarms, reader.status.dropped_bytes) == ({}, 0)
+
+
+def test_with_drop_surplus_testing_goes_on_and_an_alarm_discards_what_waits(fifo):
+    path, write = fifo
+    stream, fresh = good_bytes(3 << 20), b"\xaa" + good_bytes(1 << 18, seed=1)
+    with CheckedReader(path, drop_surplus=True) as reader:
+        write(stream)
+        eventually(lambda: reader.status.dropped_bytes == 2 << 20)
+        assert reader.read(64) == stream[:64]
+        write(bytes(1 << 17))
+        eventually(lambda: reader.status.dropped_bytes == len(stream) - 64)
+        write(fresh)
+        eventually(lambda: reader.status.healthy)
+        assert reader.read(64) == fresh[:64]
 
 
 @pytest.mark.parametrize(

@@ -52,6 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("output").add_argument
     switch("--pipe", "copy the input that passes to standard output; events go to standard error")
+    switch("--drop-surplus", "with --pipe: keep testing, and drop what the reader is not ready for")
     switch("--json", "print each event as a line of JSON")
     switch("--quiet", "leave out the estimates: print only alarms and changes of state")
     add("--log", metavar="FILE", help="append the events to this JSON Lines file")

@@ -40,15 +40,12 @@ class AdaptiveProportion(Check):
     def prepare(self) -> None:
         self._block = 1024 if self.settings.bits == 1 else 512
         self._cutoff = cutoff_for(self._block, self.settings.claim, self.share.per_sample)
-        self.note_gap()
+        if self._cutoff is not None:
+            self._counter = ProportionCounter(self.settings.bits, self._block, self._cutoff)
 
     @property
     def cutoff(self) -> int | None:
         return self._cutoff
-
-    def note_gap(self) -> None:
-        if self._cutoff is not None:
-            self._counter = ProportionCounter(self.settings.bits, self._block, self._cutoff)
 
     def scan(self, tape: Tape, start: int, stop: int) -> Alarm | None:
         packed, _, first, last = tape.span(start, stop)

@@ -39,9 +39,6 @@ class Check:
         """The first failure in [start, stop), the samples that follow the last scan's."""
         return None
 
-    def note_gap(self) -> None:
-        """The next scan does not follow on from the last."""
-
     def examine(self, window: Counted) -> Alarm | None:
         """Must keep no state: threads examine windows in any order."""
         return None

@@ -21,14 +21,11 @@ class RepetitionCount(Check):
     cause = "the source is stuck, or sends filler"
 
     def prepare(self) -> None:
-        self.note_gap()
+        self._counter = RepetitionCounter(self.settings.bits, self.cutoff)
 
     @property
     def cutoff(self) -> int:
         return cutoff_for(self.settings.claim, self.share.per_sample)
-
-    def note_gap(self) -> None:
-        self._counter = RepetitionCounter(self.settings.bits, self.cutoff)
 
     def scan(self, tape: Tape, start: int, stop: int) -> Alarm | None:
         packed, _, first, last = tape.span(start, stop)

@@ -16,9 +16,9 @@ class TupleFrequency(Check):
 
     @property
     def cutoff(self) -> tuple[float | None, ...]:
-        return self._cutoffs(self.settings.window, self.settings.step)
+        return self.cutoffs(self.settings.window, self.settings.step)
 
-    def _cutoffs(self, samples: int, new_samples: int) -> tuple[float | None, ...]:
+    def cutoffs(self, samples: int, new_samples: int) -> tuple[float | None, ...]:
         """For tuples of 1, 2, ... samples."""
         theta, k = self.settings.theta, 1 << self.settings.bits
         longest = max(3, 16 // self.settings.bits)
@@ -29,7 +29,7 @@ class TupleFrequency(Check):
         )
 
     def examine(self, window: Counted) -> Alarm | None:
-        cutoffs = self._cutoffs(window.samples, window.new_samples)
+        cutoffs = self.cutoffs(window.samples, window.new_samples)
         most_common = window.counts.most_common[1 : len(cutoffs) + 1].tolist()
         for w, (count, cutoff) in enumerate(zip(most_common, cutoffs, strict=False), 1):
             fraction = count / window.counts.tuples(w)

@@ -1,0 +1,179 @@
+"""The outputs that `monitor`'s flags ask for, each on a thread of its own."""
+
+import argparse
+import contextlib
+import os
+import sys
+import threading
+from collections.abc import Callable
+from typing import TYPE_CHECKING, TextIO
+
+from stream_lrs._errors import SettingError
+from stream_lrs._outputs.displays import Display, JsonDisplay
+from stream_lrs._outputs.pipe import PipeWriter
+from stream_lrs._outputs.systemd import Notifier
+from stream_lrs._outputs.terminal import discard_output, is_terminal, tell
+from stream_lrs._service.delivery.fanout import Fanout, Listener
+from stream_lrs._service.delivery.outlet import Outlet
+from stream_lrs._service.worker import Worker
+from stream_lrs.events import Alarm, Event, Notice, Summary
+
+if TYPE_CHECKING:
+    from stream_lrs._outputs.hook import AlarmHook
+
+
+def keep_standard_output_for_data(args: argparse.Namespace) -> None:
+    """For --pipe, whose reader may take whatever comes for random bytes."""
+    if sys.stdout.isatty():
+        raise SettingError("--pipe writes binary data: redirect standard output")
+    data = os.fstat(sys.stdout.fileno())
+    if os.path.samestat(data, os.stat(os.devnull)):
+        return
+    if os.path.samestat(data, os.fstat(sys.stderr.fileno())):
+        discard_output(sys.stderr.fileno())
+    if args.log and os.path.exists(args.log) and os.path.samestat(data, os.stat(args.log)):
+        raise SettingError(f"--log {args.log} is where --pipe writes: give the log its own file")
+
+
+class Outputs:
+    """`stop` ends the run, for when nobody is left to hear it."""
+
+    def __init__(self, args: argparse.Namespace, worker: Worker, stop: Callable[[], None]) -> None:
+        self._args, self._worker, self._stop = args, worker, stop
+        self.notifier = Notifier()
+        self.summary: Summary | None = None
+        self.failure: str | None = None
+        """A failed write, other than to a reader that left."""
+        self._immediate: list[Callable[[Event], None]] = [self.notifier]
+        self._listeners: list[Listener] = []
+        self._events = Fanout(self._listeners, paced=not worker.live)
+        self._teller = Listener(lambda event: tell(getattr(event, "message", "")))
+        self._warnings = Fanout([self._teller])
+        self._hook: AlarmHook | None = None
+        self._writer: PipeWriter | None = None
+        self._display_file = sys.stderr if args.pipe else sys.stdout
+        self._display_open = True
+        self._posting = threading.Lock()
+
+    def open(self, outlet: Outlet | None, also: Callable[[Event], None] | None) -> None:
+        args, worker, listeners = self._args, self._worker, self._listeners
+        self._immediate += filter(None, [also])
+        if args.on_alarm is not None:
+            from stream_lrs._outputs.hook import AlarmHook
+
+            self._hook = AlarmHook(args.on_alarm, args.on_alarm_timeout, self.warn)
+        if args.log is not None:
+            from stream_lrs._outputs.event_log import EventLog
+
+            listeners.append(Listener(EventLog(args.log, self.warn)))
+        if args.save_alarms is not None:
+            from stream_lrs._outputs.evidence import EvidenceFolder
+
+            folder = EvidenceFolder(args.save_alarms, args.save_limit, self.warn)
+            self._immediate.append(lambda event: folder.capture(event, worker.input_before))
+            listeners.append(Listener(folder, Alarm))
+        # After the evidence, so that its command finds the file.
+        if self._hook is not None:
+            listeners.append(Listener(self._hook, Alarm))
+        if args.metrics is not None:
+            self._serve_metrics(*args.metrics)
+        self._display_is_all = not (
+            listeners or args.pipe or args.metrics or self.notifier.listening
+        )
+        self._display = _choose_display(args, self._display_file, worker.description, worker.live)
+        self._showing = Listener(self._show, idle=self._redraw if self._display.redraws else None)
+        listeners.append(self._showing)
+        self._warnings.start()
+        self._events.start()
+        if outlet is not None:
+            self._writer = PipeWriter(outlet, self._events.catch_up, self._lose_data_reader)
+
+    def post(self, event: Event) -> None:
+        with self._posting:
+            if self.summary is not None:
+                return
+            for output in self._immediate:
+                output(event)
+            self._events.post(event)
+            if isinstance(event, Summary):
+                self.summary = event
+                self._events.end()
+
+    def warn(self, message: str) -> None:
+        self._warnings.post(Notice(0, message))
+
+    def hurry(self) -> None:
+        """Safe in a signal handler."""
+        self._events.paced = False
+
+    def settle(self, timeout: float, *, urgent: bool) -> bool:
+        """After the summary: whether there is nothing left to wait for.
+
+        Whoever reads standard output may take their time, unless it is `urgent`. Other outputs are
+        given up once they are stuck.
+        """
+        self._events.join(timeout)
+        main_output = None if urgent or self._args.pipe else self._showing
+        if any(
+            not each.done and (each is main_output or not each.stuck) for each in self._listeners
+        ):
+            return False
+        writer = self._writer
+        if writer is not None and not (writer.join(timeout) or (urgent and writer.stuck)):
+            return False
+        return self._hook is None or self._hook.finish(timeout)
+
+    def close(self, timeout: float | None) -> bool:
+        """Whether every output has finished; if not, the interpreter cannot exit by itself."""
+        if self._hook is not None:
+            self._hook.close()
+        self._events.end()
+        self._warnings.end()
+        while not (self._warnings.join(timeout or 0.1) or timeout or self._teller.stuck):
+            pass
+        written = self._writer is None or self._writer.join(0)
+        return written and self._events.join(timeout or 0.1) and self._warnings.join(0)
+
+    def _serve_metrics(self, host: str, port: int) -> None:
+        try:
+            from stream_lrs._outputs.metrics import MetricsServer
+        except ModuleNotFoundError:
+            raise SettingError(
+                "--metrics needs prometheus-client: install the `metrics` extra"
+            ) from None
+        server = MetricsServer(host, port, lambda: self._worker.status)
+        if port == 0:
+            self.warn(f"metrics are on port {server.port}")
+
+    def _show(self, event: Event) -> None:
+        try:
+            if self._display_open:
+                self._display.show(event)
+        except OSError as error:
+            self._display_open = False
+            discard_output(self._display_file.fileno())
+            self._note_failure(error, "standard error" if self._args.pipe else "standard output")
+            if self._display_is_all:
+                self._stop()
+
+    def _redraw(self) -> None:
+        with contextlib.suppress(OSError):
+            self._display.tick(self._worker.status)
+
+    def _lose_data_reader(self, error: OSError) -> None:
+        self._note_failure(error, "standard output")
+        self._stop()
+
+    def _note_failure(self, error: OSError, where: str) -> None:
+        if not isinstance(error, BrokenPipeError | ConnectionResetError):
+            self.failure = f"cannot write to {where}: {error.strerror}"
+
+
+def _choose_display(args: argparse.Namespace, output: TextIO, source: str, live: bool) -> Display:
+    if args.json:
+        return JsonDisplay(output, quiet=args.quiet, live=live)
+    if is_terminal(output) and not args.quiet:
+        from stream_lrs._outputs.live_view import LiveView
+
+        return LiveView(output, source)
+    return Display(output, quiet=args.quiet, live=live)

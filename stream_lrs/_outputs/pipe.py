@@ -1,0 +1,77 @@
+"""`--pipe`: writes what has passed to standard output, on a thread of its own."""
+
+import contextlib
+import fcntl
+import math
+import os
+import select
+import threading
+import time
+from collections.abc import Callable
+
+from stream_lrs._outputs.terminal import discard_output
+from stream_lrs._service.delivery.fanout import STUCK_SECONDS
+from stream_lrs._service.delivery.outlet import Outlet
+
+_STANDARD_OUTPUT = 1
+_LARGEST_WRITE = 1 << 16
+
+
+class PipeWriter:
+    """`before_writing` lets the verdict out ahead of its data; `lost` hears of a failed write."""
+
+    def __init__(
+        self, outlet: Outlet, before_writing: Callable[[], None], lost: Callable[[OSError], None]
+    ) -> None:
+        self._outlet, self._before_writing, self._lost = outlet, before_writing, lost
+        self._busy_since = math.inf
+        self._piece = _LARGEST_WRITE
+        if outlet.drop_surplus:
+            # An alarm cannot take back what is already in the pipe, so that is kept small.
+            self._piece = select.PIPE_BUF
+            with contextlib.suppress(OSError):
+                fcntl.fcntl(_STANDARD_OUTPUT, fcntl.F_SETPIPE_SZ, self._piece)
+        self._writable = select.poll()
+        self._writable.register(_STANDARD_OUTPUT, select.POLLOUT)
+        self._thread = threading.Thread(target=self._run, name="stream-lrs-pipe", daemon=True)
+        self._thread.start()
+
+    @property
+    def stuck(self) -> bool:
+        return time.monotonic() - self._busy_since > STUCK_SECONDS
+
+    def join(self, timeout: float) -> bool:
+        self._thread.join(timeout)
+        return not self._thread.is_alive()
+
+    def _run(self) -> None:
+        outlet = self._outlet
+        try:
+            while True:
+                with outlet.changed:
+                    outlet.changed.wait_for(lambda: len(outlet) or outlet.ended)
+                    if not (announced := len(outlet)):
+                        return
+                self._before_writing()
+                while announced and (written := self._write(min(announced, self._piece))):
+                    announced -= written
+        except OSError as error:
+            self._lost(error)
+        finally:
+            outlet.close()
+            # The reader sees the end now, even if another output keeps the process waiting.
+            discard_output(_STANDARD_OUTPUT)
+
+    def _write(self, size: int) -> int:
+        self._busy_since = time.monotonic()
+        # Taken only when it can go at once, so that an alarm finds the rest in the outlet.
+        while len(self._outlet) and not self._writable.poll(100):
+            pass
+        pending = memoryview(taken := self._outlet.take(size))
+        while pending:
+            try:
+                pending = pending[os.write(_STANDARD_OUTPUT, pending) :]
+            except BlockingIOError:
+                self._writable.poll()
+        self._busy_since = math.inf
+        return len(taken)

@@ -1,0 +1,55 @@
+"""The memory that a monitor may need, against what it may have."""
+
+import contextlib
+import os
+import resource
+from collections.abc import Iterator
+from pathlib import Path
+
+from stream_lrs._errors import SettingError
+from stream_lrs._health.settings import Settings
+
+CGROUPS = Path("/sys/fs/cgroup")
+OWN_CGROUPS = Path("/proc/self/cgroup")
+
+# Measured on the inputs that cost the automaton most; docs/performance.md has the method.
+_FIXED_BYTES = 70_000_000
+_BYTES_PER_SAMPLE = 96
+_BYTES_PER_SAMPLE_AND_FURTHER_ORDER = 16
+
+
+def worst_case_bytes(settings: Settings) -> int:
+    further_orders = max(0, len({2, *settings.alphas}) - 2)
+    per_sample = _BYTES_PER_SAMPLE + further_orders * _BYTES_PER_SAMPLE_AND_FURTHER_ORDER
+    return _FIXED_BYTES + settings.threads * settings.window * per_sample
+
+
+def check_memory(settings: Settings) -> None:
+    """Good data needs far less, so otherwise the monitor would die just when it is needed."""
+    needed, (limit, name) = worst_case_bytes(settings), min(_memory_limits())
+    if needed > limit:
+        raise SettingError(
+            f"a window of {settings.window:,} with {settings.threads} "
+            f"thread{'s' * (settings.threads > 1)} can take {needed / 1e6:,.0f} MB of memory on a "
+            f"stuck source, but {name} is {limit / 1e6:,.0f} MB: lower --window or --threads"
+        )
+
+
+def _memory_limits() -> Iterator[tuple[int, str]]:
+    yield os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGESIZE"), "this machine's memory"
+    for kind, flag in ((resource.RLIMIT_AS, "-v"), (resource.RLIMIT_DATA, "-d")):
+        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            yield limit, f"the process's limit (ulimit {flag})"
+    for path in _cgroup_limit_files():
+        with contextlib.suppress(OSError, ValueError):
+            yield int(path.read_text()), "the limit of its container or unit"
+
+
+def _cgroup_limit_files() -> Iterator[Path]:
+    with contextlib.suppress(OSError, ValueError):
+        for line in OWN_CGROUPS.read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if controllers in ("", "memory"):
+                name = "memory.limit_in_bytes" if controllers else "memory.max"
+                own = Path(group.lstrip("/"))
+                yield from (CGROUPS / controllers / each / name for each in (own, *own.parents))
