@@ -32,7 +32,7 @@ expect "after 100 s more on a bad source it is up, failed, and the consumer wait
 
 systemctl kill --kill-whom=main --signal=USR1 stream-lrs
 sleep 1
-printf U >&3
+printf '\252' >&3 # ends the run of zeros
 send /dev/urandom 2
 expect "a good verdict starts the consumer" 'monitor ActiveState active && consumer active'
 

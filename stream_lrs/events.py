@@ -145,7 +145,7 @@ class Failed(Event):
 
 @dataclass(frozen=True)
 class Restart(Event):
-    """The windows begin afresh here, with a start-up test."""
+    """A start-up test begins here, or goes on across a gap."""
 
     event = "restart"
     trigger: Literal["gap", "stall", "on_demand"]

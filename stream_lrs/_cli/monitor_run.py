@@ -6,7 +6,6 @@ import math
 import os
 import signal
 import sys
-import threading
 import time
 from collections.abc import Callable
 
@@ -16,6 +15,7 @@ from stream_lrs._cli.source_options import source_options
 from stream_lrs._cli.status import Exit
 from stream_lrs._errors import SettingError
 from stream_lrs._service.delivery.outlet import Outlet
+from stream_lrs._service.memory import save_address_space
 from stream_lrs._service.wording import why_untested
 from stream_lrs._service.worker import Worker
 from stream_lrs.events import Event
@@ -26,8 +26,6 @@ _TESTING_SECONDS = 0.4
 _GRACE_SECONDS = 0.55
 _LAST_WORDS_SECONDS = 0.1
 _LAST_CALL_SECONDS = 0.1
-# The default, 8 MiB each, would use up a limit on address space for nothing.
-_THREAD_STACK_BYTES = 1 << 20
 
 
 class MonitorRun:
@@ -45,7 +43,7 @@ class MonitorRun:
         """`also` hears every event, on the worker's thread."""
         args, drop = self._args, self._args.drop_surplus
         signal.signal(signal.SIGUSR1, signal.SIG_IGN)
-        threading.stack_size(_THREAD_STACK_BYTES)
+        save_address_space()
         outlet = None
         if args.pipe:
             last_call = _LAST_CALL_SECONDS if drop else None

@@ -247,6 +247,9 @@ class Engine:
             yield from self._counted(self._examine_the_rest(may_pass=False))
         if pool_start is None or alarmed or self.tally.failed_windows > failed_before:
             self._pool_start, afresh = self.offset, True
+        if trigger == "gap" and self.state in (State.ALARMED, State.FAILED):
+            for check in self.checks:
+                check.start_over()
         if afresh:
             self._window_start = self._judged_until = self.offset
         self._judge.restart(on_demand=trigger == "on_demand")

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import resource
+import threading
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -16,6 +17,9 @@ OWN_CGROUPS = Path("/proc/self/cgroup")
 _FIXED_BYTES = 70_000_000
 _BYTES_PER_SAMPLE = 96
 _BYTES_PER_SAMPLE_AND_FURTHER_ORDER = 16
+
+_THREAD_STACK_BYTES = 1 << 20
+_M_ARENA_MAX = -8
 
 
 def worst_case_bytes(settings: Settings) -> int:
@@ -33,6 +37,19 @@ def check_memory(settings: Settings) -> None:
             f"thread{'s' * (settings.threads > 1)} can take {needed / 1e6:,.0f} MB of memory on a "
             f"stuck source, but {name} is {limit / 1e6:,.0f} MB: lower --window or --threads"
         )
+
+
+def save_address_space() -> None:
+    """For the command alone, since it affects the whole process.
+
+    By default each thread reserves 8 MiB of stack and 64 MiB of heap, which `ulimit -v` counts.
+    """
+    threading.stack_size(_THREAD_STACK_BYTES)
+    if resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY:
+        import ctypes
+
+        with contextlib.suppress(AttributeError):  # Only glibc has it, or needs it.
+            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 def _memory_limits() -> Iterator[tuple[int, str]]:

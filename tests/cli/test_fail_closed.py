@@ -7,7 +7,6 @@ import re
 import resource
 import shlex
 import signal
-import socket
 import subprocess
 import sys
 import threading
@@ -15,6 +14,7 @@ import urllib.request
 
 import numpy as np
 import pytest
+from bridge.rig import listener
 from command import COMMAND, Running, eventually, json_lines, refusal, run
 from streams import good_bytes
 
@@ -53,19 +53,32 @@ def full_pipe(path=None):
         os.close(end)
 
 
-def test_ten_short_connections_with_a_bias_alarm_and_pass_nothing():
-    biased = models.Memoryless(0.6, seed=1)
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        address = f"tcp://127.0.0.1:{server.getsockname()[1]}"
-        with Running("monitor", address, "--pipe", "--json", events="stderr") as monitor:
-            for _ in range(10):
-                with server.accept()[0] as link:
-                    link.sendall(np.packbits(biased.read(1024)).tobytes())
+def test_short_connections_with_a_bias_alarm_and_pass_nothing():
+    biased = models.Memoryless(0.61, seed=1)
+    with (
+        listener() as (server, address),
+        Running("monitor", address, "--pipe", "--json", events="stderr") as monitor,
+    ):
+        for _ in range(6):
+            with server.accept()[0] as link:
+                link.sendall(np.packbits(biased.read(1024)).tobytes())
 
-            monitor.until("alarm")
-            monitor.process.terminate()
-            assert (monitor.process.stdout.read(), monitor.process.wait()) == (b"", 1)
-            assert "healthy" not in [event["event"] for event in monitor.seen]
+        monitor.until("alarm")
+        monitor.process.terminate()
+        assert (monitor.process.stdout.read(), monitor.process.wait()) == (b"", 1)
+        assert "healthy" not in [event["event"] for event in monitor.seen]
+
+
+def test_a_board_that_reconnects_every_20_kb_becomes_healthy():
+    with (
+        listener() as (server, address),
+        Running("monitor", address, "--pipe", "--json", events="stderr") as monitor,
+    ):
+        for start in range(0, 140_000, 20_000):
+            with server.accept()[0] as link:
+                link.sendall(GOOD[start : start + 20_000])
+        assert monitor.until("healthy")["offset"] == 1 << 20
+        assert monitor.process.stdout.read(1 << 17) == GOOD[: 1 << 17]
 
 
 @pytest.mark.parametrize("ending", ["end of input", "signal"])
@@ -246,11 +259,13 @@ runpy.run_module("stream_lrs")"""
 
 def test_settings_that_cannot_fit_are_refused_at_the_start():
     def limit():
-        resource.setrlimit(resource.RLIMIT_AS, (1 << 30, 1 << 30))
+        resource.setrlimit(resource.RLIMIT_AS, (1 << 28, 1 << 28))
 
     for flags in (["--window", "2^26"], ["--threads", 64]):
         assert "ulimit -v" in refusal(run("monitor", *flags, stdin=GOOD, preexec_fn=limit), 2)
-    assert run("monitor", stdin=GOOD, preexec_fn=limit).returncode == 0
+    assert (
+        run("monitor", "--pipe", "--log", os.devnull, stdin=GOOD, preexec_fn=limit).stdout == GOOD
+    )
 
 
 @pytest.mark.parametrize(

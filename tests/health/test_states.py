@@ -117,3 +117,10 @@ def test_a_gap_does_not_clear_a_failure():
     monitor.feed(stream("xxx"))
     monitor.mark_gap()
     assert states(monitor.feed(stream("..", seed=1))) == "ff"
+
+
+def test_a_board_that_replaces_a_stuck_one_is_not_blamed_for_its_run():
+    monitor = bit_monitor()
+    monitor.feed(bytes(WINDOW + 700))
+    monitor.mark_gap()
+    assert states(monitor.feed(np.concatenate([[0], good_bits(WINDOW)]))) == "h"

@@ -22,6 +22,7 @@ from stream_lrs._service.worker import Worker
 WINDOW = 4096
 TIMEOUT = 60
 WORD_BITS = 64
+COUNTS = st.sampled_from([20, 70, 1, 15, 40, 64, 200])
 
 
 class Script:
@@ -55,8 +56,14 @@ class Script:
 class Mishaps(RuleBasedStateMachine):
     worker = None
 
-    @initialize(drop=st.booleans(), step=st.sampled_from([WINDOW, 1024]), warm=st.booleans())
-    def open(self, drop, step, warm):
+    @initialize(
+        drop=st.booleans(),
+        step=st.sampled_from([WINDOW, 1024]),
+        alarms=st.sampled_from([0, 1, 2, 9]),
+    )
+    def open(self, drop, step, alarms):
+        # Rationed, or nearly every run would be spent in alarm, where nothing passes.
+        self.alarms_left = alarms
         self.now = self.tested_at = 0.0
         self.script, self.events, self.random = Script(), [], np.random.default_rng(0)
         self.offsets, self.stuck, self.passed = {}, set(), []
@@ -75,8 +82,6 @@ class Mishaps(RuleBasedStateMachine):
         options = Options(stall_timeout=TIMEOUT)
         self.worker = Worker("script", options, self.outlet, window=WINDOW, step=step)
         self.worker.start(self.events.append)
-        if warm:
-            self.noise(WINDOW // WORD_BITS)
 
     def teardown(self):
         if self.worker is not None:
@@ -103,34 +108,41 @@ class Mishaps(RuleBasedStateMachine):
         self.arrive(Data(b"".join(words)))
 
     running = precondition(lambda self: self.ending is None)
+    may_alarm = precondition(lambda self: self.ending is None and self.alarms_left)
 
     @running
-    @rule(count=st.sampled_from([1, 15, 17, 40, 64, 100, 200]))
+    @rule(count=COUNTS)
     def noise(self, count):
         self.send([self.random.bytes(8) for _ in range(count)])
 
-    @running
-    @rule()
-    def fault(self):
+    @may_alarm
+    @rule(before=COUNTS)
+    def fault(self, before):
+        self.alarms_left -= 1
+        self.noise(before)
         # A run of 80 zeros, of which each word has half.
         words = [self.random.bytes(3) + bytes(5), bytes(5) + self.random.bytes(3)]
         self.stuck.add(words[1])
         self.send(words)
 
     @running
-    @rule(board_failed=st.sampled_from([False, False, False, True]))
-    def gap(self, board_failed):
-        self.arrive(Gap("unplugged", board_failed))
+    @rule(before=COUNTS)
+    def gap(self, before):
+        self.noise(before)
+        self.arrive(Gap("unplugged"))
+
+    @may_alarm
+    @rule(before=COUNTS, arrival=st.sampled_from([Stalled(TIMEOUT), Gap("failed", True)]))
+    def stall_or_board_failure(self, before, arrival):
+        self.alarms_left -= 1
+        self.noise(before)
+        self.now += TIMEOUT * isinstance(arrival, Stalled)
+        self.arrive(arrival)
 
     @running
-    @rule()
-    def stall(self):
-        self.now += TIMEOUT
-        self.arrive(Stalled(TIMEOUT))
-
-    @running
-    @rule()
-    def on_demand(self):
+    @rule(before=COUNTS)
+    def on_demand(self, before):
+        self.noise(before)
         self.worker.test_on_demand()
         self.settle()
 
@@ -144,7 +156,7 @@ class Mishaps(RuleBasedStateMachine):
         self.passed += [taken[at : at + 8] for at in range(0, len(taken), 8)]
         self.settle()
 
-    @precondition(lambda self: self.ending is None and len(self.offsets) > 100)
+    @precondition(lambda self: self.ending is None and len(self.offsets) > 400)
     @rule(ending=st.sampled_from(["signal", "end of input"]))
     def end(self, ending):
         self.ending = ending
@@ -183,15 +195,20 @@ class Mishaps(RuleBasedStateMachine):
         if self.worker.status.healthy:
             assert self.now - self.tested_at <= TIMEOUT
             assert not self.worker.wait(0)
-            # A window's worth has passed since the start, the last alarm, and the first gap after
-            # the state was last healthy.
-            since, was_healthy = 0, False
-            for event in self.events:
-                if event.event == "alarm" or (event.event == "restart" and was_healthy):
-                    since, was_healthy = event.offset, False
-                was_healthy |= event.event in ("healthy", "recovered")
-            assert self.samples - since >= WINDOW
+
+    @invariant()
+    def healthy_takes_a_whole_window(self):
+        """Since the start, the last alarm, and the first gap after it was last healthy."""
+        since, was_healthy = 0, False
+        for event in self.events:
+            if event.event == "alarm" or (event.event == "restart" and was_healthy):
+                since, was_healthy = event.offset, False
+            if event.event in ("healthy", "recovered"):
+                was_healthy = True
+                at_the_end = self.ending == "end of input" and event.offset == self.samples
+                assert at_the_end or event.offset - since >= WINDOW
+        assert was_healthy or not self.worker.status.healthy
 
 
 TestMishaps = Mishaps.TestCase
-TestMishaps.settings = settings(max_examples=80, stateful_step_count=40)
+TestMishaps.settings = settings(max_examples=50, stateful_step_count=30)

@@ -40,6 +40,9 @@ class AdaptiveProportion(Check):
     def prepare(self) -> None:
         self._block = 1024 if self.settings.bits == 1 else 512
         self._cutoff = cutoff_for(self._block, self.settings.claim, self.share.per_sample)
+        self.start_over()
+
+    def start_over(self) -> None:
         if self._cutoff is not None:
             self._counter = ProportionCounter(self.settings.bits, self._block, self._cutoff)
 

@@ -39,6 +39,9 @@ class Check:
         """The first failure in [start, stop), the samples that follow the last scan's."""
         return None
 
+    def start_over(self) -> None:
+        """After a gap in an alarm: the source may have been replaced, so an old run must end."""
+
     def examine(self, window: Counted) -> Alarm | None:
         """Must keep no state: threads examine windows in any order."""
         return None

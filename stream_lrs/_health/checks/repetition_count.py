@@ -21,6 +21,9 @@ class RepetitionCount(Check):
     cause = "the source is stuck, or sends filler"
 
     def prepare(self) -> None:
+        self.start_over()
+
+    def start_over(self) -> None:
         self._counter = RepetitionCounter(self.settings.bits, self.cutoff)
 
     @property

@@ -80,6 +80,22 @@ def test_a_restarted_ser2net_is_followed(tmp_path, scheme):
     assert NOISE.index(payload(first)) + len(payload(first)) <= NOISE.index(payload(second))
 
 
+@needs_ser2net
+@pytest.mark.filterwarnings("ignore:.*multi-threaded:DeprecationWarning")
+def test_a_forked_child_that_closes_leaves_the_connection_alone(tmp_path):
+    with (
+        Emulator("serial", reader_of(NOISE), rate=400_000) as board,
+        ser2net(tmp_path, "rfc2217", board.address, free_port()) as address,
+        open_stream(address) as stream,
+    ):
+        events = events_until(stream, size=1000)
+        if (child := os.fork()) == 0:
+            stream.close()
+            os._exit(0)
+        assert os.waitpid(child, 0)[1] == 0
+        assert kinds(events + events_until(stream, size=20_000)) == ["bytes"]
+
+
 def test_a_closed_port_is_named():
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
