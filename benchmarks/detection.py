@@ -12,7 +12,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from fault_scenarios import FAULTS, Bits, Trial, fair, first_alarm, run_trial
+from fault_scenarios import (
+    FAULTS,
+    Bits,
+    Fault,
+    Trial,
+    fair,
+    faulty_bytes_through_the_gate,
+    first_alarm,
+    run_trial,
+)
 
 from stream_lrs._counting.tape import Tape
 from stream_lrs._health.checks import checks_for
@@ -29,13 +38,13 @@ class Outcome(NamedTuple):
     fips_blocks: int
 
 
-def approved_tests_fire(stream: Bits, claim: float) -> bool:
+def approved_tests_fire(stream: Bits, fault: Fault) -> bool:
     """RCT and APT alone, at the monitor's own cutoffs."""
-    tape = Tape(1)
+    tape = Tape(fault.width)
     tape.append_samples(stream)
     return any(
         check.scan(tape, 0, len(stream))
-        for check in checks_for(checked_settings(False, 1, claim=claim))
+        for check in checks_for(checked_settings(False, fault.width, claim=fault.claim))
         if check.name in ("repetition_count", "adaptive_proportion")
     )
 
@@ -49,22 +58,23 @@ def rngtest(bits: Bits) -> tuple[int, int]:
     return failed, passed + failed
 
 
-def compare(trial: Trial, claim: float) -> Outcome:
+def compare(trial: Trial, fault: Fault) -> Outcome:
     # rngtest takes 32 bits to start, and needs one whole block to say anything.
     tested = trial.stream[min(trial.start, len(trial.stream) - FIPS_BLOCK) - 32 :]
     return Outcome(
         trial.alarm.test if trial.caught else None,
         trial.alarm.offset - trial.start if trial.caught else 0,
-        approved_tests_fire(trial.stream, claim),
-        *rngtest(tested),
+        approved_tests_fire(trial.stream, fault),
+        *rngtest(tested if fault.width == 1 else np.unpackbits(tested)),
     )
 
 
 def one_run(index: int, seed: int) -> Outcome:
-    return compare(run_trial(FAULTS[index], seed), FAULTS[index].claim)
+    return compare(run_trial(FAULTS[index], seed), FAULTS[index])
 
 
-def print_row(name: str, deadline: str, outcomes: list[Outcome]) -> int:
+def print_row(fault: Fault, outcomes: list[Outcome]) -> bool:
+    """Whether the row meets its target."""
     caught = [each for each in outcomes if each.test]
     delays = [each.delay for each in caught] or [0]
     tests = ", ".join(test for test, _ in Counter(each.test for each in caught).most_common(2))
@@ -72,12 +82,12 @@ def print_row(name: str, deadline: str, outcomes: list[Outcome]) -> int:
         each.fips_blocks for each in outcomes
     )
     print(
-        f"| {name} | {deadline} | {len(caught)}/{len(outcomes)} | "
+        f"| {fault.name} | {fault.claim or 'default'} | {fault.deadline} | {len(caught)}/{len(outcomes)} | "
         f"{statistics.median(delays):,.0f} / {max(delays):,} | {tests} | "
         f"{sum(each.approved_tests_fired for each in outcomes)}/{len(outcomes)} | {failed:.2%} |",
         flush=True,
     )
-    return len(caught)
+    return len(caught) >= 0.99 * len(outcomes) and statistics.median(delays) <= fault.median
 
 
 def main() -> int:
@@ -88,25 +98,29 @@ def main() -> int:
     if not shutil.which("rngtest"):
         sys.exit("rngtest is missing: install Debian's rng-tools5")
     print(
-        "| fault | deadline | caught | delay in bits: median / worst | first test to fire | "
-        "RCT or APT | blocks that rngtest fails |\n" + "|---" * 7 + "|"
+        "| fault | claim | deadline | caught | delay in samples: median / worst | first to fire | "
+        "RCT or APT | blocks that rngtest fails |\n" + "|---" * 8 + "|"
     )
     missed = False
     with ProcessPoolExecutor() as pool:
         for index, fault in enumerate(FAULTS):
             outcomes = list(pool.map(one_run, [index] * args.runs, range(args.runs)))
-            missed |= print_row(fault.name, fault.deadline, outcomes) < 0.99 * args.runs
+            missed |= not print_row(fault, outcomes)
+        # An onset that is earlier in the window is long past by its end.
+        leaks = list(
+            pool.map(faulty_bytes_through_the_gate, range(5 * args.runs), [4096] * 5 * args.runs)
+        )
     if (hashlet := args.data / "captures/hashlet.hex").exists():
         stream = np.unpackbits(np.frombuffer(bytes.fromhex(hashlet.read_text()), np.uint8))
-        outcome = compare(Trial(stream, 32, first_alarm(stream, 1)), 1)
-        missed |= not print_row(
-            hashlet.name, "its end", [outcome._replace(delay=outcome.delay + 32)]
-        )
+        fault = Fault(hashlet.name, "its end", lambda _: stream, claim=None)
+        outcome = compare(Trial(stream, 32, first_alarm(stream, fault.claim)), fault)
+        missed |= not print_row(fault, [outcome._replace(delay=outcome.delay + 32)])
     else:
         print(f"skipped {hashlet}: it is absent")
     failed, blocks = rngtest(fair(np.random.default_rng(0), 1 << 29))
     print(f"\nrngtest fails {failed / blocks:.2%} of the blocks of fair bits.")
-    return missed
+    print(f"Of P(1) = 0.6, at most {max(leaks):,} bytes passed the gate, in {len(leaks)} runs.")
+    return missed or max(leaks) > 2048
 
 
 if __name__ == "__main__":

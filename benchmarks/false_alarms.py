@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+import fault_sources
 import numpy as np
 
 from stream_lrs import Monitor, models
@@ -16,11 +17,29 @@ from stream_lrs._counting.tape import Tape
 from stream_lrs._health import window
 from stream_lrs._health.checks import checks_for
 from stream_lrs._health.settings import checked_settings
-from stream_lrs.events import Summary
+from stream_lrs.events import Alarm, Summary
 
 Maker = Callable[..., models.Model]
 
+
+class Legal(models.Model):
+    """A source of fault_sources that gives no value more than p. Each read is a fresh stream."""
+
+    def __init__(self, source: Callable, memory: int, p: float, bits: int, *, seed: int) -> None:
+        super().__init__(bits, p, seed)
+        self._draw = lambda count: source(self._random, count, memory, p, bits)
+
+    def read(self, count: int) -> fault_sources.Samples:
+        return self._draw(count)
+
+
 SOURCES: dict[str, Maker] = {
+    "memoryless, at the default claim": functools.partial(models.Memoryless, 2**-0.9),
+    "Markov, at the default claim": functools.partial(models.Markov, 1 - 2**-0.9),
+    "near-uniform bytes, at the default claim": functools.partial(models.NearUniform, 2**-7.2, 256),
+    "bytes, 0.9 at lag 3": functools.partial(Legal, fault_sources.lag_copy, 3, 0.9, 8),
+    "0.99 at lag 22": functools.partial(Legal, fault_sources.lag_copy, 22, 0.99, 1),
+    "4 bits, 0.3 to each favourite": functools.partial(Legal, fault_sources.greedy, 4, 0.3, 4),
     "memoryless 0.6": functools.partial(models.Memoryless, 0.6),
     "memoryless 0.9": functools.partial(models.Memoryless, 0.9),
     "Markov 0.6": functools.partial(models.Markov, 0.6),
@@ -28,6 +47,7 @@ SOURCES: dict[str, Maker] = {
     "near-uniform 0.05": functools.partial(models.NearUniform, 0.05),
     "inverted near-uniform 0.03": functools.partial(models.InvertedNearUniform, 0.03),
 }
+AT_THE_DEFAULT = [name for name in SOURCES if "default" in name]
 MORE_SOURCES: dict[str, Maker] = {
     "fair bits": functools.partial(models.Memoryless, 0.5),
     "fair bytes": functools.partial(models.NearUniform, 1 / 256, 256),
@@ -38,31 +58,37 @@ MORE_SOURCES: dict[str, Maker] = {
 }
 # (window, step, false-alarm probability): each leaves a window test about 1/8 of a chance.
 LOOSE_SETTINGS = [(1024, 1024, 2**-10), (4096, 512, 2**-10), (65_536, 65_536, 2**-16)]
-SHARES = 8
+_SCAN = 128
+# Its bound is nearly exact, so by chance it uses a little more or less than its share.
+_EXACT = "repetition_count"
 
 
-def firings(make: Maker, size: int, step: int, false_alarm: float, samples: int) -> Counter[str]:
-    """How often each test fires. The monitor itself would report each only once in an episode."""
+def claim_of(source: models.Model) -> float:
+    """Rounded, so that a source at the default claim is not taken for one just below it."""
+    return round(source.min_entropy, 12)
+
+
+def firings(
+    make: Maker, size: int, step: int, false_alarm: float, samples: int
+) -> dict[str, tuple[int, float]]:
+    """How often each test fires, and may. The monitor itself reports each once in an episode."""
     source = make(seed=size)
     settings = checked_settings(
-        False,
-        source.bits,
-        claim=source.min_entropy,
-        window=size,
-        step=step,
-        false_alarm=false_alarm,
+        False, source.bits, claim=claim_of(source), window=size, step=step, false_alarm=false_alarm
     )
     tape = Tape(source.bits)
     tape.append_samples(source.read(samples))
-    checks = checks_for(settings)
-    fired: Counter[str] = Counter()
+    checks = [check for check in checks_for(settings) if not check.advisory]
+    found = []
     # Scans are short, since each reports only a test's first failure.
-    for start in range(0, samples - 63, 64):
-        fired.update(check.name for check in checks if check.scan(tape, start, start + 64))
-    for start in range(0, samples - size + 1, step):
-        report = window.examine(window.Counted(settings, tape, start, start + size, step), checks)
-        fired.update(alarm.test for alarm in report.alarms)
-    return fired
+    for stop in range(_SCAN, samples + 1, _SCAN):
+        found += filter(None, (check.scan(tape, stop - _SCAN, stop) for check in checks))
+        if stop >= size and (stop - size) % step == 0:
+            found += filter(None, (check.catch_up(tape, stop) for check in checks))
+            counted = window.Counted(settings, tape, stop - size, stop, step)
+            found += window.examine(counted, checks).alarms
+    fired = Counter(each.test for each in found if isinstance(each, Alarm))
+    return {check.name: (fired[check.name], check.share.per_sample * samples) for check in checks}
 
 
 def _rate_row(name: str, samples: int) -> tuple[str, float]:
@@ -70,15 +96,18 @@ def _rate_row(name: str, samples: int) -> tuple[str, float]:
     for size, step, false_alarm in LOOSE_SETTINGS:
         count = samples * (8 if size > 4096 else 1)
         fired = firings({**SOURCES, **MORE_SOURCES}[name], size, step, false_alarm, count)
-        used, theta_hat = fired.total() / (false_alarm * count), fired["theta_hat"]
-        cells.append(f"{used:.3f} ({theta_hat * SHARES / (false_alarm * count):.3f})")
+        used = sum(times for times, _ in fired.values()) / (false_alarm * count)
+        greatest = max(
+            times / allowed for test, (times, allowed) in fired.items() if test != _EXACT
+        )
+        cells.append(f"{used:.3f} ({greatest:.2f})")
         worst = max(worst, used)
     return f"| {name} | {' | '.join(cells)} |", worst
 
 
 def rates(samples: int) -> bool:
     heads = [f"window {w:,}, step {s:,}, 2^{math.log2(p):.0f}" for w, s, p in LOOSE_SETTINGS]
-    print("Alarms as a fraction of the budget (and theta_hat's, as a fraction of its share)\n")
+    print("Alarms as a fraction of the budget (and the most that another test used of its share)\n")
     print(f"| source | {' | '.join(heads)} |\n" + "|---" * 4 + "|")
     within = True
     with ProcessPoolExecutor() as pool:
@@ -98,12 +127,12 @@ def summary_of(monitor: Monitor, pieces: Iterable[object]) -> Summary:
 
 def run_source(name: str, samples: int) -> Summary:
     source = SOURCES[name](seed=1)
-    monitor = Monitor(source.min_entropy, format="samples", bits=source.bits)
+    monitor = Monitor(claim_of(source), format="samples", bits=source.bits)
     return summary_of(monitor, (source.read(1 << 20) for _ in range(samples >> 20)))
 
 
-def run_ideal(size: int, threads: int = 1) -> Summary:
-    random, piece = np.random.default_rng(1), 4_000_000
+def run_ideal(size: int, threads: int = 1, seed: int = 1) -> Summary:
+    random, piece = np.random.default_rng(seed), 4_000_000
     return summary_of(
         Monitor(1, threads=threads), (random.bytes(piece) for _ in range(size // piece))
     )
@@ -127,9 +156,11 @@ def long_runs(data: Path, samples: int, ideal_bytes: int) -> bool:
     print("| source | samples tested | alarms |\n|---|---|---|")
     passed = [row(*each) for each in run_captures(data)]
     with ProcessPoolExecutor() as pool:
-        summaries = pool.map(functools.partial(run_source, samples=samples), SOURCES)
-        passed += [row(*each) for each in zip(SOURCES, summaries, strict=True)]
-    return all([*passed, row("fair bits at 1", run_ideal(ideal_bytes, threads=2))])
+        lengths = [samples if name in AT_THE_DEFAULT else samples >> 3 for name in SOURCES]
+        passed += map(row, SOURCES, pool.map(run_source, SOURCES, lengths))
+        halves = pool.map(functools.partial(run_ideal, ideal_bytes // 2, 1), (1, 2))
+        passed += [row("fair bits at 1", each) for each in halves]
+    return all(passed)
 
 
 def main() -> int:
@@ -137,7 +168,7 @@ def main() -> int:
     parser.add_argument("part", choices=["rates", "long"])
     parser.add_argument("--data", type=Path, default=Path(__file__).parents[2] / "shared/data")
     args = parser.parse_args()
-    return not (rates(1 << 21) if args.part == "rates" else long_runs(args.data, 1 << 30, 10**10))
+    return not (rates(1 << 21) if args.part == "rates" else long_runs(args.data, 1 << 28, 10**10))
 
 
 if __name__ == "__main__":

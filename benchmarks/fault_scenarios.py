@@ -1,14 +1,20 @@
 """The faults that the monitor must catch, and how soon. The test suite runs them too."""
 
 import functools
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+import fault_sources as sources
 import numpy as np
+from fault_sources import fair
 from numpy.random import Generator
 from numpy.typing import NDArray
 
 from stream_lrs import Monitor, models
+from stream_lrs._health.engine import Engine
+from stream_lrs._health.gate import Gate
+from stream_lrs._health.settings import checked_settings
 from stream_lrs.events import Alarm
 
 WINDOW = 1 << 20
@@ -23,7 +29,14 @@ class Fault(NamedTuple):
     deadline: str
     bits: Callable[[Generator], Bits]
     """From the start of the fault up to the deadline."""
-    claim: float = 1.0
+    claim: float | None = 1.0
+    """None is the default."""
+    width: int = 1
+    before: Callable[[Generator, int], Bits] = fair
+    test: str | None = None
+    """Only this test's alarm counts."""
+    median: float = math.inf
+    """The target for the median delay."""
 
 
 class Trial(NamedTuple):
@@ -34,10 +47,6 @@ class Trial(NamedTuple):
     @property
     def caught(self) -> bool:
         return self.alarm is not None and self.alarm.offset > self.start
-
-
-def fair(random: Generator, count: int) -> Bits:
-    return np.unpackbits(np.frombuffer(random.bytes(-(-count // 8)), np.uint8), count=count)
 
 
 def lagged(random: Generator, lag: int, p: float) -> Bits:
@@ -119,23 +128,105 @@ FAULTS = [
     Fault(
         "loop of 16 MiB", PERIOD, functools.partial(loop_of, least=16_384 * KIB, most=16_384 * KIB)
     ),
-    Fault("P(1) drifting from 0.5, claim 0.9", "true value 0.85", drift, claim=0.9),
+    Fault("P(1) drifting from 0.5", "true value 0.85", drift, claim=None),
 ]
 
 
-def first_alarm(stream: Bits, claim: float) -> Alarm | None:
+def _source(source: Callable[..., Bits], count: int, *args: object) -> Callable[[Generator], Bits]:
+    return lambda random: source(random, count, *args)
+
+
+def _within(name: str, windows: int, source: Callable[..., Bits], *args: object) -> Fault:
+    return Fault(name, f"{windows} windows", _source(source, windows * WINDOW, *args), None)
+
+
+def _near_the_limit(
+    name: str, q: float, claim: float | None, source: Callable[..., Bits], *args: object
+) -> Fault:
+    """No test with a budget of 2^-50 can be much quicker than ln(2^50) / KL."""
+    width = 8 if source is sources.common_value else 1
+    p, times = 2 ** -(claim or 0.9 * width), 2 if width == 1 else 3
+    limit = 50 * math.log(2) / (q * math.log(q / p) + (1 - q) * math.log((1 - q) / (1 - p)))
+    return Fault(
+        name,
+        f"median {times} × {limit:,.0f}",
+        _source(source, round(6 * limit), *args, q),
+        claim,
+        width,
+        fair if width == 1 else sources.fair_bytes,
+        median=times * limit,
+    )
+
+
+_AT_CLAIM_1 = {fault.name: fault for fault in FAULTS}
+_ALSO_AT_THE_DEFAULT = (
+    "stuck",
+    "0.6 at a lag from 2 to 1024",
+    "64 bytes twice in a row",
+    "loop of 16 MiB",
+)
+_STRENGTHS = ((0.6, None), (0.55, None), (0.51, 1))
+
+FAULTS += [
+    *(_AT_CLAIM_1[name]._replace(claim=None) for name in _ALSO_AT_THE_DEFAULT),
+    *(_near_the_limit(f"P(1) = {q}", q, claim, sources.biased) for q, claim in _STRENGTHS),
+    *(
+        _near_the_limit(f"last bit repeated, {q}", q, claim, sources.xor_memory, (1,))
+        for q, claim in _STRENGTHS
+    ),
+    _near_the_limit("8-bit samples, one value at 0.02", 0.02, None, sources.common_value),
+    Fault(
+        "XOR of the bits 2, 5 and 8 before, 0.6",
+        "2^18 samples",
+        _source(sources.xor_memory, 1 << 18, (2, 5, 8), 0.6),
+        None,
+        test="theta_hat",
+    ),
+    _within("P(1) = 0.8 for 300 bits, 1% of the time", 2, sources.bursts, 0.8, 300),
+    _within("P(1) = 0.6 for 10,000 bits, 1% of the time", 2, sources.bursts, 0.6, 10_000),
+    *(_within(f"one bit of {size} stuck", 2, sources.weak_bit, 1, size) for size in (16, 32, 64)),
+    _within("every other bit at 0.56", 2, sources.weak_bit, 0.56, 2),
+    _within("one bit of 32 at 0.7", 2, sources.weak_bit, 0.7, 32),
+    _within("0x11 and 0x13 lost", 2, sources.lost_bytes),
+    _within("1 word in 1,000 doubled", 2, sources.doubled_words, 1e-3, 32),
+    _within("1 word in 10,000 zero", 8, sources.constant_words, 1e-4, 32),
+    _within("32-bit words with parity", 2, sources.checked_words, 32, 0b11),
+    _within("32-bit words with a CRC-8", 2, sources.checked_words, 32, 0x107),
+    _within("xorshift32", 2, sources.xorshift32),
+    _within("32-bit LFSR", 2, sources.xor_memory, (32, 22, 2, 1), 1),
+    _within("64-bit LFSR", 2, sources.xor_memory, (64, 63, 61, 60), 1),
+    _within("8-bit ADC: noise of 20 gives way to 0.3 and 8 tones", 2, sources.adc, 0.3, 8)._replace(
+        claim=4, width=8, before=functools.partial(sources.adc, sigma=20)
+    ),
+]
+
+
+def first_alarm(
+    stream: Bits, claim: float | None, width: int = 1, test: str | None = None
+) -> Alarm | None:
     """The monitor is not told that the stream ends, so the deadline forces no verdict."""
-    monitor = Monitor(claim, format="samples")
+    monitor = Monitor(claim, format="samples", bits=width)
     for start in range(0, len(stream), WINDOW // 8):
         for event in monitor.feed(stream[start : start + WINDOW // 8]):
-            if isinstance(event, Alarm):
+            if isinstance(event, Alarm) and test in (None, event.test):
                 return event
     return None
 
 
 def run_trial(fault: Fault, seed: int) -> Trial:
-    """Fair bits, then the fault, from a random offset within the second window."""
+    """Good samples, then the fault, from a random offset within the second window."""
     random = np.random.default_rng([seed, FAULTS.index(fault)])
     start = int(random.integers(WINDOW, 2 * WINDOW))
-    stream = np.concatenate([fair(random, start), fault.bits(random)])
-    return Trial(stream, start, first_alarm(stream, fault.claim))
+    stream = np.concatenate([fault.before(random, start), fault.bits(random)])
+    return Trial(stream, start, first_alarm(stream, fault.claim, fault.width, fault.test))
+
+
+def faulty_bytes_through_the_gate(seed: int, latest: int = WINDOW) -> int:
+    """When P(1) = 0.6 begins within the `latest` bytes of the first window, at the defaults."""
+    random = np.random.default_rng(seed)
+    good = WINDOW // 8 - int(random.integers(min(latest, WINDOW // 8)))
+    faulty = np.packbits(sources.biased(random, 2 * WINDOW - 8 * good, 0.6))
+    engine = Engine(checked_settings(True, 1))
+    gate, stream = Gate(engine.settings), random.bytes(good) + faulty.tobytes()
+    gate.hold(stream)
+    return max(0, sum(len(gate.release(event)) for event in engine.feed(stream)) - good)

@@ -48,6 +48,15 @@ class Cutoffs:
     longest_repeat: int
     lag: float | None
     replay: int
+    # The bits of evidence that win a bet. None: the test is not for samples of this width.
+    bias: float | None = None
+    short_memory: float | None = None
+    linear_prediction: float | None = None
+    bit_position: float | None = None
+    repeated_word: float | None = None
+    byte_value: float | None = None
+    linear_relation: int | None = None
+    """The rows that must fall short of full rank."""
 
 
 @dataclass(frozen=True)

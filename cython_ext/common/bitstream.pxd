@@ -24,8 +24,20 @@ cdef inline uint64_t peek(const uint8_t *data, size_t bit) noexcept nogil:
     return load_word(data + (bit >> 3)) >> (bit & 7)
 
 
+cdef inline uint64_t word_at(const uint8_t *data, size_t bit) noexcept nogil:
+    """All 64 bits from `bit` on."""
+    return peek(data, bit) | load_word(data + (bit >> 3) + 1) << (8 - (bit & 7))
+
+
 cdef inline uint64_t low_bits(int count) noexcept nogil:
     return ((<uint64_t>1) << count) - 1
+
+
+cdef inline uint64_t mix(uint64_t value) noexcept nogil:
+    """A bijection in which every bit reaches every other (the constants of SplitMix64)."""
+    value = (value ^ value >> 30) * 0xBF58476D1CE4E5B9ULL
+    value = (value ^ value >> 27) * 0x94D049BB133111EBULL
+    return value ^ value >> 31
 
 
 cdef inline int check_bits(int bits) except -1:

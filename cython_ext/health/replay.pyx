@@ -10,7 +10,7 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free
 
 from bitstream cimport (
-    PEEK_BITS, check_bits, check_span, load_word, low_bits, peek, prefetch,
+    PEEK_BITS, check_bits, check_span, load_word, low_bits, mix, peek, prefetch,
     trailing_zeros
 )
 
@@ -30,13 +30,6 @@ cdef struct Slot:
     uint32_t more_fingerprint
     # Modulo 2^32; it serves only to say how far back the first copy was.
     uint32_t sample
-
-
-cdef inline uint64_t mix(uint64_t value) noexcept nogil:
-    """A bijection in which every bit reaches every other (the constants of SplitMix64)."""
-    value = (value ^ value >> 30) * 0xBF58476D1CE4E5B9ULL
-    value = (value ^ value >> 27) * 0x94D049BB133111EBULL
-    return value ^ value >> 31
 
 
 cdef inline uint64_t differs(uint64_t word, uint64_t before, int lag) noexcept nogil:

@@ -33,6 +33,9 @@ class StableEstimate(NamedTuple):
     w: int
     theta_hat: float
     min_entropy: float
+    ratio: float
+    least_ratio: float
+    """The ratio less its margin."""
 
 
 def collision_ratios(counts: OverlappingCounts) -> Iterator[Ratios]:
@@ -45,7 +48,7 @@ def collision_ratios(counts: OverlappingCounts) -> Iterator[Ratios]:
         yield Ratios(lengths, ratio, pairs[:-1], counts.most_common[block].astype(np.float64))
 
 
-def ratio_margin(collision: Any, triple: Any, pairs: Any, most_common: Any, evidence: Any) -> Any:
+def _ratio_margin(collision: Any, triple: Any, pairs: Any, most_common: Any, evidence: Any) -> Any:
     """How far a ratio may exceed `collision` with probability e^-evidence, in Bernstein's form.
 
     `collision` and `triple` are the source's power sums of orders 2 and 3.
@@ -53,10 +56,6 @@ def ratio_margin(collision: Any, triple: Any, pairs: Any, most_common: Any, evid
     shared = np.maximum(triple - collision**2, 0.0)
     variance = pairs * (collision * (1 - collision) + 2 * (most_common - 2) * shared)
     return (np.sqrt(2 * evidence * variance) + most_common * evidence) / pairs
-
-
-def entropy_of_ratio(ratio: float, k: int) -> float:
-    return entropy_of(bounds.theta_hat(min(1.0, ratio), 2, k))
 
 
 def stable_estimate(counts: OverlappingCounts, k: int) -> StableEstimate | None:
@@ -74,9 +73,9 @@ def most_telling(blocks: Iterable[Ratios], k: int) -> StableEstimate:
         theta = (np.sqrt((k - 1) * np.maximum(ratio * k - 1, 0.0)) + 1) / k
         rest = 1 - theta
         triple = theta * theta * theta + rest * rest * rest / (k - 1) ** 2
-        lower_bound = ratio - ratio_margin(ratio, triple, pairs, most_common, _EVIDENCE)
+        lower_bound = ratio - _ratio_margin(ratio, triple, pairs, most_common, _EVIDENCE)
         best = int(lower_bound.argmax())
         if lower_bound[best] > highest_bound:
             highest_bound, w, chosen = lower_bound[best], int(lengths[best]), float(ratio[best])
     theta_hat = bounds.theta_hat(chosen, 2, k)
-    return StableEstimate(w, theta_hat, entropy_of(theta_hat))
+    return StableEstimate(w, theta_hat, entropy_of(theta_hat), chosen, float(highest_bound))

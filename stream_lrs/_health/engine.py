@@ -18,6 +18,7 @@ from stream_lrs._counting.samples import Samples, as_samples
 from stream_lrs._counting.tape import Tape
 from stream_lrs._health import window
 from stream_lrs._health.checks import checks_for, link
+from stream_lrs._health.checks.base import Finding
 from stream_lrs._health.settings import MIN_WINDOW, Settings
 from stream_lrs._health.states import Judge
 from stream_lrs._health.tally import Tally
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 _STEPS_PER_THREAD = 8
 # Pooled pieces are counted again once this much of them is new, so many gaps cost little.
 _POOL_GROWTH = 0.1
+_PUBLISHED = {each.name for each in dataclasses.fields(Cutoffs)}
 _PIECE_BYTES = range(1 << 14, 1 << 24)
 
 
@@ -45,7 +47,7 @@ class Engine:
         self.checks = checks_for(settings)
         self._judge = Judge(settings.window)
         self._threads: ThreadPoolExecutor | None = None
-        self._started = self._finished = self.halted = False
+        self._started = self._finished = self.halted = self._noticed = False
         keep = max(settings.window, *(check.history for check in self.checks))
         self._tape = Tape(settings.bits, keep=keep)
         self._window_start = self._judged_until = self._forgone = 0
@@ -159,7 +161,7 @@ class Engine:
                 step=settings.step,
                 alphas=settings.alphas,
                 false_alarm=settings.false_alarm,
-                cutoffs=Cutoffs(*(cutoffs[each.name] for each in dataclasses.fields(Cutoffs))),
+                cutoffs=Cutoffs(**{name: cutoffs[name] for name in _PUBLISHED & cutoffs.keys()}),
             )
 
     def _counted(self, events: Iterator[Event]) -> Iterator[Event]:
@@ -205,13 +207,26 @@ class Engine:
     def _scan_to(self, stop: int) -> Iterator[Event]:
         found = [check.scan(self._tape, self.offset, stop) for check in self.checks]
         self.offset = stop
-        for each in sorted(filter(None, found), key=lambda alarm: alarm.offset):
-            yield from self._judge.alarm(each)
+        yield from self._report(found)
+
+    def _report(self, found: list[Finding | None]) -> Iterator[Event]:
+        for each in sorted(filter(None, found), key=lambda finding: finding.offset):
+            if isinstance(each, Alarm):
+                yield from self._judge.alarm(each)
+            elif not self._noticed:
+                # One notice is all that they give, so they need not run again.
+                self._noticed = True
+                self.checks = [check for check in self.checks if not check.advisory]
+                yield each
 
     def _close_window(self, report: window.Report, *, may_pass: bool) -> Iterator[Event]:
+        yield from self._report([check.catch_up(self._tape, self.offset) for check in self.checks])
         for each in report.alarms:
             yield from self._judge.alarm(each)
         passed = not self._judge.window_alarmed
+        if not passed:
+            for check in self.checks:
+                check.forget(self.offset)
         change = self._judge.close_window(report.figures["start"], self.offset, may_pass=may_pass)
         self._judged_until = self.offset
         yield Window(**report.figures, state=self.state, passed=passed)

@@ -44,6 +44,8 @@ class Settings:
     alphas: tuple[int, ...]
     false_alarm: float
     threads: int
+    lsb_first: bool = False
+    """The input's bytes had their bits reversed on the way here; only messages need to know."""
 
     @property
     def theta(self) -> float:
@@ -54,6 +56,16 @@ class Settings:
     def input_bits(self) -> int:
         """The bits of input that carry one sample."""
         return self.bits if self.packed else 8
+
+    @property
+    def highest_bit_first(self) -> bool:
+        """Whether the tape begins each byte or sample of the input with its highest bit."""
+        return (self.packed or self.bits == 1) and not self.lsb_first
+
+    def values_on_tape(self, width: int) -> list[int]:
+        """What each `width` bits of the tape were in the input."""
+        order = -1 if self.highest_bit_first else 1
+        return [int(f"{value:0{width}b}"[::order], 2) for value in range(1 << width)]
 
 
 def checked_settings(

@@ -38,8 +38,7 @@ class Counted:
         self.new_samples = new_samples
         self.span = tape.span(start, stop)
         self.counts = count_span(self.span, settings.alphas)
-        self.ratios = list(collision_ratios(self.counts))
-        self.stable = most_telling(self.ratios, 1 << settings.bits)
+        self.stable = most_telling(collision_ratios(self.counts), 1 << settings.bits)
 
     def figures(self) -> Figures:
         k = 1 << self._settings.bits

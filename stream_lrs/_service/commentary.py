@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from firmware_bridge import Options, Stream, format_hint
 from stream_lrs._health.checks import link
-from stream_lrs._health.checks.tuple_frequency import TupleFrequency
+from stream_lrs._health.checks.windowed.tuple_frequency import TupleFrequency
 from stream_lrs._health.engine import Engine
 from stream_lrs.events import Alarm, Event, Notice, Summary, Window
 

@@ -1,5 +1,6 @@
 """The life of a monitor on a source: opening, its two threads, stopping, and being forked."""
 
+import dataclasses
 import math
 import os
 import threading
@@ -46,7 +47,8 @@ class Worker:
         tuning["alphas"] = widest.alphas
         stream = firmware_bridge.open_stream(os.fspath(source), options)
         try:
-            engine = Engine(checked_settings(stream.packed, stream.bits, **tuning))
+            settings = checked_settings(stream.packed, stream.bits, **tuning)
+            engine = Engine(dataclasses.replace(settings, lsb_first=options.lsb_first))
         except BaseException:
             stream.close()
             raise

@@ -5,7 +5,8 @@ import pytest
 
 from stream_lrs import Monitor
 from stream_lrs._health.budget import chernoff_fraction
-from stream_lrs._health.checks import CHECKS, adaptive_proportion, checks_for, repetition_count
+from stream_lrs._health.checks import CHECKS, checks_for
+from stream_lrs._health.checks.continuous import adaptive_proportion, repetition_count
 from stream_lrs._health.settings import checked_settings
 
 
@@ -77,6 +78,6 @@ def test_cutoffs_follow_the_budget_the_claim_and_the_step():
 
 
 def test_the_shares_do_not_exceed_the_budget():
-    checks = checks_for(checked_settings(True, 1, false_alarm=0.01))
+    checks = checks_for(checked_settings(True, 8, false_alarm=0.01))
     assert len({check.name for check in checks}) == len(CHECKS)
     assert 0.008 < sum(check.share.per_sample for check in checks) <= 0.01

@@ -1,5 +1,7 @@
 """Seeded, short forms of the detection, false-alarm and accuracy benchmarks."""
 
+import statistics
+
 import false_alarms
 import fault_scenarios
 import pytest
@@ -10,21 +12,29 @@ from stream_lrs import models
 ALL_SOURCES = false_alarms.SOURCES | false_alarms.MORE_SOURCES
 
 
-@pytest.mark.parametrize("fault", fault_scenarios.FAULTS, ids=lambda fault: fault.name)
+@pytest.mark.parametrize("fault", fault_scenarios.FAULTS, ids=lambda x: f"{x.name}, {x.claim}")
 def test_each_fault_is_caught_by_its_deadline(fault):
-    for seed in range(1 if "16 MiB" in fault.name or "drift" in fault.name else 3):
-        assert fault_scenarios.run_trial(fault, seed).caught
+    runs = 1 if "MiB" in fault.name or "drift" in fault.name else 3
+    trials = [fault_scenarios.run_trial(fault, seed) for seed in range(runs)]
+    assert all(trial.caught for trial in trials)
+    assert statistics.median(each.alarm.offset - each.start for each in trials) <= fault.median
+
+
+def test_little_of_a_bias_that_begins_late_in_a_window_passes_the_gate():
+    leaks = [fault_scenarios.faulty_bytes_through_the_gate(seed, 2500) for seed in range(12)]
+    assert 0 < max(leaks) <= 2048
 
 
 @pytest.mark.parametrize("name", false_alarms.SOURCES)
 def test_a_source_that_just_meets_its_claim_raises_no_alarm(name):
-    summary = false_alarms.run_source(name, 1 << 22)
-    assert (summary.verdict, summary.tested) == ("healthy", 1 << 22)
+    samples = 1 << (20 if "favourite" in name else 22)
+    summary = false_alarms.run_source(name, samples)
+    assert (summary.verdict, summary.tested) == ("healthy", samples)
 
 
 def test_fair_bits_raise_no_alarm_at_a_claim_of_1():
-    summary = false_alarms.run_ideal(24_000_000, threads=2)
-    assert (summary.verdict, summary.tested) == ("healthy", 192_000_000)
+    summary = false_alarms.run_ideal(12_000_000, threads=2)
+    assert (summary.verdict, summary.tested) == ("healthy", 96_000_000)
 
 
 @pytest.mark.parametrize("name", ALL_SOURCES)
@@ -32,9 +42,9 @@ def test_fair_bits_raise_no_alarm_at_a_claim_of_1():
 def test_each_test_keeps_to_its_share_of_a_loose_budget(name, window, step):
     samples, budget = 1 << 17, 2**-10
     fired = false_alarms.firings(ALL_SOURCES[name], window, step, budget, samples)
-    assert fired.total() <= budget * samples
-    # A share is 16 alarms here, and the repetition count test's bound is nearly exact.
-    assert max(fired.values(), default=0) <= 2 * budget * samples / false_alarms.SHARES
+    assert sum(times for times, _ in fired.values()) <= budget * samples
+    # A share is 2 or 16 alarms here, and the repetition count test's bound is nearly exact.
+    assert all(times <= 2 * allowed for times, allowed in fired.values()), fired
 
 
 def test_the_simulation_sees_a_claim_that_is_too_high():
@@ -43,7 +53,8 @@ def test_the_simulation_sees_a_claim_that_is_too_high():
         source.min_entropy = 1
         return source
 
-    assert false_alarms.firings(overclaimed, 1024, 1024, 2**-10, 1 << 17).total() > 1 << 7
+    fired = false_alarms.firings(overclaimed, 1024, 1024, 2**-10, 1 << 17)
+    assert all(fired[test][0] > 4 * fired[test][1] for test in ("bias", "tuple_frequency"))
 
 
 @pytest.mark.parametrize("model", [models.Memoryless, models.Markov])

@@ -1,5 +1,6 @@
 """Start-up, recovery, latching and on-demand tests."""
 
+import numpy as np
 import pytest
 from streams import WINDOW, all_events, bit_monitor, good_bits, outline, windows, with_run
 

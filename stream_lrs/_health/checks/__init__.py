@@ -1,17 +1,23 @@
 """The health tests, one to a file. To add one, subclass `base.Check` and list it here."""
 
 from stream_lrs._health.budget import Share
-from stream_lrs._health.checks import (
+from stream_lrs._health.checks import link
+from stream_lrs._health.checks.base import Check
+from stream_lrs._health.checks.continuous import (
     adaptive_proportion,
-    lag,
-    link,
-    longest_repeat,
+    bias,
+    linear_prediction,
     repetition_count,
     replay,
-    theta_hat,
-    tuple_frequency,
+    short_memory,
 )
-from stream_lrs._health.checks.base import Check
+from stream_lrs._health.checks.structure import (
+    bit_position,
+    byte_value,
+    linear_relation,
+    repeated_word,
+)
+from stream_lrs._health.checks.windowed import lag, longest_repeat, theta_hat, tuple_frequency
 from stream_lrs._health.settings import Settings
 
 # Alarms at one offset come in this order.
@@ -19,6 +25,13 @@ CHECKS: tuple[type[Check], ...] = (
     repetition_count.RepetitionCount,
     adaptive_proportion.AdaptiveProportion,
     replay.Replay,
+    bias.Bias,
+    short_memory.ShortMemory,
+    linear_prediction.LinearPrediction,
+    bit_position.BitPosition,
+    repeated_word.RepeatedWord,
+    byte_value.ByteValue,
+    linear_relation.LinearRelation,
     theta_hat.ThetaHat,
     tuple_frequency.TupleFrequency,
     longest_repeat.LongestRepeat,
@@ -28,5 +41,10 @@ NAMES = (*(check.name for check in CHECKS), *link.NAMES)
 
 
 def checks_for(settings: Settings) -> list[Check]:
+    """Tests that do not apply leave their shares unspent, so that the others' stay the same."""
     total = sum(check.weight + check.reserve for check in CHECKS)
-    return [check(settings, Share(settings.false_alarm, check.weight / total)) for check in CHECKS]
+    return [
+        check(settings, Share(settings.false_alarm, check.weight / total))
+        for check in CHECKS
+        if check.applies_to(settings)
+    ]

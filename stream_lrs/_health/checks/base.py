@@ -6,7 +6,9 @@ from stream_lrs._counting.tape import Tape
 from stream_lrs._health.budget import Share
 from stream_lrs._health.settings import Settings
 from stream_lrs._health.window import Counted
-from stream_lrs.events import Alarm
+from stream_lrs.events import Alarm, Notice
+
+Finding = Alarm | Notice
 
 
 class Check:
@@ -19,25 +21,44 @@ class Check:
     """Its part of the false-alarm budget, against the other tests' weights."""
     reserve: ClassVar[float] = 0
     """Weight set aside for false alarms that no cutoff controls."""
-    history = 0
-    """How many samples before `start` a scan reads."""
 
     def __init__(self, settings: Settings, share: Share) -> None:
         self.settings = settings
         self.share = share
         self.prepare()
 
+    @classmethod
+    def applies_to(cls, settings: Settings) -> bool:
+        return True
+
     def prepare(self) -> None:
         """Derive the cutoff, and set up any counters."""
+
+    @property
+    def history(self) -> int:
+        """How many samples before `start` a scan reads."""
+        return 0
+
+    @property
+    def advisory(self) -> bool:
+        """It gives notices only."""
+        return False
 
     @property
     def cutoff(self) -> object:
         """For the `start` event: where it fires on a full window."""
         return None
 
-    def scan(self, tape: Tape, start: int, stop: int) -> Alarm | None:
+    def scan(self, tape: Tape, start: int, stop: int) -> Finding | None:
         """The first failure in [start, stop), the samples that follow the last scan's."""
         return None
+
+    def catch_up(self, tape: Tape, stop: int) -> Finding | None:
+        """A window ends at `stop`: test whatever `scan` has put off."""
+        return None
+
+    def forget(self, offset: int) -> None:
+        """A window has failed. Evidence up to here is spent, and must not fail a later one too."""
 
     def start_over(self) -> None:
         """After a gap in an alarm: the source may have been replaced, so an old run must end."""
@@ -46,5 +67,7 @@ class Check:
         """Must keep no state: threads examine windows in any order."""
         return None
 
-    def alarm(self, offset: int, value: float, cutoff: float, message: str) -> Alarm:
-        return Alarm(offset, self.name, value, cutoff, message, self.cause)
+    def alarm(
+        self, offset: int, value: float, cutoff: float, message: str, cause: str | None = None
+    ) -> Alarm:
+        return Alarm(offset, self.name, value, cutoff, message, cause or self.cause)

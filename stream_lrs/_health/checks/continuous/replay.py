@@ -25,12 +25,16 @@ class Replay(Check):
         comparisons = bits << (_SLOT_BITS + 1)
         whole = math.ceil(math.log2(comparisons / self.share.per_sample) / self.settings.claim)
         # A span that starts within a sample holds one whole sample fewer.
-        self.history = max(whole + (bits > 1), -(-MIN_SPAN_BITS // bits))
-        self._table = ReplayTable(bits, self.history * bits, _SLOT_BITS)
+        self._span = max(whole + (bits > 1), -(-MIN_SPAN_BITS // bits))
+        self._table = ReplayTable(bits, self._span * bits, _SLOT_BITS)
+
+    @property
+    def history(self) -> int:
+        return self._span
 
     @property
     def cutoff(self) -> int:
-        return self.history
+        return self._span
 
     def scan(self, tape: Tape, start: int, stop: int) -> Alarm | None:
         packed, _, first, last = tape.span(start, stop)

@@ -1,7 +1,8 @@
 """SP 800-90B 4.4.2: how often the first sample of a block occurs in it.
 
 Each later sample matches with probability at most p, so the count is at most 1 + Binomial(W - 1, p)
-in distribution. The standard's formula takes W trials, and so can be one too low.
+in distribution. The standard's formula takes W trials, and so can be one too low. A block spends
+the share of all its samples.
 """
 
 import math
@@ -36,10 +37,13 @@ def cutoff_for(block: int, claim: float, probability: float) -> int | None:
 class AdaptiveProportion(Check):
     name = "adaptive_proportion"
     cause = "one value has become far too common: strong bias, or a dying source"
+    weight = 1 / 8
 
     def prepare(self) -> None:
         self._block = 1024 if self.settings.bits == 1 else 512
-        self._cutoff = cutoff_for(self._block, self.settings.claim, self.share.per_sample)
+        self._cutoff = cutoff_for(
+            self._block, self.settings.claim, self.share.of_window(self._block)
+        )
         self.start_over()
 
     def start_over(self) -> None:

@@ -1,0 +1,141 @@
+"""Seeded sources, faulty and legal. Each gives `count` samples, one a byte."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+Samples = NDArray[np.uint8]
+
+
+def fair(random: Generator, count: int) -> Samples:
+    return np.unpackbits(np.frombuffer(random.bytes(-(-count // 8)), np.uint8), count=count)
+
+
+def fair_bytes(random: Generator, count: int) -> Samples:
+    return np.frombuffer(random.bytes(count), np.uint8).copy()
+
+
+def biased(random: Generator, count: int, p: float) -> Samples:
+    return (random.random(count) < p).view(np.uint8)
+
+
+def xor_memory(random: Generator, count: int, taps: Sequence[int], p: float) -> Samples:
+    """With probability p a bit is the XOR of those `taps` before it. At p = 1, a shift register."""
+    flips = biased(random, count, 1 - p)
+    flips[: max(taps)] = fair(random, max(taps))
+    # Dividing by 1 + x^a + x^b ... is multiplying by it, by its square, by its fourth power, ...
+    scale = 1
+    while scale * min(taps) < count:
+        before = flips.copy()
+        for shift in (scale * tap for tap in taps if scale * tap < count):
+            flips[shift:] ^= before[:-shift]
+        scale *= 2
+    return flips
+
+
+def bursts(random: Generator, count: int, p: float, length: int, duty: float = 0.01) -> Samples:
+    bits, period = fair(random, count), round(length / duty)
+    for start in range(int(random.integers(period)), count, period):
+        bits[start : start + length] = biased(random, min(length, count - start), p)
+    return bits
+
+
+def weak_bit(random: Generator, count: int, p: float, size: int) -> Samples:
+    bits = fair(random, count)
+    lane = bits[random.integers(size) :: size]
+    lane[:] = biased(random, len(lane), p)
+    return bits
+
+
+def common_value(random: Generator, count: int, p: float) -> Samples:
+    """8-bit samples, of which one value has probability p."""
+    value = np.uint8(random.integers(256))
+    samples = random.integers(1, 256, count, dtype=np.uint8) + value
+    samples[random.random(count) < p] = value
+    return samples
+
+
+def common_byte(random: Generator, count: int, p: float) -> Samples:
+    return np.unpackbits(common_value(random, -(-count // 8), p), count=count)
+
+
+def lost_bytes(random: Generator, count: int, values: Sequence[int] = (0x11, 0x13)) -> Samples:
+    kept = random.choice(np.setdiff1d(np.arange(256), values).astype(np.uint8), -(-count // 8))
+    return np.unpackbits(kept, count=count)
+
+
+def _words(random: Generator, count: int, size: int) -> Samples:
+    return fair(random, -(-count // size) * size).reshape(-1, size)
+
+
+def constant_words(
+    random: Generator, count: int, rate: float, size: int, value: int = 0
+) -> Samples:
+    words = _words(random, count, size)
+    words[random.random(len(words)) < rate] = [value >> bit & 1 for bit in range(size)]
+    return words.ravel()[:count]
+
+
+def doubled_words(random: Generator, count: int, rate: float, size: int) -> Samples:
+    words = _words(random, count, size)
+    copies = 1 + np.flatnonzero(random.random(len(words) - 1) < rate)
+    words[copies] = words[copies - 1]
+    return words.ravel()[:count]
+
+
+def checked_words(random: Generator, count: int, size: int, polynomial: int) -> Samples:
+    """Words that end in the CRC of the rest. The polynomial x + 1, or 0b11, gives parity."""
+    words, check = _words(random, count, size), polynomial.bit_length() - 1
+    words[:, -check:] = 0
+    rest, divisor = words.copy(), np.array(list(f"{polynomial:b}"), np.uint8)
+    for column in range(size - check):
+        rest[:, column : column + check + 1] ^= rest[:, [column]] * divisor
+    return (words | rest).ravel()[:count]
+
+
+def xorshift32(random: Generator, count: int) -> Samples:
+    states = [int(random.integers(1, 1 << 32))]
+    while 32 * len(states) < count:
+        state = states[-1]
+        for left, right in ((13, 0), (0, 17), (5, 0)):
+            state ^= (state << left >> right) % (1 << 32)
+        states.append(state)
+    return np.unpackbits(np.array(states, ">u4").view(np.uint8), count=count)
+
+
+def adc(random: Generator, count: int, sigma: float, tones: int = 0) -> Samples:
+    """8-bit readings of Gaussian noise, under unrelated tones of amplitude 14."""
+    volts = random.normal(128, sigma, count)
+    for step in random.uniform(0.02, 0.98, tones) * np.pi:
+        volts += 14 * np.sin(step * np.arange(count))
+    return volts.round().clip(0, 255).astype(np.uint8)
+
+
+# These two meet a claim of -log2(p) after any past, yet hold the collision ratio near p.
+
+
+def lag_copy(random: Generator, count: int, lag: int, p: float, bits: int) -> Samples:
+    """Each sample is the one `lag` before with probability p, and otherwise any other."""
+    steps = random.integers(1, 1 << bits, count + -count % lag, dtype=np.uint8)
+    steps[lag:][random.random(len(steps) - lag) < p] = 0
+    return steps.reshape(-1, lag).cumsum(axis=0, dtype=np.uint8).ravel()[:count] & (1 << bits) - 1
+
+
+def greedy(random: Generator, count: int, context: int, p: float, bits: int) -> Samples:
+    """Each value in turn, from the one that has most often followed the context, gets p."""
+    followers: defaultdict[bytes, Counter[int]] = defaultdict(Counter)
+    samples = bytearray(context)
+    ranks = (random.random(count) / p).astype(int).tolist()
+    for rank, spare in zip(ranks, random.random(count).tolist(), strict=True):
+        seen = followers[bytes(samples[-context:])]
+        if rank < len(seen):
+            value = seen.most_common()[rank][0]
+        else:
+            unseen = [each for each in range(1 << bits) if each not in seen]
+            value = unseen[int(spare * len(unseen))]
+        seen[value] += 1
+        samples.append(value)
+    return np.frombuffer(samples, np.uint8, offset=context)

@@ -1,0 +1,112 @@
+"""One bit of each word is stuck or weak, in words of 8, 16, 24, 32 or 64 bits.
+
+A gambler bets on 0, and one on 1, at each position of each size. No two bits of one position share
+a sample, so each is a guess at one bit of a sample, and bets.py applies.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stream_lrs._counting.tape import Tape
+from stream_lrs._health.bets import Bets
+from stream_lrs._health.checks.base import Finding
+from stream_lrs._health.checks.rounds import RoundCheck
+from stream_lrs._health.checks.structure.base import StructureCheck
+from stream_lrs._kernels.health.words import LANE_PERIOD, ones_by_position
+
+_SIZES = (8, 16, 24, 32, 64)
+# The evidence, in nats, that a sound position seldom exceeds.
+_LUCK = 3
+_SIZE_OF_LANE = np.repeat(_SIZES, _SIZES)
+_PLACE_OF_LANE = np.concatenate([np.arange(size) for size in _SIZES])
+_LANES = len(_SIZE_OF_LANE)
+# [size, position in the period]: the lane that it belongs to.
+_LANE_OF = np.array(
+    [np.flatnonzero(size == _SIZE_OF_LANE)[np.arange(LANE_PERIOD) % size] for size in _SIZES]
+).ravel()
+_POSITION_OF = np.tile(np.arange(LANE_PERIOD), len(_SIZES))
+
+
+class BitPosition(StructureCheck, RoundCheck):
+    name = "bit_position"
+    cause = "a stuck data line, or a driver that fills only part of each word"
+
+    def prepare(self) -> None:
+        self._chance = self.chance_of(1, 1)
+        self._bets = Bets([self._chance] * 2 * _LANES, 10, 3)
+
+    @property
+    def cutoff(self) -> float:
+        return self._bets.bits_needed(self.share.of_window(self.round_samples))
+
+    def forget(self, offset: int) -> None:
+        self._bets.forget()
+
+    def play(self, tape: Tape, start: int, stop: int) -> Finding | None:
+        bits = self.settings.bits
+        packed, _, first, last = tape.span(start, stop)
+        relative = (np.arange(LANE_PERIOD) - start * bits % LANE_PERIOD) % LANE_PERIOD
+        ones = _by_lane(ones_by_position(packed, first * bits, last * bits)[relative])
+        trials = _by_lane(((stop - start) * bits - relative + LANE_PERIOD - 1) // LANE_PERIOD)
+        hits = np.concatenate([trials - ones, ones])
+        share = self.share.of_window(stop - start)
+        if not self._bets.play(hits, np.concatenate([trials, trials]), share):
+            return None
+        found = None if self._is_plain_bias(ones, trials) else self._describe(stop, share)
+        self._bets.forget()
+        return found
+
+    def _is_plain_bias(self, ones: NDArray[np.float64], trials: NDArray[np.float64]) -> bool:
+        """Every position leans alike. `bias` reports that, and naming one would mislead."""
+        total = float(trials[:8].sum())
+        rate = float(ones[:8].sum()) / total
+        too_common = max(rate, 1 - rate) > self._chance + 1 / math.sqrt(total)
+        return too_common and bool((abs(ones - rate * trials) <= 2.5 * np.sqrt(trials)).all())
+
+    def _describe(self, offset: int, share: float) -> Finding:
+        bets = self._bets
+        needed = bets.bits_needed(share) * math.log(2)
+        gained = np.maximum(bets.evidence() + needed - _LUCK, 0)
+        # Each word size sees the fault, but in too small a one it is diluted.
+        sizes = np.tile(_SIZE_OF_LANE, 2)
+        totals = {size: float(gained[sizes == size].sum()) for size in _SIZES}
+        size = min(each for each in _SIZES if totals[each] >= 0.9 * max(totals.values()))
+        gained[sizes != size] = 0
+        guesses = np.flatnonzero(gained >= min(gained.max(), needed) / 3)
+        worst, proof = bets.win(int(gained.argmax())), bets.win()
+        figures = f"{worst.rate:.1%} of {worst.trials:,} words"
+        if worst.rate >= worst.cutoff:
+            proof, figures = worst, f"{figures} (cutoff {worst.cutoff:.1%})"
+        if len(guesses) >= size:
+            # Their values would spell out a sample.
+            message = f"every bit of each {size}-bit word is stuck or weak, one in {figures}"
+        else:
+            stuck = all(bets.win(int(each)).rate == 1 for each in guesses)
+            values = " or ".join(map(str, sorted(set((guesses // _LANES).tolist()))))
+            places = sorted(
+                self._bit_number(int(_PLACE_OF_LANE[each % _LANES])) for each in guesses
+            )
+            which = f"bit {places[0]}" if len(places) == 1 else f"bits {_ranges(places)}"
+            message = (
+                f"{which} of each {size}-bit word {'is' if len(places) == 1 else 'are'} "
+                f"{'always' if stuck else 'too often'} {values}: in {figures}"
+            )
+        return self.finding(offset, proof.rate, proof.cutoff, message)
+
+    def _bit_number(self, place: int) -> int:
+        """In a little-endian word, counted from the start of the input."""
+        return place ^ 7 if self.settings.highest_bit_first else place
+
+
+def _by_lane(by_position: NDArray[np.int64]) -> NDArray[np.float64]:
+    return np.bincount(_LANE_OF, by_position[_POSITION_OF]).astype(np.float64)
+
+
+def _ranges(numbers: list[int]) -> str:
+    firsts = [each for each in numbers if each - 1 not in numbers]
+    lasts = [each for each in numbers if each + 1 not in numbers]
+    return ", ".join(
+        str(a) if a == b else f"{a} to {b}" for a, b in zip(firsts, lasts, strict=True)
+    )

@@ -1,0 +1,117 @@
+"""A byte value is missing or too common, or bytes equal the one before too often.
+
+For single bits, gamblers bet at each of the 8 alignments. A byte is any one value with probability
+at most p^8, and at least (1 - p)^8, so bets.py applies both ways. Samples of 2, 4 or 8 bits are
+taken at their own alignment.
+
+Wider samples can meet their claim and still lack values. A source that lacks many has a narrower
+range, which is a notice. One that lacks only a few has lost them on the way, and that is an alarm
+although it does not refute the claim; its cutoff holds for bits that each have their part of it.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stream_lrs._counting.tape import Tape
+from stream_lrs._health.bets import Bets, Win
+from stream_lrs._health.checks.base import Finding
+from stream_lrs._health.checks.rounds import RoundCheck
+from stream_lrs._health.checks.structure.base import StructureCheck
+from stream_lrs._health.settings import Settings
+from stream_lrs._kernels.health.words import byte_counts
+
+_DOUBLED = 256
+_FEW = 8
+_FLOW_CONTROL = {0x11, 0x13}
+
+
+class ByteValue(StructureCheck, RoundCheck):
+    name = "byte_value"
+    cause = "a link or driver that drops, inserts or doubles certain bytes, such as line ends"
+
+    @classmethod
+    def applies_to(cls, settings: Settings) -> bool:
+        return 8 % settings.bits == 0
+
+    def prepare(self) -> None:
+        bits = self.settings.bits
+        self._alignments = 8 if bits == 1 else 1
+        self._least = least = (1 - 2 ** (-self.tested_claim / bits)) ** 8
+        self._values = self.settings.values_on_tape(8)
+        self._excess = Bets([self.chance_of(8, 8 // bits)] * 257 * self._alignments, 4, 25)
+        self._lack = Bets([1 - least] * 256 * self._alignments, 2 if bits == 1 else 1, 6)
+
+    @property
+    def cutoff(self) -> float:
+        return self._excess.bits_needed(self.share.of_window(self.round_samples) / 2)
+
+    def forget(self, offset: int) -> None:
+        self._excess.forget()
+        self._lack.forget()
+
+    def play(self, tape: Tape, start: int, stop: int) -> Finding | None:
+        bits = self.settings.bits
+        packed, _, first, last = tape.span(start, stop)
+        relative = (np.arange(self._alignments) - start * bits) % 8
+        counts = byte_counts(packed, first * bits, last * bits)[relative].astype(np.float64)
+        trials = counts[:, :_DOUBLED].sum(axis=1)
+        share = self.share.of_window(stop - start) / 2
+        others = (trials[:, np.newaxis] - counts[:, :_DOUBLED]).ravel()
+        too_common = self._excess.play(counts.ravel(), trials.repeat(257), share)
+        too_rare = self._lack.play(others, trials.repeat(256), share)
+        found = None
+        if too_common:
+            win = self._excess.win()
+            if self._is_structure(win.rate, counts[:, win.guess % 257] / np.maximum(trials, 1)):
+                found = self._describe_excess(stop, win)
+            self._excess.forget()
+        if too_rare:
+            found = found or self._describe_lack(
+                stop, share, counts / np.maximum(trials, 1)[:, None]
+            )
+            self._lack.forget()
+        return found
+
+    def _is_structure(self, rate: float, by_alignment: NDArray[np.float64]) -> bool:
+        """Bias and memory look the same at every alignment, and have tests that name them."""
+        if self.settings.bits > 1:
+            return not self.advisory
+        return bool(by_alignment.min() < 0.7 * rate)
+
+    def _describe_excess(self, offset: int, win: Win) -> Finding:
+        figures = f"{win.rate:.3%} of {win.trials:,} bytes (cutoff {win.cutoff:.3%})"
+        if (cell := win.guess % 257) == _DOUBLED:
+            message = f"{figures} equal the one before"
+        else:
+            # A byte that is most of the stream is not named: a stuck value may be key material.
+            name = "one byte value" if win.rate > 0.5 else f"byte value {self._values[cell]:#04x}"
+            message = f"{name} makes up {figures}"
+        return self.finding(offset, win.rate, win.cutoff, message)
+
+    def _describe_lack(
+        self, offset: int, share: float, rates: NDArray[np.float64]
+    ) -> Finding | None:
+        win = self._lack.win()
+        if self.settings.bits == 1 and rates[:, win.guess % 256].max() < self._least:
+            return None  # As rare at every alignment.
+        row = win.guess - win.guess % 256
+        # Values that went missing together have about the same evidence.
+        near_winning = -self._lack.bits_needed(share) * math.log(2) / 4
+        cells = np.flatnonzero(self._lack.evidence()[row : row + 256] >= near_winning).tolist()
+        values = sorted(self._values[cell] for cell in cells)
+        rate, cutoff = 1 - win.rate, 1 - win.cutoff
+        named = ", ".join(f"{value:#04x}" for value in values)
+        subject = f"byte values {named} are" if len(values) > 1 else f"byte value {named} is"
+        message = (
+            f"{subject if len(values) <= _FEW else f'{len(values)} byte values are'} "
+            f"{'too rare' if rate else 'missing'}: {win.trials - win.hits:,} in {win.trials:,} "
+            f"bytes (cutoff {math.floor(win.trials - win.needed):,})"
+        )
+        if self.settings.bits > 1 and len(values) > _FEW:
+            return None if self.advisory else self.notice(offset, message)
+        cause = None
+        if len(values) <= _FEW and _FLOW_CONTROL.issubset(values):
+            cause = "software flow control (XON/XOFF) on a serial link; turn it off at both ends"
+        return self.finding(offset, rate, cutoff, message, cause)

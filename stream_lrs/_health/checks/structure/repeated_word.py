@@ -1,0 +1,68 @@
+"""Too many words of 16 to 64 bits are zero, all ones, equal to the one before, or one constant.
+
+The first three are counted at any alignment, without overlap. Any j such words at given places have
+probability at most c^j, where c is the chance of one. So the count in n places has a generating
+function of at most that of Binomial(n, c), and bets.py applies with a trial for each place.
+
+The constant is a 32-bit word, at any byte, that recurred in an earlier round.
+"""
+
+import numpy as np
+
+from stream_lrs._counting.tape import Tape
+from stream_lrs._health.bets import Bets
+from stream_lrs._health.checks.base import Finding
+from stream_lrs._health.checks.rounds import RoundCheck
+from stream_lrs._health.checks.structure.base import StructureCheck
+from stream_lrs._kernels.health.words import recurring_word, words_in_runs
+
+_SIZES = (16, 24, 32, 64)
+_KINDS = ("are zero", "are all ones", "equal the one before")
+_GUESSES = [*((size, kind) for kind in _KINDS for size in _SIZES), (32, "hold one constant")]
+# A constant is given up for another once it has not been seen for so many bits.
+_PATIENCE_BITS = 1 << 21
+
+
+class RepeatedWord(StructureCheck, RoundCheck):
+    name = "repeated_word"
+    cause = "a register that is read before it is ready, or an error code taken for data"
+
+    def prepare(self) -> None:
+        bits = self.settings.bits
+        chances = [self.chance_of(size, -(-(size - 1) // bits) + 1) for size, _ in _GUESSES]
+        self._bets = Bets(chances, 16, 4)
+        self._constant, self._replaceable_from = 0, 0
+
+    @property
+    def cutoff(self) -> float:
+        return self._bets.bits_needed(self.share.of_window(self.round_samples))
+
+    def forget(self, offset: int) -> None:
+        self._bets.forget()
+
+    def play(self, tape: Tape, start: int, stop: int) -> Finding | None:
+        packed, bits, first, last = tape.span(start, stop)
+        first, last = first * bits, last * bits
+        runs = [words_in_runs(packed, first, last, 0, ones) for ones in (False, True)]
+        hits = [words[size] for words in runs for size in _SIZES]
+        for size in _SIZES:
+            # Only at the very start of the input is there no word before.
+            lagged = max(first, size)
+            hits.append(
+                words_in_runs(packed, lagged, last, size, False)[size] if lagged < last else 0
+            )
+        seen, another = recurring_word(packed, min(last, first + -first % 8), last, self._constant)
+        hits.append(seen if self._constant else 0)
+        trials = np.array([last - first] * (len(hits) - 1) + [(last - first) // 8])
+        if hits[-1]:
+            self._replaceable_from = stop * bits + _PATIENCE_BITS
+        elif another is not None and stop * bits >= self._replaceable_from:
+            self._constant, self._replaceable_from = another, stop * bits + _PATIENCE_BITS // 2
+        if not self._bets.play(np.array(hits), trials, self.share.of_window(stop - start)):
+            return None
+        win = self._bets.win()
+        self._bets.forget()
+        size, kind = _GUESSES[win.guess]
+        words = win.trials * (8 if win.guess == len(hits) - 1 else 1) // size
+        message = f"{win.hits:,} of {words:,} {size}-bit words {kind} (cutoff {win.needed:,.1f})"
+        return self.finding(stop, win.hits, win.needed, message)

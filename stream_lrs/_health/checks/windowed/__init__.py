@@ -1,0 +1,1 @@
+"""Tests that use the exact counts of a whole window."""

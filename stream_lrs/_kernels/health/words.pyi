@@ -1,0 +1,13 @@
+import numpy as np
+from numpy.typing import NDArray
+
+LANE_PERIOD: int
+
+def ones_by_position(packed: NDArray[np.uint8], start: int, stop: int) -> NDArray[np.int64]: ...
+def byte_counts(packed: NDArray[np.uint8], start: int, stop: int) -> NDArray[np.int64]: ...
+def words_in_runs(
+    packed: NDArray[np.uint8], start: int, stop: int, lag: int, ones: bool
+) -> list[int]: ...
+def recurring_word(
+    packed: NDArray[np.uint8], start: int, stop: int, wanted: int
+) -> tuple[int, int | None]: ...
