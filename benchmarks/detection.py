@@ -82,7 +82,8 @@ def print_row(fault: Fault, outcomes: list[Outcome]) -> bool:
         each.fips_blocks for each in outcomes
     )
     print(
-        f"| {fault.name} | {fault.claim or 'default'} | {fault.deadline} | {len(caught)}/{len(outcomes)} | "
+        f"| {fault.name} | {fault.claim or 'default'} | {fault.deadline} | "
+        f"{len(caught)}/{len(outcomes)} | "
         f"{statistics.median(delays):,.0f} / {max(delays):,} | {tests} | "
         f"{sum(each.approved_tests_fired for each in outcomes)}/{len(outcomes)} | {failed:.2%} |",
         flush=True,

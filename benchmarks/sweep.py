@@ -29,7 +29,9 @@ CASES = [
     *_grid(
         sources.xor_memory, taps=((1,), (2,), (3,), (9,), (100,), (1, 2), (2, 5, 8)), p=STRENGTHS
     ),
-    *_grid(sources.weak_bit, size=(2, 3, 4, 5, 7, 8, 12, 16, 32, 64, 128), p=STRENGTHS[3:]),
+    *_grid(
+        sources.weak_bit, size=(2, 3, 4, 5, 7, 8, 11, 12, 16, 17, 32, 40, 64, 128), p=STRENGTHS[3:]
+    ),
     *_grid(
         sources.bursts,
         length=(30, 100, 300, 3000, 20_000),

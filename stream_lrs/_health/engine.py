@@ -8,7 +8,7 @@ cutoffs still hold there: the claim bounds each sample after any past, lost samp
 """
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -209,7 +209,7 @@ class Engine:
         self.offset = stop
         yield from self._report(found)
 
-    def _report(self, found: list[Finding | None]) -> Iterator[Event]:
+    def _report(self, found: Iterable[Finding | None]) -> Iterator[Event]:
         for each in sorted(filter(None, found), key=lambda finding: finding.offset):
             if isinstance(each, Alarm):
                 yield from self._judge.alarm(each)
@@ -221,8 +221,7 @@ class Engine:
 
     def _close_window(self, report: window.Report, *, may_pass: bool) -> Iterator[Event]:
         yield from self._report([check.catch_up(self._tape, self.offset) for check in self.checks])
-        for each in report.alarms:
-            yield from self._judge.alarm(each)
+        yield from self._report(report.findings)
         passed = not self._judge.window_alarmed
         if not passed:
             for check in self.checks:

@@ -3,16 +3,26 @@
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, NamedTuple, TypedDict
 
-from stream_lrs._counting.counts import count_span
+import numpy as np
+from numpy.typing import NDArray
+
+from stream_lrs._counting.counts import VECTOR_LEVEL, count_span
 from stream_lrs._counting.tape import Tape
 from stream_lrs._estimate.lrs import theta_hat_and_entropy
 from stream_lrs._estimate.stable import collision_ratios, most_telling
 from stream_lrs._frozen import FrozenMap
 from stream_lrs._health.settings import Settings
-from stream_lrs.events import Alarm, OrderFigures
+from stream_lrs._kernels.health import lags
+from stream_lrs.events import Alarm, Notice, OrderFigures
 
 if TYPE_CHECKING:
     from stream_lrs._health.checks.base import Check
+
+MAX_LAG = 1024
+
+
+def longest_lag(samples: int) -> int:
+    return min(MAX_LAG, samples // 2)
 
 
 class Figures(TypedDict):
@@ -39,6 +49,17 @@ class Counted:
         self.span = tape.span(start, stop)
         self.counts = count_span(self.span, settings.alphas)
         self.stable = most_telling(collision_ratios(self.counts), 1 << settings.bits)
+        self._lag_fractions: NDArray[np.float64] | None = None
+
+    @property
+    def lag_fractions(self) -> NDArray[np.float64]:
+        """[i]: the fraction of the samples that equal the one i + 1 before."""
+        # Not cached_property, whose lock all instances share in Python 3.11.
+        if self._lag_fractions is None:
+            longest = longest_lag(self.samples)
+            matches = lags.count_matches(*self.span, longest, VECTOR_LEVEL)
+            self._lag_fractions = matches / (self.samples - np.arange(1.0, longest + 1))
+        return self._lag_fractions
 
     def figures(self) -> Figures:
         k = 1 << self._settings.bits
@@ -59,8 +80,8 @@ class Counted:
 
 class Report(NamedTuple):
     figures: Figures
-    alarms: list[Alarm]
+    findings: list[Alarm | Notice]
 
 
 def examine(window: Counted, checks: Iterable["Check"]) -> Report:
-    return Report(window.figures(), [alarm for each in checks if (alarm := each.examine(window))])
+    return Report(window.figures(), [found for each in checks if (found := each.examine(window))])

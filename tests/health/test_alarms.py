@@ -84,7 +84,8 @@ def test_wide_samples_with_a_common_value_or_an_echo():
     def tests_fired(samples):
         return set(alarms(all_events(Monitor(format="samples", bits=8), samples)))
 
-    assert tests_fired(models.NearUniform(0.012, 256, seed=1).read(1 << 18)) == {"tuple_frequency"}
+    common = models.NearUniform(0.012, 256, seed=1).read(1 << 18)
+    assert tests_fired(common) == {"bias", "byte_value", "tuple_frequency"}
     echo = np.frombuffer(good_bytes(1 << 18), np.uint8).copy()
     echo[1000::97] = echo[:-1000:97]
     assert tests_fired(echo) == {"lag"}

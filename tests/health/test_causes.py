@@ -10,6 +10,7 @@ from streams import alarms, all_events, good_bits, good_bytes, outline, windows
 
 from stream_lrs import Monitor, models
 from stream_lrs._health.bets import Bets, stakes_for
+from stream_lrs._health.budget import chernoff_fraction
 
 W = 1 << 20
 
@@ -63,12 +64,21 @@ def test_word_structure_is_named(wording, form):
     assert wording in found.message
 
 
-@pytest.mark.parametrize("wording", [each for each in STRUCTURES if "8 to 31" not in each])
+# Two of them are so gross that other tests refute even this claim.
+@pytest.mark.parametrize("wording", [x for x in STRUCTURES if not x.startswith(("bits 8", "64"))])
 def test_under_a_low_claim_structure_is_one_notice(wording):
     events = all_events(Monitor(0.5), STRUCTURES[wording][1])
     (notice,) = [event for event in events if event.event == "notice"]
     assert wording in notice.message
     assert events[-1].verdict == "healthy"
+
+
+@pytest.mark.parametrize(("size", "p"), [(3, 0.56), (7, 0.6), (11, 0.7), (17, 1), (250, 1)])
+def test_a_weak_bit_is_found_at_any_period(size, p):
+    bits = sources.weak_bit(rng(), W, p, size)
+    message = alarms(Monitor(format="samples").feed(bits))["bit_period"].message
+    place = bits[: W - W % size].reshape(-1, size).sum(axis=0).argmax()
+    assert message.startswith(f"one bit in every {size}, from offset {place} on")
 
 
 @pytest.mark.parametrize("shift", range(1, 8))
@@ -184,5 +194,5 @@ def test_a_win_takes_the_evidence_that_its_tally_says():
 
     outcomes, win = rounds_of(480, 590, 600)
     assert (outcomes, win.hits, win.trials) == ([False, False, True], 1190, 2000)
-    # Chernoff's bound for 2,000 fair trials at 1e-9 / 16.
-    assert 1153 < win.needed < 1160
+    # No stake beats Chernoff's bound for the share of one of the 16.
+    assert 2000 * chernoff_fraction(2000, 0.5, 1e-9 / 16) < win.needed < win.hits

@@ -148,7 +148,9 @@ def test_rank(bits, stride, before):
     bits = np.concatenate([bits, np.zeros(256, np.uint8)])
     rows = [value_of(bits[at : at + 256]) for at in range(0, len(bits) - 255, stride)[:280]]
     pivots, taken = {}, 0
-    for row in itertools.takewhile(lambda _: len(pivots) < 256, rows):
+    for row in rows:
+        if len(pivots) == 256:
+            break
         row, taken = row ^ rows[0], taken + 1
         while row and row & -row in pivots:
             row ^= pivots[row & -row]

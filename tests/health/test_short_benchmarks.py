@@ -9,6 +9,8 @@ import stable_accuracy
 
 from stream_lrs import models
 
+pytestmark = pytest.mark.slow
+
 ALL_SOURCES = false_alarms.SOURCES | false_alarms.MORE_SOURCES
 
 

@@ -149,6 +149,7 @@ def test_promtool_accepts_the_metrics_and_the_rules(scraped):
     )
 
 
+@pytest.mark.slow
 @needs("prometheus")
 def test_prometheus_scrapes_and_its_rules_fire_on_a_planted_fault(scraped, tmp_path):
     monitor, port = scraped

@@ -1,7 +1,6 @@
 """A forked child gets no byte and no verdict of its parent's, and cannot disturb it."""
 
 import asyncio
-import ctypes
 import gc
 import os
 import random
@@ -13,16 +12,17 @@ from bridge.rig import listener
 from command import eventually
 from streams import good_bytes
 
-from firmware_bridge import Data, Emulator, Options, SourceError, open_stream
+from firmware_bridge import Data, Emulator, Options, SourceError, _stream, open_stream
 from stream_lrs import AsyncMonitor, BackgroundMonitor, CheckedReader, HealthError
+from stream_lrs._service import worker
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*multi-threaded:DeprecationWarning")
 
 GOOD = good_bytes(10_240)
 
 
-def in_child(check, fork=os.fork):
-    if (child := fork()) == 0:
+def in_child(check):
+    if (child := os.fork()) == 0:
         try:
             signal.signal(signal.SIGALRM, signal.SIG_DFL)
             signal.alarm(10)
@@ -35,8 +35,8 @@ def in_child(check, fork=os.fork):
     assert os.waitpid(child, 0)[1] == 0
 
 
-@pytest.mark.parametrize("fork", [os.fork, ctypes.PyDLL(None).fork], ids=["Python", "C"])
-def test_the_child_of_a_reader_gets_nothing_and_the_parent_loses_nothing(fifo, fork):
+@pytest.mark.parametrize("hooks_run", [True, False])
+def test_the_child_of_a_reader_gets_nothing_and_the_parent_loses_nothing(fifo, hooks_run):
     path, write = fifo
 
     def child():
@@ -50,7 +50,10 @@ def test_the_child_of_a_reader_gets_nothing_and_the_parent_loses_nothing(fifo, f
     with CheckedReader(path, window=8192) as reader:
         write(GOOD[:5120])
         assert reader.read(10) == GOOD[:10]
-        in_child(child, fork)
+        if not hooks_run:  # As after a fork that is made in C.
+            worker._WORKERS.clear()
+            _stream._STREAMS.clear()
+        in_child(child)
         write(GOOD[5120:])
         assert reader.read(len(GOOD) - 10) == GOOD[10:]
         assert reader.status.healthy

@@ -12,6 +12,7 @@ from stream_lrs._health.checks.continuous import (
     short_memory,
 )
 from stream_lrs._health.checks.structure import (
+    bit_period,
     bit_position,
     byte_value,
     linear_relation,
@@ -32,6 +33,7 @@ CHECKS: tuple[type[Check], ...] = (
     repeated_word.RepeatedWord,
     byte_value.ByteValue,
     linear_relation.LinearRelation,
+    bit_period.BitPeriod,
     theta_hat.ThetaHat,
     tuple_frequency.TupleFrequency,
     longest_repeat.LongestRepeat,

@@ -63,7 +63,7 @@ class Check:
     def start_over(self) -> None:
         """After a gap in an alarm: the source may have been replaced, so an old run must end."""
 
-    def examine(self, window: Counted) -> Alarm | None:
+    def examine(self, window: Counted) -> Finding | None:
         """Must keep no state: threads examine windows in any order."""
         return None
 

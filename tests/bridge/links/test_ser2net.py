@@ -12,6 +12,7 @@ from bridge.rig import events_until, kinds, listener, noise, only, payload, read
 from firmware_bridge import Emulator, Gap, Options, SourceError, open_stream
 
 SER2NET = shutil.which("ser2net", path=f"{os.environ.get('PATH', '')}:/usr/sbin")
+pytestmark = pytest.mark.slow
 NOISE = noise(4_000_000)
 needs_ser2net = pytest.mark.skipif(not SER2NET, reason="ser2net is not installed")
 

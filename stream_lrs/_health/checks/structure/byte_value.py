@@ -64,7 +64,7 @@ class ByteValue(StructureCheck, RoundCheck):
         found = None
         if too_common:
             win = self._excess.win()
-            if self._is_structure(win.rate, counts[:, win.guess % 257] / np.maximum(trials, 1)):
+            if self._is_structure(win, counts[:, win.guess % 257] / np.maximum(trials, 1)):
                 found = self._describe_excess(stop, win)
             self._excess.forget()
         if too_rare:
@@ -74,11 +74,13 @@ class ByteValue(StructureCheck, RoundCheck):
             self._lack.forget()
         return found
 
-    def _is_structure(self, rate: float, by_alignment: NDArray[np.float64]) -> bool:
+    def _is_structure(self, win: Win, by_alignment: NDArray[np.float64]) -> bool:
         """Bias and memory look the same at every alignment, and have tests that name them."""
         if self.settings.bits > 1:
             return not self.advisory
-        return bool(by_alignment.min() < 0.7 * rate)
+        # Raw noise wins early, while the counts still differ by chance.
+        chance = 4 * math.sqrt(win.hits) / win.trials if self.advisory else 0
+        return bool(by_alignment.min() < 0.7 * win.rate - chance)
 
     def _describe_excess(self, offset: int, win: Win) -> Finding:
         figures = f"{win.rate:.3%} of {win.trials:,} bytes (cutoff {win.cutoff:.3%})"

@@ -23,6 +23,7 @@ _SURELY_COMPLETE = 10
 class LinearRelation(StructureCheck):
     name = "linear_relation"
     cause = "check bits left in the data, or a shift register that runs on without its noise"
+    weight = 1 / 16
 
     def prepare(self) -> None:
         surprise = ROW_BITS - math.log2(self.share.per_sample)

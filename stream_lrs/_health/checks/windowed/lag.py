@@ -6,18 +6,10 @@ among the lags, and for bits between the two directions.
 
 import numpy as np
 
-from stream_lrs._counting.counts import VECTOR_LEVEL
 from stream_lrs._health.budget import chernoff_fraction
 from stream_lrs._health.checks.base import Check
-from stream_lrs._health.window import Counted
-from stream_lrs._kernels.health import lags
+from stream_lrs._health.window import Counted, longest_lag
 from stream_lrs.events import Alarm
-
-_MAX_LAG = 1024
-
-
-def _longest_lag(samples: int) -> int:
-    return min(_MAX_LAG, samples // 2)
 
 
 class Lag(Check):
@@ -29,16 +21,14 @@ class Lag(Check):
         return self._cutoff(self.settings.window, self.settings.step)
 
     def _cutoff(self, samples: int, new_samples: int) -> float | None:
-        longest, sides = _longest_lag(samples), 2 if self.settings.bits == 1 else 1
+        longest, sides = longest_lag(samples), 2 if self.settings.bits == 1 else 1
         probability = self.share.of_window(new_samples) / (longest * sides)
         return chernoff_fraction(samples - longest, self.settings.theta, probability)
 
     def examine(self, window: Counted) -> Alarm | None:
-        samples, longest = window.samples, _longest_lag(window.samples)
-        if (cutoff := self._cutoff(samples, window.new_samples)) is None:
+        if (cutoff := self._cutoff(window.samples, window.new_samples)) is None:
             return None
-        matches = lags.count_matches(*window.span, longest, VECTOR_LEVEL)
-        equal = matches / np.arange(samples - 1, samples - 1 - longest, -1)
+        equal = window.lag_fractions
         # A bit that usually differs from an earlier one is as predictable as one that equals it.
         guessed = np.maximum(equal, 1 - equal) if self.settings.bits == 1 else equal
         index = int(guessed.argmax())

@@ -110,8 +110,9 @@ class ThetaHat(Check):
         slot_bits = min(_MOST_SLOT_BITS, window.samples.bit_length())
         parts = contexts.guess_favourites(*window.span, stable.w, slot_bits, _WINDOW_PARTS)
         bets, share = Bets([self.settings.theta]), self._share_of_part(stable.w, window.new_samples)
-        wins = [bets.win() for hits, guesses in parts if bets.play(hits, guesses, share)]
-        return self._alarm(window.stop, stable, wins[-1]) if wins else None
+        if not any(bets.play(hits, guesses, share) for hits, guesses in parts):
+            return None
+        return self._alarm(window.stop, stable, bets.win())
 
     def _share_of_part(self, w: int, new_samples: int) -> float:
         return self.share.of_window(new_samples) / (2 * (w + 1) * (w + 2) * _WINDOW_PARTS)
