@@ -163,7 +163,7 @@ _ALSO_AT_THE_DEFAULT = (
     "stuck",
     "0.6 at a lag from 2 to 1024",
     "64 bytes twice in a row",
-    "loop of 16 MiB",
+    "loop of 4 KiB",
 )
 _STRENGTHS = ((0.6, None), (0.55, None), (0.51, 1))
 

@@ -77,7 +77,11 @@ def test_cutoffs_follow_the_budget_the_claim_and_the_step():
         assert stricter.tuple_frequency[0] > usual.tuple_frequency[0]
 
 
-def test_the_shares_do_not_exceed_the_budget():
-    checks = checks_for(checked_settings(True, 8, false_alarm=0.01))
-    assert len({check.name for check in checks}) == len(CHECKS)
-    assert 0.008 < sum(check.share.per_sample for check in checks) <= 0.01
+def test_the_shares_and_the_reserve_make_up_the_budget():
+    shares = {
+        check.name: check.share.per_sample * (1 + check.reserve / check.weight)
+        for bits in (1, 8)
+        for check in checks_for(checked_settings(True, bits, false_alarm=0.01))
+    }
+    assert len(shares) == len(CHECKS)
+    assert sum(shares.values()) == pytest.approx(0.01)
