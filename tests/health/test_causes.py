@@ -135,6 +135,12 @@ def test_wide_samples_with_a_narrower_range_that_meets_the_claim_raise_no_alarm(
     assert [name for name, _ in outline(events)] == ["notice", "healthy"]
 
 
+def test_the_notice_of_a_narrower_range_hides_no_alarm():
+    samples = models.InvertedNearUniform(1 / 150, 256, seed=1).read(1 << 18)
+    samples[1 << 17 :: 40] = 7
+    assert "byte_value" in alarms(Monitor(format="samples", bits=8).feed(samples))
+
+
 def test_theta_hat_does_not_wait_for_the_window():
     bits = sources.xor_memory(rng(), 1 << 18, (2, 5, 8), 0.6)
     alarm = alarms(Monitor(format="samples", window=1 << 22).feed(bits))["theta_hat"]

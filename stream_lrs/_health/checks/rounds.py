@@ -29,11 +29,14 @@ class RoundCheck(Check):
     def scan(self, tape: Tape, start: int, stop: int) -> Finding | None:
         first = None
         while (end := self._round_end()) <= stop:
-            found = self.catch_up(tape, end)
+            found = self._play_until(tape, end)
             first = first or found
         return first
 
     def catch_up(self, tape: Tape, stop: int) -> Finding | None:
+        return self._play_until(tape, stop)
+
+    def _play_until(self, tape: Tape, stop: int) -> Finding | None:
         start, self._played_until = self._played_until, stop
         return self.play(tape, start, stop) if start < stop else None
 

@@ -39,6 +39,7 @@ class ByteValue(StructureCheck, RoundCheck):
         bits = self.settings.bits
         self._alignments = 8 if bits == 1 else 1
         self._least = least = (1 - 2 ** (-self.tested_claim / bits)) ** 8
+        self._narrow_range: str | None = None
         self._values = self.settings.values_on_tape(8)
         self._excess = Bets([self.chance_of(8, 8 // bits)] * 257 * self._alignments, 4, 25)
         self._lack = Bets([1 - least] * 256 * self._alignments, 2 if bits == 1 else 1, 6)
@@ -50,6 +51,11 @@ class ByteValue(StructureCheck, RoundCheck):
     def forget(self, offset: int) -> None:
         self._excess.forget()
         self._lack.forget()
+
+    def catch_up(self, tape: Tape, stop: int) -> Finding | None:
+        # A scan gives only its first finding, so there a notice could hide an alarm.
+        found = super().catch_up(tape, stop)
+        return found or (self.notice(stop, self._narrow_range) if self._narrow_range else None)
 
     def play(self, tape: Tape, start: int, stop: int) -> Finding | None:
         bits = self.settings.bits
@@ -112,7 +118,8 @@ class ByteValue(StructureCheck, RoundCheck):
             f"bytes (cutoff {math.floor(win.trials - win.needed):,})"
         )
         if self.settings.bits > 1 and len(values) > _FEW:
-            return None if self.advisory else self.notice(offset, message)
+            self._narrow_range = None if self.advisory else message
+            return None
         cause = None
         if len(values) <= _FEW and _FLOW_CONTROL.issubset(values):
             cause = "software flow control (XON/XOFF) on a serial link; turn it off at both ends"
