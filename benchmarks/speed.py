@@ -20,6 +20,8 @@ from processes import STREAM_LRS, usage
 
 import stream_lrs
 from firmware_bridge import Emulator
+from stream_lrs._health.settings import checked_settings
+from stream_lrs._service.memory import worst_case_bytes
 
 SIZE = 1 << 20
 RANDOM = np.random.default_rng(1)
@@ -131,7 +133,7 @@ def run_on(path: str, *command: str) -> None:
 
 
 def monitor(args: argparse.Namespace) -> None:
-    size = 256_000_000
+    size = 128_000_000
     with tempfile.NamedTemporaryFile(buffering=0) as file:
         file.write(RANDOM.bytes(size))
 
@@ -145,7 +147,7 @@ def monitor(args: argparse.Namespace) -> None:
             lambda: run_on(file.name, STREAM_LRS, "monitor", "--threads", "2"),
             repeats=3,
         )
-    table("256 MB of good bits", "monitor", "rngtest", "times its rate")
+    table("128 MB of good bits", "monitor", "rngtest", "times its rate")
     for name, mine in zip(("one core", "--threads 2"), times, strict=True):
         rates = (f"{8 * size / seconds / 1e6:.0f} Mbit/s" for seconds in (mine, peer))
         row(name, *rates, f"{peer / mine:.2f}")
@@ -168,14 +170,14 @@ def windows(args: argparse.Namespace) -> None:
 
 def memory(args: argparse.Namespace) -> None:
     table("input", "resident after a tenth", "at the end", "peak")
-    cases = {"1 GB of good bits": (1, None), "1 GB of good 8-bit samples": (8, None)}
+    cases = {"200 MB of good bits": (1, None), "200 MB of good 8-bit samples": (8, None)}
     cases |= {
         f"{bits}-bit, the hard inputs in turn": (bits, hard_inputs(bits)) for bits in (1, 2, 8)
     }
     for name, (bits, hard) in cases.items():
         command = [STREAM_LRS, "monitor", "--quiet", "--bits", str(bits)]
-        pieces = (RANDOM.bytes(10**6) for _ in range(1000))
-        count = 1000
+        pieces = (RANDOM.bytes(10**6) for _ in range(200))
+        count = 200
         if hard is not None:
             command += ["--format", "samples"]
             pieces, count = (each.tobytes() for each in [*hard.values()] * 4), 4 * len(hard)
@@ -186,6 +188,28 @@ def memory(args: argparse.Namespace) -> None:
                 seen.append(usage(process.pid))
         figures = seen[count // 10].resident_mb, seen[-1].resident_mb, seen[-1].peak_mb
         row(name, *(f"{figure:.0f} MB" for figure in figures))
+
+
+def worst_memory(args: argparse.Namespace) -> None:
+    """A stuck window between two other samples gives the automaton the most states."""
+    table("window", "orders", "peak", "allowed for")
+    for power, alphas in ((20, (2, 4)), (23, (2, 4)), (22, tuple(range(2, 17)))):
+        window = 1 << power
+        command = [STREAM_LRS, "monitor", "--json", "--format=samples", f"--window={window}"]
+        command += ["--alpha", ",".join(map(str, alphas))]
+        peak = 0.0
+        period = np.frombuffer(RANDOM.bytes(window // 30), np.uint8)
+        for stream in (b"\1" + bytes(window - 2) + b"\2", np.resize(period, window).tobytes()):
+            with subprocess.Popen(
+                command, stdin=subprocess.PIPE, stdout=subprocess.PIPE
+            ) as process:
+                process.stdin.write(stream)
+                process.stdin.flush()
+                next(line for line in process.stdout if line.startswith(b'{"event": "window"'))
+                peak = max(peak, usage(process.pid).peak_mb)
+                process.kill()
+        allowed = worst_case_bytes(checked_settings(False, 8, window=window, alphas=alphas))
+        row(f"2^{power}", str(len(alphas)), f"{peak:,.0f} MB", f"{allowed / 1e6:,.0f} MB")
 
 
 def idle(args: argparse.Namespace) -> None:
@@ -207,7 +231,8 @@ def idle(args: argparse.Namespace) -> None:
 
 def main() -> None:
     parts = {
-        part.__name__: part for part in (estimate, worst, linear, monitor, windows, idle, memory)
+        part.__name__: part
+        for part in (estimate, worst, linear, monitor, windows, idle, memory, worst_memory)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
