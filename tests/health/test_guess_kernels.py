@@ -93,7 +93,7 @@ def test_a_crowded_table_of_contexts_cannot_beat_chance(slot_bits):
 @given(st.integers(0, 2**32), st.sampled_from([0, 5, 33, 200, 70_000]), st.sampled_from([1, 255]))
 def test_linear_sums_and_hits(seed, count, largest):
     random = np.random.default_rng(seed)
-    values = random.choice([-largest, 0, largest, largest], count)
+    values = random.choice(np.array([-largest, 0, largest, largest], np.int64), count)
     weights = random.integers(-2, 3, 32)
     products = [int(values[lag:] @ values[: max(0, count - lag)]) for lag in range(33)]
     assert linear.lagged_products(values.astype(np.int16)) == products
