@@ -1,6 +1,7 @@
 """Tests that take the stream a round at a time, and let evidence add up from round to round."""
 
 from stream_lrs._counting.tape import Tape
+from stream_lrs._health.bets import Bets
 from stream_lrs._health.checks.base import Check, Finding
 
 _FIRST_ROUND = 1024
@@ -45,3 +46,16 @@ class RoundCheck(Check):
         if start < length:
             return min(length, max(_FIRST_ROUND, 1 << start.bit_length()))
         return (start // length + 1) * length
+
+
+class BettingCheck(RoundCheck):
+    """Spends its whole share on one set of bets, which `prepare` makes."""
+
+    _bets: Bets
+
+    @property
+    def cutoff(self) -> float:
+        return self._bets.bits_needed(self.share.of_window(self.round_samples))
+
+    def forget(self, offset: int) -> None:
+        self._bets.forget()

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from stream_lrs._counting.tape import Tape
 from stream_lrs._health.bets import Bets
-from stream_lrs._health.checks.rounds import RoundCheck
+from stream_lrs._health.checks.rounds import BettingCheck
 from stream_lrs._health.settings import Settings
 from stream_lrs._kernels.counting import packing
 from stream_lrs._kernels.health import linear
@@ -22,7 +22,7 @@ _WEIGHT_BITS = 11
 _REFIT_SAMPLES = 1 << 17
 
 
-class LinearPrediction(RoundCheck):
+class LinearPrediction(BettingCheck):
     name = "linear_prediction"
     cause = "tones or hum that stand in for the noise, or noise that is filtered too narrowly"
     weight = 1 / 8
@@ -40,13 +40,6 @@ class LinearPrediction(RoundCheck):
     @property
     def round_samples(self) -> int:
         return 1 << 15
-
-    @property
-    def cutoff(self) -> float:
-        return self._bets.bits_needed(self.share.of_window(self.round_samples))
-
-    def forget(self, offset: int) -> None:
-        self._bets.forget()
 
     def play(self, tape: Tape, start: int, stop: int) -> Alarm | None:
         won = False

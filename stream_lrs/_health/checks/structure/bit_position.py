@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from stream_lrs._counting.tape import Tape
 from stream_lrs._health.bets import Bets
 from stream_lrs._health.checks.base import Finding
-from stream_lrs._health.checks.rounds import RoundCheck
+from stream_lrs._health.checks.rounds import BettingCheck
 from stream_lrs._health.checks.structure.base import StructureCheck
 from stream_lrs._kernels.health.words import LANE_PERIOD, ones_by_position
 
@@ -29,20 +29,13 @@ _LANE_OF = np.array(
 _POSITION_OF = np.tile(np.arange(LANE_PERIOD), len(_SIZES))
 
 
-class BitPosition(StructureCheck, RoundCheck):
+class BitPosition(StructureCheck, BettingCheck):
     name = "bit_position"
     cause = "a stuck data line, or a driver that fills only part of each word"
 
     def prepare(self) -> None:
         self._chance = self.chance_of(1, 1)
         self._bets = Bets([self._chance] * 2 * _LANES, 10, 3)
-
-    @property
-    def cutoff(self) -> float:
-        return self._bets.bits_needed(self.share.of_window(self.round_samples))
-
-    def forget(self, offset: int) -> None:
-        self._bets.forget()
 
     def play(self, tape: Tape, start: int, stop: int) -> Finding | None:
         bits = self.settings.bits

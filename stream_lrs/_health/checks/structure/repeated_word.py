@@ -12,7 +12,7 @@ import numpy as np
 from stream_lrs._counting.tape import Tape
 from stream_lrs._health.bets import Bets
 from stream_lrs._health.checks.base import Finding
-from stream_lrs._health.checks.rounds import RoundCheck
+from stream_lrs._health.checks.rounds import BettingCheck
 from stream_lrs._health.checks.structure.base import StructureCheck
 from stream_lrs._kernels.health.words import recurring_word, words_in_runs
 
@@ -23,7 +23,7 @@ _GUESSES = [*((size, kind) for kind in _KINDS for size in _SIZES), (32, "hold on
 _PATIENCE_BITS = 1 << 21
 
 
-class RepeatedWord(StructureCheck, RoundCheck):
+class RepeatedWord(StructureCheck, BettingCheck):
     name = "repeated_word"
     cause = "a register that is read before it is ready, or an error code taken for data"
 
@@ -32,13 +32,6 @@ class RepeatedWord(StructureCheck, RoundCheck):
         chances = [self.chance_of(size, -(-(size - 1) // bits) + 1) for size, _ in _GUESSES]
         self._bets = Bets(chances, 16, 4)
         self._constant, self._replaceable_from = 0, 0
-
-    @property
-    def cutoff(self) -> float:
-        return self._bets.bits_needed(self.share.of_window(self.round_samples))
-
-    def forget(self, offset: int) -> None:
-        self._bets.forget()
 
     def play(self, tape: Tape, start: int, stop: int) -> Finding | None:
         packed, bits, first, last = tape.span(start, stop)
