@@ -114,6 +114,38 @@ def adc(random: Generator, count: int, sigma: float, tones: int = 0) -> Samples:
     return volts.round().clip(0, 255).astype(np.uint8)
 
 
+def humming_adc(random: Generator, count: int, sigma: float, amplitude: float) -> Samples:
+    volts = random.normal(128, sigma, count) + amplitude * np.sin(np.arange(count) / 16)
+    return volts.round().clip(0, 255).astype(np.uint8)
+
+
+def ring(random: Generator, count: int, jitter: float) -> Samples:
+    """A sampled oscillator, whose phase gains a variance of `jitter` cycles squared a sample."""
+    half_cycles = random.normal(2 * 0.3819, 2 * jitter**0.5, count).cumsum()
+    return (half_cycles.astype(np.int64) & 1).astype(np.uint8)
+
+
+def multiplier(random: Generator, count: int, gain: float) -> Samples:
+    """A modular entropy multiplier. Many run side by side, and their outputs follow each other."""
+    length, settling = 1 << 14, 64
+    levels = random.random(-(-count // length))
+    bits = np.empty((settling + length, len(levels)), np.bool_)
+    for row in bits:
+        levels = (levels + random.normal(0, 0.001, len(levels))).clip(0, 1)
+        np.greater_equal(levels, 0.5, out=row)
+        levels = gain * (levels - row) + row
+    return bits[settling:].T.ravel()[:count].view(np.uint8)
+
+
+def timing_jitter(random: Generator, count: int) -> Samples:
+    """The low byte of a delay, six times steadier in spells of about 200 samples in 20,000."""
+    scale, start = np.full(count, 6, np.float32), 0
+    while (start := start + int(random.geometric(1 / 20_000))) < count:
+        scale[start : (start := start + int(random.geometric(1 / 200)))] = 1
+    delays = 100.5 + scale * random.standard_gamma(2, count, np.float32)
+    return delays.astype(np.int32).astype(np.uint8)
+
+
 # These two meet a claim of -log2(p) after any past, yet hold the collision ratio near p.
 
 

@@ -19,7 +19,7 @@ from firmware_bridge._errors import OptionError, SourceError
 from firmware_bridge._events import Data, End, Gap, Notice, Stalled
 from firmware_bridge._links.base import Link
 from firmware_bridge._links.reader import Finished, Item, Reader
-from firmware_bridge._options import WORD_TYPES, Options
+from firmware_bridge._options import TEXT_FORMATS, WORD_TYPES, Options
 from firmware_bridge._source import resolve
 from firmware_bridge._stream import Stream
 
@@ -30,6 +30,7 @@ _PROBE_BYTES = 1 << 20
 _SMALLEST_PROBE = 256
 _MOST_NOTES = 12
 _WAIT = 0.25
+_NUMBER_FORMATS = {"decimal", *WORD_TYPES} - {"samples"}
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,12 @@ class Capture:
     format: str
     notes: tuple[str, ...]
     """What the input was taken for, and what was skipped."""
+    packed: bool = False
+    """Whether `open_stream` gives this input as a bit stream."""
+    numbers: bytes = field(default=b"", repr=False)
+    """If asked for and masked: the whole number behind each sample, as little-endian int64."""
+    outliers: str | None = None
+    """Of those numbers, the few that are far larger than the rest, in words."""
 
 
 def load(
@@ -49,10 +56,15 @@ def load(
     limit: int,
     take: int | None = None,
     progress: Callable[[int], None] | None = None,
+    numbers: bool = False,
+    if_endless: int | None = None,
 ) -> Capture:
     """Read all of `source`, or its first `take` samples, refusing more than `limit`.
 
     With no format in `options`, it is recognised. `progress` gets the samples read so far.
+    With `numbers`, those that are too wide for a sample are no error: their low 8 bits are taken.
+    With `if_endless`, a source that never ends gives that many samples, and any other is cut at
+    `limit` instead of being refused.
     """
     from firmware_bridge._decoders.formats import decoder_for, format_of, one_sample_a_byte
 
@@ -70,6 +82,9 @@ def load(
             if known := bool(options.format or found.mode):
                 decoder_for(options, found.mode, link)  # Bad options must not touch the board.
             link.open()
+        cut = take is None and if_endless is not None
+        if cut:
+            take = if_endless if link.endless else limit
         if link.endless and take is None:
             link.close()
             raise OptionError(
@@ -84,20 +99,40 @@ def load(
         if guess:
             options = replace(options, format=guess.format)
         name = format_of(options, found.mode)
-        decoder = decoder_for(options, found.mode, link)
+        unmasked = numbers and name in _NUMBER_FORMATS and not (options.mask or options.bits)
+        decoding = replace(options, mask=0xFF) if unmasked and not found.mode else options
+        decoder = decoder_for(decoding, found.mode, link)
+        kept: list[bytes] = []
+        if numbers and decoder.census:
+            decoder.census.kept = kept
         if take is None and link.size is not None:
             _check_size(link, name, options, decoder, limit)
         stream = Stream(found, options, reader, one_sample_a_byte(decoder), probe.items)
         probe.items.clear()
-        samples, notes = _collect(stream, limit, take, progress)
+        samples, skipped, notes = _collect(stream, limit, take, progress)
+    if len(samples) == take and cut:
+        notes.append(f"took the first {take:,} samples; --samples N takes another number")
+    elif take and len(samples) < take and not cut:
+        notes.append(f"input ended after {len(samples):,} of the {take:,} samples asked for")
     bits = stream.bits
     if guess and name in ("samples", "decimal") and not (options.bits or options.mask):
         bits = width_of(samples)
     if guess:
         notes.insert(0, _took_it_for(guess, bits))
-    if hint := _doubt(stream.head, options, guess):
+    if not (numbers and guess) and (hint := _doubt(stream.head, options, guess)):
         notes.append(hint)
-    return Capture(samples, bits, name, tuple(notes))
+    whole = memoryview(b"".join(kept)).cast("q")
+    if options.channel and name in TEXT_FORMATS:
+        whole = whole[options.channel - 1 :: options.channels]
+    return Capture(
+        samples,
+        bits,
+        name,
+        tuple(notes),
+        decoder.packed,
+        whole[skipped : skipped + len(samples)].tobytes(),
+        decoder.census.outliers() if kept and decoder.census else None,
+    )
 
 
 class _Probe:
@@ -178,10 +213,11 @@ def _check_size(link: Link, name: str, options: Options, decoder: "Decoder", lim
 
 def _collect(
     stream: Stream, limit: int, take: int | None, progress: Callable[[int], None] | None
-) -> tuple[bytes, list[str]]:
+) -> tuple[bytes, int, list[str]]:
+    """The samples, how many before a gap were given up, and the notes."""
     parts: list[bytes] = []
     notes: list[str] = []
-    count = 0
+    count = skipped = 0
     while count != take:
         event = stream.poll(_WAIT, min(1 << 22, (take or limit + 1) - count))
         if isinstance(event, Data):
@@ -198,7 +234,7 @@ def _collect(
                     f"give --samples {count} for the part before it, or use `stream-lrs monitor`"
                 )
             notes.append(f"started again after {count:,} samples: {event.reason}")
-            parts, count = [], 0
+            parts, count, skipped = [], 0, skipped + count
             if len(notes) > _MOST_NOTES:
                 raise SourceError(
                     f"{stream.description} has too many gaps to give {take:,} samples in a row "
@@ -213,9 +249,7 @@ def _collect(
     if not count:
         cause = f"holds no samples ({notes[-1]})" if notes else "holds no samples"
         raise SourceError(f"{stream.description} {cause if stream.head else 'is empty'}")
-    if take is not None and count < take:
-        notes.append(f"input ended after {count:,} of the {take:,} samples asked for")
-    return b"".join(parts), notes
+    return b"".join(parts), skipped, notes
 
 
 def _took_it_for(guess: Guess, bits: int) -> str:

@@ -63,6 +63,9 @@ class Stream:
             Notice(message) for message in (*source.link.notices, *source.notices)
         )
         self._finished = False
+        # A board's profile knows its readings, so its own mask needs no remark.
+        self._census = decoder.census if options.mask else None
+        self._remarks: set[str] | None = None
         self._silence = 0.0
         self._stall_reported = False
         self._just_delivered = False
@@ -187,14 +190,27 @@ class Stream:
                 self._undecoded.appendleft(item[most:])
                 item = item[:most]
             self._decoded.extend(self._decoder.feed(item))
+            if (
+                self._census
+                and self._remarks is None
+                and self._census.has_seen_enough
+                and self.live
+            ):
+                self._remark()
         elif isinstance(item, Gap):
             self._decoded.extend(self._decoder.finish(cut=self._decoder.joins_midway))
             self._decoded.append(item)
         elif isinstance(item, Finished):
             self._decoded.extend(self._decoder.finish(cut=item.cut))
+            self._remark()
             self._finish(item.error)
         else:
             self._decoded.append(item)
+
+    def _remark(self) -> None:
+        remarks = list(self._census.remarks()) if self._census else []
+        self._decoded.extend(Notice(each) for each in remarks if each not in (self._remarks or ()))
+        self._remarks = set(remarks)
 
     def _finish(self, error: Exception | None) -> None:
         self._finished = True

@@ -1,14 +1,20 @@
 """The health monitor, free of I/O: buffers in, frozen events out."""
 
+import os
 from collections.abc import Iterable
-from typing import Literal
+from typing import Any, Literal
 
 from stream_lrs._counting.samples import Samples
 from stream_lrs._errors import SettingError
+from stream_lrs._health.baseline import read_baseline
 from stream_lrs._health.engine import Engine
 from stream_lrs._health.settings import DEFAULT_FALSE_ALARM, DEFAULT_WINDOW, checked_settings
 from stream_lrs._validation import DEFAULT_ALPHAS
 from stream_lrs.events import Event, Interim, State
+
+# Equal to the defaults, but told from the same values when a caller gives them.
+_PACKED: Any = type("Default", (str,), {})("packed")
+_ONE_BIT: Any = type("Default", (int,), {})(1)
 
 
 class Monitor:
@@ -27,6 +33,9 @@ class Monitor:
         false_alarm: the probability, for each sample and over all tests, of an alarm on a source
             that meets the claim.
         threads: how many windows of one `feed` are examined at once.
+        baseline: a file from `stream-lrs assess --save-baseline`. It supplies the claim, the format
+            and the width, and adds the `baseline` test.
+        tolerance: the fraction of its baseline that a figure may lose; 0.1 unless given.
 
     >>> monitor = Monitor(claim=1)
     >>> [(event.event, event.offset) for event in monitor.feed(bytes(8))]
@@ -37,16 +46,25 @@ class Monitor:
         self,
         claim: float | None = None,
         *,
-        format: Literal["packed", "samples"] = "packed",
-        bits: int = 1,
+        format: Literal["packed", "samples"] = _PACKED,
+        bits: int = _ONE_BIT,
         window: int = DEFAULT_WINDOW,
         step: int | None = None,
         alphas: Iterable[int] = DEFAULT_ALPHAS,
         false_alarm: float = DEFAULT_FALSE_ALARM,
         threads: int = 1,
+        baseline: str | os.PathLike[str] | None = None,
+        tolerance: float | None = None,
     ) -> None:
         if format not in ("packed", "samples"):
             raise SettingError(f"format must be 'packed' or 'samples', got {format!r}")
+        recorded = None if baseline is None else read_baseline(baseline)
+        if recorded is not None:
+            if format is not _PACKED and format != recorded.decoded_format:
+                raise SettingError(
+                    f"the baseline is for the format {recorded.decoded_format!r}, not {format!r}"
+                )
+            format, bits = recorded.decoded_format, recorded.bits if bits is _ONE_BIT else bits
         settings = checked_settings(
             format == "packed",
             bits,
@@ -56,6 +74,8 @@ class Monitor:
             alphas=alphas,
             false_alarm=false_alarm,
             threads=threads,
+            baseline=recorded,
+            tolerance=tolerance,
         )
         self._engine = Engine(settings)
 

@@ -6,7 +6,7 @@ Entropies are in bits a sample. docs/events.md describes each field.
 
 import enum
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal
 
 from stream_lrs._frozen import plain
@@ -57,6 +57,8 @@ class Cutoffs:
     byte_value: float | None = None
     linear_relation: int | None = None
     """The rows that must fall short of full rank."""
+    baseline: float | None = None
+    """The tolerance, if there is a baseline."""
 
 
 @dataclass(frozen=True)
@@ -101,6 +103,10 @@ class _Figures(Event):
     orders: Mapping[int, OrderFigures]
     longest_repeat: int
     state: State
+    forecast_min_entropy: float | None = field(default=None, kw_only=True)
+    """From the rate at which the best predictor guessed samples that it had not seen."""
+    baseline_margin: float | None = field(default=None, kw_only=True)
+    """How much more of its baseline level the closest figure may lose. Negative: too much."""
 
 
 @dataclass(frozen=True)

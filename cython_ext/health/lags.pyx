@@ -6,7 +6,9 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy
 
-from bitstream cimport check_span, count_ones, load_word, low_bits, peek, store_word, unpack_into
+from bitstream cimport (
+    PEEK_BITS, check_span, count_ones, load_word, low_bits, peek, store_word, unpack_into
+)
 from vector cimport CACHE_LINE, VectorLoops, checked_loops, line_aligned
 
 cdef enum:
@@ -37,6 +39,27 @@ def count_matches(
             match_samples(&packed[0], bits, start, stop, max_lag, &view[0], buffer, loops)
     free(block)
     return matches
+
+
+def count_at(const uint8_t[::1] packed, int bits, int64_t start, int64_t stop, int64_t lag):
+    """The same for one lag, of any length."""
+    check_span(packed.shape[0], bits, start, stop)
+    if not 1 <= lag <= stop - start:
+        raise ValueError("lag must be from 1 to the number of samples")
+    cdef const uint8_t *data = &packed[0]
+    cdef size_t bit = start * bits, end = (stop - lag) * bits, distance = lag * bits
+    cdef size_t step = PEEK_BITS // bits * bits, unequal = 0
+    cdef uint64_t tops = low_bits(step) // low_bits(bits) << (bits - 1), word
+    cdef uint64_t rest = low_bits(step) ^ tops
+    with nogil:
+        while bit < end:
+            word = peek(data, bit) ^ peek(data, bit + distance)
+            if end - bit < step:
+                word &= low_bits(end - bit)
+            # Any lower bit that differs carries into its sample's top bit.
+            unequal += count_ones((((word & rest) + rest) | word) & tops)
+            bit += step
+    return stop - lag - start - unequal
 
 
 cdef void copy_bits(uint8_t *target, const uint8_t *data, size_t bit, size_t count) noexcept nogil:

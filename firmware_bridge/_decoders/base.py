@@ -2,9 +2,13 @@
 
 import abc
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 from firmware_bridge._errors import SourceError
 from firmware_bridge._events import Gap, Notice
+
+if TYPE_CHECKING:
+    from firmware_bridge._decoders.census import Census
 
 Output = Iterator[bytes | Gap | Notice]
 """Payloads are never empty. A SourceError comes after all the good data before it."""
@@ -16,6 +20,8 @@ class Decoder(abc.ABC):
     joins_midway = False
     largest_feed = 1 << 20
     """Bounds the memory that one call takes."""
+    census: "Census | None" = None
+    """Of the numbers that a mask takes its bits from."""
 
     @abc.abstractmethod
     def feed(self, chunk: bytes) -> Output: ...

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_bridge._decoders.base import Decoder, Output, counted
+from firmware_bridge._decoders.census import Census
 from firmware_bridge._errors import SourceError
 from firmware_bridge._events import Notice
 
@@ -100,12 +101,14 @@ class WordDecoder(Decoder):
         self._channel = channel
         self._units = Units(self._type.itemsize)
         self._offset = 0
+        self.census = None if mask is None else Census(mask, 8 * self._type.itemsize)
 
     def feed(self, chunk: bytes) -> Output:
         words = self._channel.pick(np.frombuffer(self._units.whole(chunk), self._type))
         if not len(words):
             return
-        if self._mask is not None:
+        if self._mask and self.census:
+            self.census.note(words)
             yield take_bits(words, self._mask).tobytes()
         elif int(words.max()) >> self.bits:
             wide = int(np.argmax(words > (1 << self.bits) - 1))
@@ -137,7 +140,7 @@ class Stage(Decoder):
 
     def __init__(self, inner: Decoder) -> None:
         self.bits = inner.bits
-        self.joins_midway = inner.joins_midway
+        self.joins_midway, self.census = inner.joins_midway, inner.census
         self.largest_feed = min(inner.largest_feed, 1 << 18)
         self._inner = inner
 

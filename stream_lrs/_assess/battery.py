@@ -162,5 +162,5 @@ def _unexplained_repeat(series: Series, data: _Data, entropy: float) -> str | No
     unit = "bits of the bit string" if data == "bitstring" else "samples"
     return (
         f"{length:,} {unit} at offset {offsets[0]:,} repeat at offset {offsets[1]:,}, which "
-        "chance does not explain: look for a fault"
+        "chance does not explain: look for a fault, or for a tone; `stream-lrs inspect` does"
     )

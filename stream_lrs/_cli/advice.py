@@ -3,23 +3,34 @@
 import dataclasses
 import os
 import shlex
+from typing import Any
 
 from firmware_bridge import Options
 
 
 def monitor_command(source: str, options: Options, claim: float | None = None) -> str:
-    if source.startswith("-") and source != "-":
-        source = f"./{source}"
-    words = ["stream-lrs", "monitor", source]
-    for field in dataclasses.fields(options):
-        value = getattr(options, field.name)
-        if value != field.default:
-            words.append(f"--{field.name.replace('_', '-')}")
-            if value is not True:
-                words.append(hex(value) if field.name == "mask" else str(value))
+    words = ["stream-lrs", "monitor", _as_path(source)]
+    for name, value in non_default(options).items():
+        words.append(f"--{name.replace('_', '-')}")
+        if value is not True:
+            words.append(hex(value) if name == "mask" else str(value))
     if claim is not None:
         words += ["--claim", str(claim)]
     return " ".join(map(_quoted, words))
+
+
+def baseline_command(source: str, baseline: str) -> str:
+    words = ["stream-lrs", "monitor", _as_path(source), "--baseline", _as_path(baseline)]
+    return " ".join(map(_quoted, words))
+
+
+def non_default(options: Options) -> dict[str, Any]:
+    fields = ((each, getattr(options, each.name)) for each in dataclasses.fields(options))
+    return {field.name: value for field, value in fields if value != field.default}
+
+
+def _as_path(name: str) -> str:
+    return f"./{name}" if name.startswith("-") and name != "-" else name
 
 
 def _quoted(word: str) -> str:

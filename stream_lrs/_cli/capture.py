@@ -1,12 +1,16 @@
 """Reading a whole capture, for the commands that estimate one."""
 
 import argparse
+from typing import TYPE_CHECKING
 
 import firmware_bridge
 from stream_lrs._cli import values
 from stream_lrs._cli.source_options import add_source_arguments, source_options
 from stream_lrs._outputs.progress import Progress
 from stream_lrs._outputs.terminal import tell
+
+if TYPE_CHECKING:
+    from stream_lrs._diagnosis.subject import Subject
 
 
 def add_capture_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,7 +23,9 @@ def add_capture_arguments(parser: argparse.ArgumentParser) -> None:
     add_source_arguments(parser, live=False)
 
 
-def load_capture(args: argparse.Namespace) -> firmware_bridge.Capture:
+def load_capture(
+    args: argparse.Namespace, *, numbers: bool = False, if_endless: int | None = None
+) -> firmware_bridge.Capture:
     from stream_lrs._counting.samples import MAX_SAMPLES
 
     with Progress("reading") as progress:
@@ -29,7 +35,18 @@ def load_capture(args: argparse.Namespace) -> firmware_bridge.Capture:
             limit=MAX_SAMPLES,
             take=args.samples,
             progress=lambda done: progress.update("reading", done, args.samples),
+            numbers=numbers,
+            if_endless=if_endless,
         )
     for note in capture.notes:
         tell(note)
     return capture
+
+
+def subject_of(capture: firmware_bridge.Capture, args: argparse.Namespace) -> "Subject":
+    import numpy as np
+
+    from stream_lrs._diagnosis.subject import Subject
+
+    samples = np.frombuffer(capture.samples, np.uint8)
+    return Subject(samples, capture.bits, packed=capture.packed, lsb_first=args.lsb_first)

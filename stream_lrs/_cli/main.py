@@ -7,6 +7,7 @@ import argparse
 import importlib
 import io
 import os
+import re
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
@@ -15,17 +16,39 @@ from stream_lrs._cli.status import Exit
 from stream_lrs._errors import InputError, SettingError, shortage
 from stream_lrs._outputs.terminal import discard_output, tell
 
+# Each with its summary, and the meanings of its exit statuses other than 2, wrong usage.
 COMMANDS = {
-    "monitor": "test a stream window by window, and raise alarms",
-    "estimate": "estimate the min-entropy of a capture",
-    "assess": "run the estimators of SP 800-90B on a capture, to learn what to claim",
-    "plot": "draw an event log or a capture",
-    "demo": "watch an emulated serial board degrade",
-    "devices": "list the generators that are plugged in, and how to monitor each",
-    "emulate": "serve an emulated board, to rehearse alarms without hardware",
+    "monitor": (
+        "test a stream window by window, and raise alarms",
+        "0 healthy, 1 an alarm was raised, 3 an unusable source, or too little to test",
+    ),
+    "assess": (
+        "learn what to claim from a capture, by SP 800-90B, and save a baseline",
+        "0 the figures were printed, even without a claim, 3 unusable or too short input, or no "
+        "baseline could be saved",
+    ),
+    "inspect": (
+        "say what is odd about a capture or a source, and what to do next",
+        "0 it was inspected, whatever was found, 3 unusable or too short input",
+    ),
+    "estimate": (
+        "estimate the min-entropy of a capture",
+        "0 the figures were printed, 3 unusable input, or too little for any estimate",
+    ),
+    "plot": ("draw an event log or a capture", "0 drawn, 3 unusable input or output"),
+    "demo": (
+        "watch an emulated serial board degrade",
+        "0 the board was first healthy and then tripped the θ̂ alarm, 3 it ended before that",
+    ),
+    "devices": (
+        "list the generators that are plugged in, and how to monitor each",
+        "0 listed, even if there is none",
+    ),
+    "emulate": (
+        "serve an emulated board, to rehearse alarms without hardware",
+        "0 it ran until it was stopped or its data ended, 3 it could not be served",
+    ),
 }
-
-_EPILOG = "exit status: 0 healthy, 1 an alarm was raised, 2 wrong usage, 3 unusable source or input"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -45,15 +68,20 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     parser = _Parser(
         prog="stream-lrs",
         description="Estimate and monitor the min-entropy of a hardware random number generator.",
-        epilog=_EPILOG,
+        epilog="COMMAND --help gives each command's flags and exit statuses.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action=_ShowVersion, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name, summary in COMMANDS.items():
+    for name, (summary, statuses) in COMMANDS.items():
+        meanings = sorted([*re.split(r", (?=\d )", statuses), "2 wrong usage"])
         # An abbreviation that works today would break when a later flag shares its prefix.
         command = commands.add_parser(
-            name, help=summary, description=summary, epilog=_EPILOG, allow_abbrev=False
+            name,
+            help=summary,
+            description=summary,
+            epilog=f"exit status: {'; '.join(meanings)}",
+            allow_abbrev=False,
         )
         if argv and argv[0] == name:
             module = importlib.import_module(f"stream_lrs._cli.commands.{name}")

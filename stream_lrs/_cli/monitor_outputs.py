@@ -65,7 +65,7 @@ class Outputs:
         if args.log is not None:
             from stream_lrs._outputs.event_log import EventLog
 
-            listeners.append(Listener(EventLog(args.log, self.warn)))
+            listeners.append(Listener(EventLog(args.log, self.warn, live=worker.live)))
         if args.save_alarms is not None:
             from stream_lrs._outputs.evidence import EvidenceFolder
 

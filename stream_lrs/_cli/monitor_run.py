@@ -58,6 +58,8 @@ class MonitorRun:
             alphas=args.alpha,
             false_alarm=args.false_alarm,
             threads=args.threads,
+            baseline=args.baseline,
+            tolerance=args.tolerance,
         )
         self._outputs = outputs = Outputs(args, worker, lambda: worker.stop(_TESTING_SECONDS))
         with contextlib.ExitStack() as on_error:

@@ -20,8 +20,8 @@ class Span(NamedTuple):
 class Tape:
     """Addresses samples by their offset in the stream. Holds `keep` or more of the latest."""
 
-    def __init__(self, bits: int, *, origin: int = 0, keep: int = 0) -> None:
-        self.origin = origin
+    def __init__(self, bits: int, *, keep: int = 0) -> None:
+        self.origin = 0
         self._bits = bits
         self._keep = keep
         self._packed = np.zeros(packing.PADDING_BYTES, np.uint8)

@@ -252,6 +252,8 @@ class Engine:
         yield from self._start()
         if trigger == "gap":
             self._tape.drop_partial_sample()
+            for check in self.checks:
+                check.opened_at = self.offset
         pool_start, failed_before = self._pool_start, self.tally.failed_windows
         alarmed = self._judge.window_alarmed
         afresh |= pool_start is None or alarmed

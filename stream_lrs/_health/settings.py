@@ -1,11 +1,13 @@
 """A monitor's settings, checked and with the defaults filled in."""
 
 import numbers
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TypedDict
 
 from stream_lrs._errors import SettingError
+from stream_lrs._health.baseline import DEFAULT_TOLERANCE, Baseline, read_baseline
 from stream_lrs._validation import DEFAULT_ALPHAS, checked_alphas, checked_bits, checked_integer
 
 DEFAULT_WINDOW = 1 << 20
@@ -23,6 +25,10 @@ MAX_FALSE_ALARM = 0.01
 MAX_THREADS = 64
 
 
+def default_claim(bits: int) -> float:
+    return round(DEFAULT_CLAIM_PER_BIT * bits, 9)
+
+
 class Tuning(TypedDict, total=False):
     """The settings that do not depend on the input's format; Monitor describes them."""
 
@@ -32,6 +38,8 @@ class Tuning(TypedDict, total=False):
     alphas: Iterable[int]
     false_alarm: float
     threads: int
+    baseline: "str | os.PathLike[str] | Baseline | None"
+    tolerance: float | None
 
 
 @dataclass(frozen=True)
@@ -44,6 +52,8 @@ class Settings:
     alphas: tuple[int, ...]
     false_alarm: float
     threads: int
+    baseline: Baseline | None = None
+    tolerance: float = DEFAULT_TOLERANCE
     lsb_first: bool = False
     """The input's bytes had their bits reversed on the way here; only messages need to know."""
 
@@ -51,6 +61,10 @@ class Settings:
     def theta(self) -> float:
         """The greatest probability that the claim allows a sample."""
         return float(2.0**-self.claim)
+
+    @property
+    def nearly_uniform(self) -> bool:
+        return self.claim >= default_claim(self.bits)
 
     @property
     def input_bits(self) -> int:
@@ -61,6 +75,10 @@ class Settings:
     def highest_bit_first(self) -> bool:
         """Whether the tape begins each byte or sample of the input with its highest bit."""
         return (self.packed or self.bits == 1) and not self.lsb_first
+
+    def bit_number(self, place: int) -> int:
+        """Of that place on the tape, in a little-endian word counted from the input's start."""
+        return place ^ 7 if self.highest_bit_first else place
 
     def values_on_tape(self, width: int) -> list[int]:
         """What each `width` bits of the tape were in the input."""
@@ -78,9 +96,23 @@ def checked_settings(
     alphas: Iterable[int] = DEFAULT_ALPHAS,
     false_alarm: float = DEFAULT_FALSE_ALARM,
     threads: int = 1,
+    baseline: str | os.PathLike[str] | Baseline | None = None,
+    tolerance: float | None = None,
 ) -> Settings:
     bits = checked_bits(bits)
-    claim = round(DEFAULT_CLAIM_PER_BIT * bits, 9) if claim is None else claim
+    if baseline is not None:
+        baseline = read_baseline(baseline)
+        if baseline.bits != bits:
+            raise SettingError(f"the baseline is for {baseline.bits}-bit samples, not {bits}-bit")
+        claim = baseline.claim if claim is None else claim
+    elif tolerance is not None:
+        raise SettingError("a tolerance needs a baseline")
+    tolerance = DEFAULT_TOLERANCE if tolerance is None else tolerance
+    if not (isinstance(tolerance, numbers.Real) and 0 < tolerance < 1):
+        raise SettingError(
+            f"tolerance must be a fraction above 0 and below 1, such as 0.1, got {tolerance!r}"
+        )
+    claim = default_claim(bits) if claim is None else claim
     if not (isinstance(claim, numbers.Real) and MIN_CLAIM <= claim <= bits):
         raise SettingError(
             f"claim must be from {MIN_CLAIM} to {bits}, the bits in a sample, got {claim!r}"
@@ -104,4 +136,6 @@ def checked_settings(
         alphas=checked_alphas(alphas),
         false_alarm=float(false_alarm),
         threads=checked_integer("threads", threads, 1, MAX_THREADS),
+        baseline=baseline,
+        tolerance=float(tolerance),
     )

@@ -8,22 +8,25 @@ from datetime import UTC, datetime
 from typing import Any
 
 from stream_lrs._errors import InputError
-from stream_lrs.events import Event, Interim, Notice, Window
+from stream_lrs.events import Event, Interim, Notice, Start, Window
 
 VERSION = 1
 _LONGEST_LINE = 1 << 20
 
 
-def record_of(event: Event) -> bytes:
+def record_of(event: Event, live: bool = True) -> bytes:
     time = datetime.now(UTC).isoformat(timespec="milliseconds")
-    return json.dumps({"version": VERSION, "time": time, **event.to_dict()}).encode() + b"\n"
+    record = {"version": VERSION, "time": time, **event.to_dict()}
+    if isinstance(event, Start):
+        record["live"] = live
+    return json.dumps(record).encode() + b"\n"
 
 
 class EventLog:
     """Nothing is buffered, so a killed process loses nothing. A failed write is only reported."""
 
-    def __init__(self, path: str, warn: Callable[[str], None]) -> None:
-        self._path = path
+    def __init__(self, path: str, warn: Callable[[str], None], *, live: bool = True) -> None:
+        self._path, self._live = path, live
         self._warn = warn
         self._lost = 0
         try:
@@ -64,7 +67,7 @@ class EventLog:
 
     def _append(self, event: Event) -> None:
         # A record that a crash or a full disk cut short must not swallow the next one.
-        pending = b"\n" * self._line_is_open + record_of(event)
+        pending = b"\n" * self._line_is_open + record_of(event, self._live)
         while pending:
             written = os.write(self._descriptor, pending)
             self._line_is_open = not pending[:written].endswith(b"\n")

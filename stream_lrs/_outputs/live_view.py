@@ -15,7 +15,7 @@ from stream_lrs import events
 from stream_lrs._outputs.displays import Display
 from stream_lrs._outputs.terminal import is_terminal, printable
 from stream_lrs._service.status import Status
-from stream_lrs._service.wording import describe
+from stream_lrs._service.wording import describe, margin_left
 from stream_lrs.events import Event, State
 
 _REDRAW_SECONDS = 1.0
@@ -90,6 +90,10 @@ class LiveView(Display):
             "state", Text.assemble((status.state.upper(), f"bold {colour}"), "  ", meaning)
         )
         rows.add_row("estimate", self._estimate(status))
+        if (latest := status.estimate) and (forecast := latest.forecast_min_entropy) is not None:
+            rows.add_row("forecast", Text(f"{forecast:.3f}; it reads high, and the estimate low"))
+        if latest and (margin := latest.baseline_margin) is not None:
+            rows.add_row("baseline", Text(margin_left(margin), "red" if margin < 0 else ""))
         rows.add_row("history", self._sparkline(status.claim))
         done = round(status.window_progress * _BAR_WIDTH)
         bar = self._filled * done + self._empty * (_BAR_WIDTH - done)

@@ -68,6 +68,18 @@ class _StatusCollector(Collector):
             "The latest stable estimate, in bits.",
             estimate.stable_min_entropy,
         )
+        if estimate.forecast_min_entropy is not None:
+            yield _gauge(
+                "forecast_min_entropy_per_sample",
+                "From the rate at which the best predictor guessed unseen samples, in bits.",
+                estimate.forecast_min_entropy,
+            )
+        if estimate.baseline_margin is not None:
+            yield _gauge(
+                "baseline_margin_ratio",
+                "The fraction of its baseline that the closest figure may still lose.",
+                estimate.baseline_margin,
+            )
         yield _gauge("theta_hat", "The theta-hat behind the stable estimate.", estimate.theta_hat)
         yield _gauge(
             "longest_repeat_samples", "The latest longest repeat.", estimate.longest_repeat

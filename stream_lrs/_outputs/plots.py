@@ -18,6 +18,7 @@ from stream_lrs._results import Estimate
 
 _MOST_LENGTHS = 2000
 _ENTROPY_LABEL = "min-entropy (bits a sample)"
+_MARGIN = "margin to\nthe baseline"
 _LINE_COLOURS = ("tab:blue", "tab:orange", "tab:green", "tab:purple", "tab:brown", "tab:cyan")
 
 
@@ -28,13 +29,24 @@ def entropy_over_time(records: Iterable[dict[str, Any]], title: str) -> Figure:
         raise InputError(f"{title} holds a record that is no event of ours: {error!r}") from None
     if not (timeline.lines or timeline.alarms):
         raise InputError(f"{title} holds no window and no alarm to draw")
-    figure = Figure(figsize=(10, 4.5 + 0.2 * len(timeline.alarms)), layout="constrained")
-    heights = [4, 0.2 * len(timeline.alarms) + 0.2]
-    above, below = figure.subplots(2, sharex=True, height_ratios=heights)
+    margins = timeline.lines.pop(_MARGIN, None)
+    heights = [4, *[1.3] * bool(margins), 0.2 * len(timeline.alarms) + 0.2]
+    figure = Figure(figsize=(10, 0.3 + sum(heights)), layout="constrained")
+    above, *middle, below = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+    if margins:
+        middle[0].plot(
+            *zip(*margins, strict=True), ".-" if len(margins) < 50 else "-", color="black"
+        )
+        middle[0].axhline(0, color="tab:red", linestyle="--", linewidth=1)
+        middle[0].set_ylabel(_MARGIN)
+        middle[0].yaxis.set_major_formatter(ticker.PercentFormatter(1))
+        middle[0].grid(alpha=0.25)
     for label, points in timeline.lines.items():
         style: dict[str, Any] = {"linewidth": 0.8, "alpha": 0.55}
         if label == "stable estimate":
             style = {"color": "black", "zorder": 3, "marker": "." if len(points) < 50 else ""}
+        elif label == "forecast":
+            style = {"color": "tab:green", "zorder": 2.5}
         elif label == "claim":
             style = {"color": "tab:red", "linestyle": "--", "linewidth": 1}
         above.plot(*zip(*points, strict=True), label=label, **style)
@@ -58,16 +70,23 @@ def entropy_over_time(records: Iterable[dict[str, Any]], title: str) -> Figure:
 
 
 class _Timeline:
-    """Against time for a log, and against the offset for `monitor --json`, which has no times."""
+    """Against time for the log of a live source, and otherwise against the offset.
 
-    def __init__(self, records: Iterable[dict[str, Any]]) -> None:
+    A file is read as fast as it can be, so its times mean nothing. Offsets go on from run to run.
+    """
+
+    def __init__(self, log: Iterable[dict[str, Any]]) -> None:
         self.lines: dict[str, list[tuple[float, float]]] = defaultdict(list)
         self.alarms: dict[str, list[float]] = defaultdict(list)
-        self.timed = False
-        claim = None
+        records = list(log)
+        starts = [record for record in records if record["event"] == "start"]
+        self.timed = all("time" in record for record in records) and (
+            not starts or any(record.get("live") is not False for record in starts)
+        )
+        claim, earlier, place = None, 0.0, 0.0
         for record in records:
-            self.timed = "time" in record
-            place = float(record["offset"])
+            earlier = place if record["event"] == "start" else earlier
+            place = earlier + float(record["offset"])
             if self.timed:
                 place = datetime.fromisoformat(record["time"]).timestamp() / 86_400
             if record["event"] == "start":
@@ -80,6 +99,12 @@ class _Timeline:
                 self.alarms[str(record["test"])].append(place)
             elif record["event"] == "window":
                 figures = {"stable estimate": record["stable_min_entropy"]}
+                for label, key in (
+                    ("forecast", "forecast_min_entropy"),
+                    (_MARGIN, "baseline_margin"),
+                ):
+                    if record.get(key) is not None:
+                        figures[label] = record[key]
                 if claim is not None:
                     figures["claim"] = claim
                 for alpha, order in record["orders"].items():
@@ -91,6 +116,14 @@ class _Timeline:
 def entropy_by_length(result: Estimate, title: str) -> Figure:
     figure = Figure(figsize=(10, 4.8), layout="constrained")
     axes = figure.subplots()
+    draw_lengths(axes, result)
+    if not axes.lines:
+        raise InputError(f"{title} is too short to draw: {result.reasons['nist_lrs']}")
+    _finish(axes, f"{title}: the estimate at each tuple length, before the 99% margin")
+    return figure
+
+
+def draw_lengths(axes: Axes, result: Estimate) -> None:
     axes.set_prop_cycle(color=_LINE_COLOURS)
     if result.u > 1:
         lengths = _spread(1, result.u - 1)
@@ -112,15 +145,11 @@ def entropy_by_length(result: Estimate, title: str) -> Figure:
         label = f"stable estimate: {result.stable_min_entropy:.3f}"
         ends = [1, max(2, result.longest_repeat)]
         axes.plot(ends, [result.stable_min_entropy] * 2, color="black", linewidth=1, label=label)
-    if not axes.lines:
-        raise InputError(f"{title} is too short to draw: {result.reasons['nist_lrs']}")
     if result.longest_repeat > 300:
         axes.set_xscale("log")
     else:
         axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
     axes.set_xlabel("tuple length w (samples)")
-    _finish(axes, f"{title}: the estimate at each tuple length, before the 99% margin")
-    return figure
 
 
 def _spread(first: int, last: int) -> list[int]:

@@ -11,6 +11,10 @@ from stream_lrs.events import Alarm, Event, Notice, Summary, Window
 
 # A window that passes with less than this much of the claim needs a word of explanation.
 _PUZZLING_SHORTFALL = 0.9
+_INSPECT = (
+    "`stream-lrs inspect`, on this source or on a window that --save-alarms kept, says what is odd "
+    "and what to do next"
+)
 
 
 class Commentary:
@@ -24,6 +28,7 @@ class Commentary:
             self._hinted = True
             if hint := format_hint(self._stream.head, self._options):
                 yield Notice(event.offset, hint)
+            yield Notice(event.offset, _INSPECT)
         elif isinstance(event, Window) and event.passed and not self._explained:
             claim = self._settings.claim
             if event.stable_min_entropy < _PUZZLING_SHORTFALL * claim:
@@ -31,7 +36,8 @@ class Commentary:
                 yield Notice(
                     event.offset,
                     f"the estimate is below the claim of {claim:g}, so it does not confirm it; but "
-                    "θ̂ is only a bound, and the counts are no evidence against the claim",
+                    "θ̂ is only a bound, and the counts are no evidence against the claim. Set the "
+                    "forecast beside it",
                 )
 
     def before(self, summary: Summary, dropped: int) -> Iterator[Notice]:

@@ -6,6 +6,11 @@ from stream_lrs import events
 from stream_lrs._health.settings import MIN_WINDOW
 from stream_lrs.events import Event
 
+HOW_TO_READ = (
+    "Act on the state: the estimate θ̂ tends to read low, and the forecast, which is how well "
+    "samples were really guessed, high"
+)
+
 
 def describe(event: Event) -> str:
     where = f"at sample {event.offset:,}"
@@ -51,7 +56,7 @@ def _start(start: events.Start) -> str:
     return (
         f"testing {start.bits}-bit samples against a claim of {start.claim:g} bits each, in "
         f"windows of {start.window:,}{step}; false-alarm probability "
-        f"2^{math.log2(start.false_alarm):.3g} a sample"
+        f"2^{math.log2(start.false_alarm):.3g} a sample. {HOW_TO_READ}"
     )
 
 
@@ -60,7 +65,18 @@ def _figures(event: events.Window | events.Interim) -> str:
         f"order {alpha} {'none' if each.min_entropy is None else f'{each.min_entropy:.3f}'}"
         for alpha, each in event.orders.items()
     )
-    return f"{event.stable_min_entropy:.3f} bits a sample ({orders})"
+    words = f"{event.stable_min_entropy:.3f} bits a sample ({orders})"
+    if event.forecast_min_entropy is not None:
+        words += f", forecast {event.forecast_min_entropy:.3f}"
+    if event.baseline_margin is not None:
+        words += f", {margin_left(event.baseline_margin)}"
+    return words
+
+
+def margin_left(margin: float) -> str:
+    if margin < 0:
+        return f"{-margin:.1%} beyond the baseline's tolerance"
+    return f"{margin:.1%} of margin to the baseline"
 
 
 def _summary(summary: events.Summary) -> str:

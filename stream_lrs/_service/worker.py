@@ -9,15 +9,16 @@ import weakref
 from collections.abc import Callable
 from typing import Unpack
 
-import firmware_bridge
 from firmware_bridge import Options
 from stream_lrs._errors import HealthError
+from stream_lrs._health.baseline import read_baseline
 from stream_lrs._health.engine import Engine
 from stream_lrs._health.settings import Tuning, checked_settings
 from stream_lrs._service.bulletin import Bulletin
 from stream_lrs._service.delivery.outlet import Outlet
 from stream_lrs._service.intake import Intake
 from stream_lrs._service.memory import check_memory
+from stream_lrs._service.opening import open_source
 from stream_lrs._service.status import Status
 from stream_lrs.events import Event, Restart, State, Summary
 
@@ -40,12 +41,13 @@ class Worker:
         outlet: Outlet | None = None,
         **tuning: Unpack[Tuning],
     ) -> None:
-        options = options or Options()
+        path = tuning.get("baseline")
+        baseline = tuning["baseline"] = None if path is None else read_baseline(path)
         # Opening a port can reset a board, so whatever is wrong at any width is refused first.
-        widest = checked_settings(True, 8, **tuning)
+        widest = checked_settings(True, baseline.bits if baseline else 8, **tuning)
         check_memory(widest)
         tuning["alphas"] = widest.alphas
-        stream = firmware_bridge.open_stream(os.fspath(source), options)
+        stream, options = open_source(os.fspath(source), options or Options(), baseline)
         try:
             settings = checked_settings(stream.packed, stream.bits, **tuning)
             engine = Engine(dataclasses.replace(settings, lsb_first=options.lsb_first))

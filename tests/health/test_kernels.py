@@ -16,13 +16,13 @@ from stream_lrs._kernels.health.replay import ReplayTable
 @given(st.data(), widths, st.integers(0, 40))
 def test_the_tape_keeps_the_latest_samples_under_any_chunking(data, bits, keep):
     samples = data.draw(sample_arrays(bits))
-    tape = Tape(bits, origin=7, keep=keep)
+    tape = Tape(bits, keep=keep)
     for chunk in data.draw(chunks_of(samples)):
-        start = max(7, tape.stop - keep)
+        start = max(0, tape.stop - keep)
         tape.append_samples(chunk)
         held = packing.unpack(*tape.span(start, tape.stop))
-        assert held.tolist() == samples[start - 7 : tape.stop - 7].tolist()
-    assert tape.stop == 7 + len(samples)
+        assert held.tolist() == samples[start : tape.stop].tolist()
+    assert tape.stop == len(samples)
 
 
 @given(st.binary(max_size=200))

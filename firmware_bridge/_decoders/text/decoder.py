@@ -11,7 +11,10 @@ The decoder is in one of three states.
 "Line" means one of the scanner's pieces, so memory is bounded whatever the length of a real line.
 """
 
+import numpy as np
+
 from firmware_bridge._decoders.base import DamageBudget, Decoder, Output, counted
+from firmware_bridge._decoders.census import Census
 from firmware_bridge._decoders.text.complaints import LINK_ADVICE, Complaints
 from firmware_bridge._decoders.text.encoding import AsciiText
 from firmware_bridge._decoders.text.layout import Layout, Line
@@ -41,6 +44,7 @@ class TextDecoder(Decoder):
         if options.word_bits:
             self.largest_feed = 1 << 15  # Padding can make the output a hundred times the input.
         self._name = name
+        self.census = Census(options.mask) if options.mask else None
         self._layout = Layout(name, options, sample_bits, joins_midway)
         self._complaints = Complaints(self._layout, live=live)
         self._budget = DamageBudget(LINK_ADVICE)
@@ -87,6 +91,7 @@ class TextDecoder(Decoder):
         while True:
             if not self._searching and not self._footer:
                 output, end, problem = scanner.scan(text, start)
+                self._note_numbers(self._line_number)
                 line_feeds, returns = scanner.line_ends
                 self._line_feeds += line_feeds
                 self._returns += returns
@@ -109,6 +114,12 @@ class TextDecoder(Decoder):
 
     def _examine(self, text: bytes) -> Line:
         return self._layout.examine(text, self._line_number)
+
+    def _note_numbers(self, first_line: int) -> None:
+        scanner = self._layout.scanner
+        if self.census and (numbers := scanner.unmasked()):
+            words = np.frombuffer(numbers, np.uint64)
+            self.census.note(words, lambda index: first_line + scanner.lines_before(index))
 
     def _deliver(self, output: bytes) -> Output:
         if output:
@@ -173,7 +184,9 @@ class TextDecoder(Decoder):
         if line.fits:
             if self._footer and line.fields:
                 raise self._error(self._footer[0])
-            yield from self._deliver(self._layout.scanner.scan(line.text, 0, True)[0])
+            output = self._layout.scanner.scan(line.text, 0, True)[0]
+            self._note_numbers(line.number)
+            yield from self._deliver(output)
             if line.problem == Problem.TOO_WIDE:
                 raise self._error(line)
         elif not self.joins_midway:

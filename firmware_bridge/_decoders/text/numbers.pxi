@@ -16,6 +16,12 @@ cdef struct Numbers:
     uint8_t *cursor
     uint8_t *first_wide
     Py_ssize_t digits
+    # With a mask: the whole number behind each byte of the output, and the line ends before it.
+    uint8_t *output
+    uint64_t *whole
+    uint32_t *lines
+    uint32_t line
+    uint8_t line_end
 
 
 cdef int configure(
@@ -161,7 +167,7 @@ cdef inline Problem read_sample(Numbers *numbers, Text *position, Text end) noex
     if 0 < numbers.word_bits < 64 and value >> numbers.word_bits:
         note_wide(numbers)
     if numbers.mask:
-        value = masked(numbers, 0 - value if negative else value)
+        value = masked(numbers, numbers.cursor, 0 - value if negative else value)
     elif value >> numbers.sample_bits or (negative and value):
         note_wide(numbers)
     numbers.cursor[0] = <uint8_t>value
@@ -169,9 +175,11 @@ cdef inline Problem read_sample(Numbers *numbers, Text *position, Text end) noex
     return NONE
 
 
-cdef inline uint64_t masked(Numbers *numbers, uint64_t value) noexcept nogil:
+cdef inline uint64_t masked(Numbers *numbers, uint8_t *place, uint64_t value) noexcept nogil:
     cdef int bit, lowest = numbers.mask_positions[0]
     cdef uint64_t sample = 0
+    numbers.whole[place - numbers.output] = value
+    numbers.lines[place - numbers.output] = numbers.line
     if numbers.mask_positions[numbers.mask_bits - 1] - lowest == numbers.mask_bits - 1:
         return (value & numbers.mask) >> lowest
     for bit in range(numbers.mask_bits):

@@ -7,7 +7,7 @@ ends depends on the text alone, never on how the text arrived.
 
 cimport cython
 from cpython.bytes cimport PyBytes_FromStringAndSize
-from libc.stdint cimport uint8_t, uint64_t
+from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memmove, memset
 
@@ -67,11 +67,17 @@ cdef class Scanner:
         self.column = column
         self.delimiter = c" "
         self.output = <uint8_t *>malloc(OUTPUT + PIECE_OUTPUT)
-        if self.output == NULL:
+        self.numbers.output = self.numbers.cursor = self.output
+        if mask:
+            self.numbers.whole = <uint64_t *>malloc((OUTPUT + 2 * PIECE) * sizeof(uint64_t))
+            self.numbers.lines = <uint32_t *>malloc((OUTPUT + 2 * PIECE) * sizeof(uint32_t))
+        if self.output == NULL or (mask and not (self.numbers.whole and self.numbers.lines)):
             raise MemoryError()
 
     def __dealloc__(self):
         free(self.output)
+        free(self.numbers.whole)
+        free(self.numbers.lines)
 
     @property
     def expected_digits(self):
@@ -91,6 +97,17 @@ cdef class Scanner:
     def line_ends(self):
         """The line feeds and the returns that ended the pieces that the last scan accepted."""
         return self.ends.line_feeds, self.ends.returns
+
+    def unmasked(self):
+        """The numbers behind the last scan's masked samples, as native 64-bit words."""
+        cdef Py_ssize_t count = self.numbers.cursor - self.output if self.numbers.mask else 0
+        return PyBytes_FromStringAndSize(<char *>self.numbers.whole, 8 * count)
+
+    def lines_before(self, Py_ssize_t index):
+        """How many lines the last scan had finished when it read that number."""
+        if not (self.numbers.mask and 0 <= index < self.numbers.cursor - self.output):
+            raise ValueError("there is no such masked number")
+        return self.numbers.lines[index]
 
     def piece_end(self, bytes text not None, Py_ssize_t start):
         """Where the piece at `start` ends; -1 if that depends on text still to come."""
@@ -120,6 +137,7 @@ cdef class Scanner:
         cdef bint lone_bits = numbers.radix != 16 and self.expected_fields <= 1 and not (
             self.column or complete or numbers.mask or numbers.word_bits or numbers.expected_digits
         )
+        numbers.line, numbers.line_end = 0, c"\n" if b"\n" in text else c"\r"
         with nogil:
             numbers.cursor = self.output
             self.ends = LineEnds(0, 0)
@@ -142,6 +160,7 @@ cdef class Scanner:
                     break
                 self.ends.line_feeds += before(end) == c"\n"
                 self.ends.returns += before(end) == c"\r"
+                numbers.line += before(end) == numbers.line_end
                 at = end
         output = PyBytes_FromStringAndSize(<char *>self.output, numbers.cursor - self.output)
         return output, at - base, problem

@@ -51,7 +51,7 @@ cdef Text read_plain_lines(
         if kind < SEPARATOR or digits > DIGITS_THAT_FIT or value & too_wide:
             break
         if digits:
-            output[0] = <uint8_t>(masked(numbers, value) if has_mask else value)
+            output[0] = <uint8_t>(masked(numbers, output, value) if has_mask else value)
             output += 1
             value = digits = 0
         if kind == LINE_END:
@@ -59,6 +59,7 @@ cdef Text read_plain_lines(
                 break
             line_feeds += character == c"\n"
             returns += character == c"\r"
+            numbers.line += character == numbers.line_end
             accepted, line_output = at, output
     numbers.cursor = line_output
     ends.line_feeds += line_feeds

@@ -1,21 +1,17 @@
 """`stream-lrs assess`: the estimators of SP 800-90B on a capture, and a claim for `monitor`."""
 
 import argparse
-import dataclasses
 import json
-import math
+import os
 import sys
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from firmware_bridge import FORMATS, Capture, Options
 from stream_lrs._cli import values
-from stream_lrs._cli.advice import monitor_command
 from stream_lrs._cli.capture import add_capture_arguments, load_capture
-from stream_lrs._cli.source_options import source_options
 from stream_lrs._cli.status import Exit
-from stream_lrs._errors import InputError
-from stream_lrs._health.settings import MIN_CLAIM, MIN_WINDOW
+from stream_lrs._errors import InputError, SettingError
+from stream_lrs._health.settings import MIN_WINDOW
 from stream_lrs._outputs.progress import Progress
 from stream_lrs._outputs.terminal import tell
 from stream_lrs._validation import checked_alphas
@@ -37,21 +33,25 @@ _TITLES = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.description = (
         "Run the ten non-IID estimators of SP 800-90B on a capture of up to 2^27 (134 million) "
-        "bits, and print the `monitor` command that checks the result."
+        "bits, and print a `monitor` command with a claim that the monitor's own tests hold."
     )
     add_capture_arguments(parser)
     values.add_alpha(parser)
     add = parser.add_argument
     add("--conditioned", action="store_true", help="assess the bit string alone (NIST's -c)")
     add("--truncate", action="store_true", help="cut the bit string to 10^6 bits (NIST's -t)")
+    add("--save-baseline", metavar="FILE", help="record the capture for `monitor --baseline`")
     add("--json", action="store_true", help="print one JSON object")
 
 
 def run(args: argparse.Namespace) -> int:
     from stream_lrs._assess.battery import assess
+    from stream_lrs._cli.counsel import Counsel
 
     alphas = checked_alphas(args.alpha)
-    capture = load_capture(args)
+    if (path := args.save_baseline) is not None:
+        _check_place_for_baseline(path, args.source)
+    capture = load_capture(args, numbers=args.mask is not None)
     with Progress("assessing") as progress:
         result = assess(
             capture.samples,
@@ -61,34 +61,44 @@ def run(args: argparse.Namespace) -> int:
             truncate=args.truncate,
             progress=lambda done, total: progress.update("assessing", done, total),
         )
+        progress.update("trying the monitor's tests", result.samples, None)
+        counsel, failure = Counsel(args, capture, result), None
+        if path is not None:
+            try:
+                counsel.save_baseline(path)
+            except InputError as error:
+                failure = InputError(f"no baseline: {error}")
 
-    objection = _objection_to_a_claim(result)
-    claim = command = None
-    if objection is None:
-        claim = math.floor(result.assessed * 1000) / 1000
-        command = _command_for(args.source, source_options(args), capture, claim)
+    claim, limited_by, refutation = counsel.advice
     if args.json:
-        print(json.dumps(result.to_dict() | {"claim": claim, "monitor_command": command}))
+        advice = {
+            "claim": claim,
+            "claim_limited_by": limited_by,
+            "refuted_by": refutation and refutation.test,
+            "monitor_command": counsel.command,
+        }
+        print(json.dumps(result.to_dict() | advice))
     else:
-        print(*_report(result), *(("", command) if command else ()), sep="\n")
+        words = [*counsel.explanation(), *counsel.baseline_notes]
+        print(*_report(result), *(("", *words, "", counsel.command) if words else ()), sep="\n")
     sys.stdout.flush()
     if result.samples < MIN_WINDOW:
-        raise InputError(f"no claim: {objection}")
-    for note in result.notes:
+        raise failure or InputError(f"no claim: {counsel.objection}")
+    for note in (*result.notes, *counsel.warnings):
         tell(note)
-    if objection:
-        tell(f"no claim: {objection}")
+    if failure:
+        raise failure
+    if counsel.objection:
+        tell(f"no claim: {counsel.objection}")
     return Exit.HEALTHY
 
 
-def _objection_to_a_claim(result: "Assessment") -> str | None:
-    if result.samples < MIN_WINDOW:
-        return f"{result.samples:,} samples are too few; it takes {MIN_WINDOW:,}"
-    if result.assessed < MIN_CLAIM:
-        return f"the figure is below {MIN_CLAIM}, the least that `monitor` tests"
-    if result.unexplained_repeat:
-        return "with one this low, `monitor` would call such repeats healthy"
-    return None
+def _check_place_for_baseline(path: str, source: str) -> None:
+    """Before a capture that may take an hour."""
+    if not os.path.isdir(os.path.dirname(path) or ".") or os.path.isdir(path or "."):
+        raise SettingError(f"--save-baseline {path} must be a file in a folder that exists")
+    if os.path.exists(path) and os.path.exists(source) and os.path.samefile(path, source):
+        raise SettingError(f"--save-baseline {path} would overwrite the capture")
 
 
 def _report(result: "Assessment") -> Iterator[str]:
@@ -127,14 +137,3 @@ def _table(result: "Assessment") -> Iterator[str]:
         title = _TITLES.get(name, name.replace("generalized_lrs_", "generalized LRS, order "))
         reasons = dict.fromkeys(each.reason for each in row if each.reason)
         yield line(title, [cell(each) for each in row], "; ".join(reasons))
-
-
-def _command_for(source: str, options: Options, capture: Capture, claim: float) -> str:
-    """`monitor` never guesses, so what was recognised is spelled out."""
-    options = dataclasses.replace(
-        options,
-        # A board's own framing is no --format, and a mask settles the width.
-        format=capture.format if capture.format in FORMATS else None,
-        bits=None if options.mask else capture.bits,
-    )
-    return monitor_command(source, options, claim)

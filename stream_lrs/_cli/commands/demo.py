@@ -14,7 +14,6 @@ _DECLINE = (0.485, 0.47, 0.44, 0.40, 0.35, 0.30)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "exit status: 0 if the board was first healthy and then tripped the θ̂ alarm"
     parser.add_argument("--json", action="store_true", help="print each event as a line of JSON")
 
 

@@ -75,6 +75,7 @@ def _report(result: "Estimate") -> Iterator[str]:
     ):
         value = getattr(result, name)
         yield label + (f"none: {result.reasons[name]}" if value is None else f"{value:.6f}")
+    yield "Compare captures by the stable estimate. For a figure to claim, use `stream-lrs assess`."
     yield ""
     yield f"generalized LRS, over the tuple lengths from u = {result.u:,} to v:"
     yield "order  min-entropy         θ̂         ψ          v  deciding w  its collisions"

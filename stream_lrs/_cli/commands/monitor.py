@@ -28,6 +28,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the claimed min-entropy, in bits a sample (default: 0.9 of a sample's width)",
     )
     add(
+        "--baseline",
+        metavar="FILE",
+        help="hold the source to this file of `assess --save-baseline`; it gives claim and format",
+    )
+    add(
+        "--tolerance",
+        type=values.number,
+        metavar="F",
+        help="the fraction of its baseline that a figure may lose (default: 0.1)",
+    )
+    add(
         "--window",
         type=values.count,
         default=DEFAULT_WINDOW,

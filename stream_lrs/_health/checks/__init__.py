@@ -18,7 +18,13 @@ from stream_lrs._health.checks.structure import (
     linear_relation,
     repeated_word,
 )
-from stream_lrs._health.checks.windowed import lag, longest_repeat, theta_hat, tuple_frequency
+from stream_lrs._health.checks.windowed import (
+    baseline,
+    lag,
+    longest_repeat,
+    theta_hat,
+    tuple_frequency,
+)
 from stream_lrs._health.settings import Settings
 
 # Alarms at one offset come in this order.
@@ -38,6 +44,7 @@ CHECKS: tuple[type[Check], ...] = (
     tuple_frequency.TupleFrequency,
     longest_repeat.LongestRepeat,
     lag.Lag,
+    baseline.BaselineCheck,
 )
 NAMES = (*(check.name for check in CHECKS), *link.NAMES)
 
@@ -45,8 +52,10 @@ NAMES = (*(check.name for check in CHECKS), *link.NAMES)
 def checks_for(settings: Settings) -> list[Check]:
     """Tests that do not apply leave their shares unspent, so that the others' stay the same."""
     total = sum(check.weight + check.reserve for check in CHECKS)
-    return [
+    checks = [
         check(settings, Share(settings.false_alarm, check.weight / total))
         for check in CHECKS
         if check.applies_to(settings)
     ]
+    # A baseline knows which structure is the source's nature, so it replaces the notices.
+    return [check for check in checks if not (check.advisory and settings.baseline)]

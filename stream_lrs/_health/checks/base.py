@@ -21,6 +21,8 @@ class Check:
     """Its part of the false-alarm budget, against the other tests' weights."""
     reserve: ClassVar[float] = 0
     """Weight set aside for false alarms that no cutoff controls."""
+    opened_at = 0
+    """The offset of the latest gap."""
 
     def __init__(self, settings: Settings, share: Share) -> None:
         self.settings = settings

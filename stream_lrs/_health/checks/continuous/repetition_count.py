@@ -11,6 +11,10 @@ from stream_lrs._health.checks.base import Check
 from stream_lrs._kernels.health.continuous import RepetitionCounter
 from stream_lrs.events import Alarm
 
+AFTER_OPENING = (
+    "the source is stuck; or it sends filler each time that it is opened, which --discard skips"
+)
+
 
 def cutoff_for(claim: float, probability: float) -> int:
     return 1 + math.ceil(-math.log2(probability) / claim)
@@ -36,4 +40,6 @@ class RepetitionCount(Check):
             return None
         run = self.cutoff
         message = f"a run of equal samples reached {run:,} (cutoff {run:,})"
-        return self.alarm(tape.origin + index + 1, run, run, message)
+        offset = tape.origin + index + 1
+        cause = AFTER_OPENING if offset - run <= self.opened_at else None
+        return self.alarm(offset, run, run, message, cause)

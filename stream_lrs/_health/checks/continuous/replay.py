@@ -36,13 +36,18 @@ class Replay(Check):
     def cutoff(self) -> int:
         return self._span
 
-    def scan(self, tape: Tape, start: int, stop: int) -> Alarm | None:
+    def first_copy(self, tape: Tape, start: int, stop: int) -> tuple[int, int] | None:
+        """Where it was recognised, and how far back the original is."""
         packed, _, first, last = tape.span(start, stop)
-        if (found := self._table.scan(packed, first, last, tape.origin)) is None:
+        found = self._table.scan(packed, first, last, tape.origin)
+        return found and (tape.origin + found[0] + 1, found[1])
+
+    def scan(self, tape: Tape, start: int, stop: int) -> Alarm | None:
+        if (found := self.first_copy(tape, start, stop)) is None:
             return None
-        (index, distance), span = found, self.cutoff
+        (offset, distance), span = found, self.cutoff
         message = (
             f"the last {span:,} samples (cutoff {span:,}) are a copy of those "
             f"{distance:,} samples earlier"
         )
-        return self.alarm(tape.origin + index + 1, span, span, message)
+        return self.alarm(offset, span, span, message)

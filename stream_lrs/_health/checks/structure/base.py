@@ -15,7 +15,7 @@ class StructureCheck(Check):
 
     @property
     def advisory(self) -> bool:
-        return self.settings.claim < round(DEFAULT_CLAIM_PER_BIT * self.settings.bits, 9)
+        return not self.settings.nearly_uniform
 
     @property
     def tested_claim(self) -> float:

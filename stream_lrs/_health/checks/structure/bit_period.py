@@ -12,8 +12,9 @@ import numpy as np
 from stream_lrs._health.budget import chernoff_fraction
 from stream_lrs._health.checks.base import Finding
 from stream_lrs._health.checks.structure.base import StructureCheck
+from stream_lrs._health.predictors.forecast import MAX_LAG
 from stream_lrs._health.settings import Settings
-from stream_lrs._health.window import MAX_LAG, Counted
+from stream_lrs._health.window import Counted
 from stream_lrs._kernels.counting import packing
 
 _PERIODS = np.arange(2, 257)

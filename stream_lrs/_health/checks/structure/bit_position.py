@@ -10,39 +10,36 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_lrs._counting.tape import Tape
+from stream_lrs._health import wording
 from stream_lrs._health.bets import Bets
 from stream_lrs._health.checks.base import Finding
 from stream_lrs._health.checks.rounds import BettingCheck
 from stream_lrs._health.checks.structure.base import StructureCheck
-from stream_lrs._kernels.health.words import LANE_PERIOD, ones_by_position
+from stream_lrs._health.traits.positions import SIZES, by_position
+from stream_lrs._kernels.health.words import LANE_PERIOD
 
-_SIZES = (8, 16, 24, 32, 64)
 # The evidence, in nats, that a sound position seldom exceeds.
 _LUCK = 3
-_SIZE_OF_LANE = np.repeat(_SIZES, _SIZES)
-_PLACE_OF_LANE = np.concatenate([np.arange(size) for size in _SIZES])
+_SIZE_OF_LANE = np.repeat(SIZES, SIZES)
+_PLACE_OF_LANE = np.concatenate([np.arange(size) for size in SIZES])
 _LANES = len(_SIZE_OF_LANE)
 # [size, position in the period]: the lane that it belongs to.
 _LANE_OF = np.array(
-    [np.flatnonzero(size == _SIZE_OF_LANE)[np.arange(LANE_PERIOD) % size] for size in _SIZES]
+    [np.flatnonzero(size == _SIZE_OF_LANE)[np.arange(LANE_PERIOD) % size] for size in SIZES]
 ).ravel()
-_POSITION_OF = np.tile(np.arange(LANE_PERIOD), len(_SIZES))
+_POSITION_OF = np.tile(np.arange(LANE_PERIOD), len(SIZES))
 
 
 class BitPosition(StructureCheck, BettingCheck):
     name = "bit_position"
-    cause = "a stuck data line, or a driver that fills only part of each word"
+    cause = wording.WEAK_BIT_CAUSE
 
     def prepare(self) -> None:
         self._chance = self.chance_of(1, 1)
         self._bets = Bets([self._chance] * 2 * _LANES, 10, 3)
 
     def play(self, tape: Tape, start: int, stop: int) -> Finding | None:
-        bits = self.settings.bits
-        packed, _, first, last = tape.span(start, stop)
-        relative = (np.arange(LANE_PERIOD) - start * bits % LANE_PERIOD) % LANE_PERIOD
-        ones = _by_lane(ones_by_position(packed, first * bits, last * bits)[relative])
-        trials = _by_lane(((stop - start) * bits - relative + LANE_PERIOD - 1) // LANE_PERIOD)
+        ones, trials = map(_by_lane, by_position(tape, start, stop))
         hits = np.concatenate([trials - ones, ones])
         share = self.share.of_window(stop - start)
         if not self._bets.play(hits, np.concatenate([trials, trials]), share):
@@ -64,42 +61,20 @@ class BitPosition(StructureCheck, BettingCheck):
         gained = np.maximum(bets.evidence() + needed - _LUCK, 0)
         # Each word size sees the fault, but in too small a one it is diluted.
         sizes = np.tile(_SIZE_OF_LANE, 2)
-        totals = {size: float(gained[sizes == size].sum()) for size in _SIZES}
-        size = min(each for each in _SIZES if totals[each] >= 0.9 * max(totals.values()))
+        totals = {size: float(gained[sizes == size].sum()) for size in SIZES}
+        size = min(each for each in SIZES if totals[each] >= 0.9 * max(totals.values()))
         gained[sizes != size] = 0
         guesses = np.flatnonzero(gained >= min(gained.max(), needed) / 3)
         worst, proof = bets.win(int(gained.argmax())), bets.win()
         figures = f"{worst.rate:.1%} of {worst.trials:,} words"
         if worst.rate >= worst.cutoff:
             proof, figures = worst, f"{figures} (cutoff {worst.cutoff:.1%})"
-        if len(guesses) >= size:
-            # Their values would spell out a sample.
-            message = f"every bit of each {size}-bit word is stuck or weak, one in {figures}"
-        else:
-            stuck = all(bets.win(int(each)).rate == 1 for each in guesses)
-            values = " or ".join(map(str, sorted(set((guesses // _LANES).tolist()))))
-            places = sorted(
-                self._bit_number(int(_PLACE_OF_LANE[each % _LANES])) for each in guesses
-            )
-            which = f"bit {places[0]}" if len(places) == 1 else f"bits {_ranges(places)}"
-            message = (
-                f"{which} of each {size}-bit word {'is' if len(places) == 1 else 'are'} "
-                f"{'always' if stuck else 'too often'} {values}: in {figures}"
-            )
+        places = {self.settings.bit_number(int(_PLACE_OF_LANE[each % _LANES])) for each in guesses}
+        stuck = all(bets.win(int(each)).rate == 1 for each in guesses)
+        what = wording.weak_bits(places, size, (guesses // _LANES).tolist(), stuck=stuck)
+        message = f"{what}{', one' if len(places) >= size else ':'} in {figures}"
         return self.finding(offset, proof.rate, proof.cutoff, message)
 
-    def _bit_number(self, place: int) -> int:
-        """In a little-endian word, counted from the start of the input."""
-        return place ^ 7 if self.settings.highest_bit_first else place
 
-
-def _by_lane(by_position: NDArray[np.int64]) -> NDArray[np.float64]:
-    return np.bincount(_LANE_OF, by_position[_POSITION_OF]).astype(np.float64)
-
-
-def _ranges(numbers: list[int]) -> str:
-    firsts = [each for each in numbers if each - 1 not in numbers]
-    lasts = [each for each in numbers if each + 1 not in numbers]
-    return ", ".join(
-        str(a) if a == b else f"{a} to {b}" for a, b in zip(firsts, lasts, strict=True)
-    )
+def _by_lane(counts: NDArray[np.int64]) -> NDArray[np.float64]:
+    return np.bincount(_LANE_OF, counts[_POSITION_OF]).astype(np.float64)

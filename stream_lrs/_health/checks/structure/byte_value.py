@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_lrs._counting.tape import Tape
+from stream_lrs._health import wording
 from stream_lrs._health.bets import Bets, Win
 from stream_lrs._health.checks.base import Finding
 from stream_lrs._health.checks.rounds import RoundCheck
@@ -23,13 +24,11 @@ from stream_lrs._health.settings import Settings
 from stream_lrs._kernels.health.words import byte_counts
 
 _DOUBLED = 256
-_FEW = 8
-_FLOW_CONTROL = {0x11, 0x13}
 
 
 class ByteValue(StructureCheck, RoundCheck):
     name = "byte_value"
-    cause = "a link or driver that drops, inserts or doubles certain bytes, such as line ends"
+    cause = wording.BYTE_CAUSE
 
     @classmethod
     def applies_to(cls, settings: Settings) -> bool:
@@ -93,9 +92,7 @@ class ByteValue(StructureCheck, RoundCheck):
         if (cell := win.guess % 257) == _DOUBLED:
             message = f"{figures} equal the one before"
         else:
-            # A byte that is most of the stream is not named: a stuck value may be key material.
-            name = "one byte value" if win.rate > 0.5 else f"byte value {self._values[cell]:#04x}"
-            message = f"{name} makes up {figures}"
+            message = f"{wording.common_byte(self._values[cell], win.rate)} makes up {figures}"
         return self.finding(offset, win.rate, win.cutoff, message)
 
     def _describe_lack(
@@ -110,17 +107,11 @@ class ByteValue(StructureCheck, RoundCheck):
         cells = np.flatnonzero(self._lack.evidence()[row : row + 256] >= near_winning).tolist()
         values = sorted(self._values[cell] for cell in cells)
         rate, cutoff = 1 - win.rate, 1 - win.cutoff
-        named = ", ".join(f"{value:#04x}" for value in values)
-        subject = f"byte values {named} are" if len(values) > 1 else f"byte value {named} is"
         message = (
-            f"{subject if len(values) <= _FEW else f'{len(values)} byte values are'} "
-            f"{'too rare' if rate else 'missing'}: {win.trials - win.hits:,} in {win.trials:,} "
-            f"bytes (cutoff {math.floor(win.trials - win.needed):,})"
+            f"{wording.rare_bytes(values, missing=not rate)}: {win.trials - win.hits:,} in "
+            f"{win.trials:,} bytes (cutoff {math.floor(win.trials - win.needed):,})"
         )
-        if self.settings.bits > 1 and len(values) > _FEW:
+        if self.settings.bits > 1 and len(values) > wording.FEW_VALUES:
             self._narrow_range = None if self.advisory else message
             return None
-        cause = None
-        if len(values) <= _FEW and _FLOW_CONTROL.issubset(values):
-            cause = "software flow control (XON/XOFF) on a serial link; turn it off at both ends"
-        return self.finding(offset, rate, cutoff, message, cause)
+        return self.finding(offset, rate, cutoff, message, wording.rare_bytes_cause(values))

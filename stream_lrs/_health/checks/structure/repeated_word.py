@@ -10,22 +10,25 @@ The constant is a 32-bit word, at any byte, that recurred in an earlier round.
 import numpy as np
 
 from stream_lrs._counting.tape import Tape
+from stream_lrs._health import wording
 from stream_lrs._health.bets import Bets
 from stream_lrs._health.checks.base import Finding
 from stream_lrs._health.checks.rounds import BettingCheck
 from stream_lrs._health.checks.structure.base import StructureCheck
-from stream_lrs._kernels.health.words import recurring_word, words_in_runs
+from stream_lrs._health.traits.words import SIZES, word_counts
+from stream_lrs._kernels.health.words import recurring_word
 
-_SIZES = (16, 24, 32, 64)
-_KINDS = ("are zero", "are all ones", "equal the one before")
-_GUESSES = [*((size, kind) for kind in _KINDS for size in _SIZES), (32, "hold one constant")]
+_GUESSES = [
+    *((size, kind) for kind in wording.WORD_KINDS.values() for size in SIZES),
+    (32, "hold one constant"),
+]
 # A constant is given up for another once it has not been seen for so many bits.
 _PATIENCE_BITS = 1 << 21
 
 
 class RepeatedWord(StructureCheck, BettingCheck):
     name = "repeated_word"
-    cause = "a register that is read before it is ready, or an error code taken for data"
+    cause = wording.WORD_CAUSE
 
     def prepare(self) -> None:
         bits = self.settings.bits
@@ -36,14 +39,7 @@ class RepeatedWord(StructureCheck, BettingCheck):
     def play(self, tape: Tape, start: int, stop: int) -> Finding | None:
         packed, bits, first, last = tape.span(start, stop)
         first, last = first * bits, last * bits
-        runs = [words_in_runs(packed, first, last, 0, ones) for ones in (False, True)]
-        hits = [words[size] for words in runs for size in _SIZES]
-        for size in _SIZES:
-            # Only at the very start of the input is there no word before.
-            lagged = max(first, size)
-            hits.append(
-                words_in_runs(packed, lagged, last, size, False)[size] if lagged < last else 0
-            )
+        hits = word_counts(packed, first, last)
         seen, another = recurring_word(packed, min(last, first + -first % 8), last, self._constant)
         hits.append(seen if self._constant else 0)
         trials = np.array([last - first] * (len(hits) - 1) + [(last - first) // 8])

@@ -8,7 +8,8 @@ import numpy as np
 
 from stream_lrs._health.budget import chernoff_fraction
 from stream_lrs._health.checks.base import Check
-from stream_lrs._health.window import Counted, longest_lag
+from stream_lrs._health.predictors.forecast import longest_lag
+from stream_lrs._health.window import Counted
 from stream_lrs.events import Alarm
 
 

@@ -22,14 +22,12 @@ from stream_lrs._estimate.confidence import entropy_of
 from stream_lrs._estimate.stable import Ratios, StableEstimate, most_telling
 from stream_lrs._health.bets import Bets, Win, stakes_for
 from stream_lrs._health.checks.base import Check
-from stream_lrs._health.window import Counted
-from stream_lrs._kernels.health import contexts, tuples
+from stream_lrs._health.predictors.tables import TupleTable
+from stream_lrs._health.window import CONTEXT_PARTS, Counted
+from stream_lrs._kernels.health import tuples
 from stream_lrs.events import Alarm
 
 ROUND = 1 << 16
-_TUPLE_BITS = 12
-_WINDOW_PARTS = 16
-_MOST_SLOT_BITS = 24
 
 
 class ThetaHat(Check):
@@ -38,8 +36,8 @@ class ThetaHat(Check):
 
     def prepare(self) -> None:
         self._k = 1 << self.settings.bits
-        self._length = max(2, _TUPLE_BITS // self.settings.bits)
-        self._fresh, self._last = np.zeros((2, self._k**self._length), np.uint32)
+        self._fresh, self._last = TupleTable(self.settings.bits), TupleTable(self.settings.bits)
+        self._length = self._fresh.length
         self._ordinary_ratio = greatest_power_sum(self.settings.theta, 2)
         self._bets = Bets([self.settings.theta])
         self._proposal: tuple[StableEstimate, NDArray[np.intp]] | None = None
@@ -66,7 +64,7 @@ class ThetaHat(Check):
         start = max(start, self._length - 1)
         while start < stop:
             end = min(stop, (start // ROUND + 1) * ROUND)
-            tuples.add(self._fresh, self._length, *tape.span(start, end))
+            self._fresh.add(tape, start, end)
             if end % ROUND == 0:
                 found = self._confirm(end)
                 first = first or found
@@ -74,29 +72,25 @@ class ThetaHat(Check):
             start = end
         return first
 
-    def _by_context(self, table: NDArray[np.uint32], w: int) -> NDArray[np.uint32]:
-        """[value, context]: how often it followed those w samples."""
-        counts: NDArray[np.uint32] = table.reshape(self._k, self._k**w, -1).sum(2, np.uint32)
-        return counts
-
     def _propose(self) -> None:
-        table = self._last + self._fresh
-        self._last, self._fresh = self._fresh, self._last
-        self._fresh.fill(0)
+        both = self._last
+        both.cells += self._fresh.cells
         self._proposal = None
-        pairs, most_common = tuples.collisions(table, self._length, self.settings.bits)
+        pairs, most_common = tuples.collisions(both.cells, self._length, self.settings.bits)
         ratio = pairs[1:] / pairs[:-1]
         if ratio.max() > self._ordinary_ratio:
             lengths = np.arange(self._length, dtype=np.float64)
             stable = most_telling([Ratios(lengths, ratio, pairs[:-1], most_common[:-1])], self._k)
             if stable.ratio > self._ordinary_ratio:
-                self._proposal = stable, self._by_context(table, stable.w).argmax(axis=0)
+                self._proposal = stable, both.favourites(stable.w)
+        self._last, self._fresh = self._fresh, both
+        self._fresh.cells.fill(0)
 
     def _confirm(self, offset: int) -> Alarm | None:
         if self._proposal is None:
             return None
         stable, favourites = self._proposal
-        hits = self._by_context(self._fresh, stable.w)[favourites, np.arange(len(favourites))].sum()
+        hits = self._fresh.hits(stable.w, favourites)
         if not self._bets.play(hits, ROUND, self.share.of_window(ROUND) / 2):
             return None
         win = self._bets.win()
@@ -107,15 +101,13 @@ class ThetaHat(Check):
         stable = window.stable
         if stable.least_ratio <= self._ordinary_ratio:
             return None
-        slot_bits = min(_MOST_SLOT_BITS, window.samples.bit_length())
-        parts = contexts.guess_favourites(*window.span, stable.w, slot_bits, _WINDOW_PARTS)
         bets, share = Bets([self.settings.theta]), self._share_of_part(stable.w, window.new_samples)
-        if not any(bets.play(hits, guesses, share) for hits, guesses in parts):
+        if not any(bets.play(hits, guesses, share) for hits, guesses in window.context_guesses):
             return None
         return self._alarm(window.stop, stable, bets.win())
 
     def _share_of_part(self, w: int, new_samples: int) -> float:
-        return self.share.of_window(new_samples) / (2 * (w + 1) * (w + 2) * _WINDOW_PARTS)
+        return self.share.of_window(new_samples) / (2 * (w + 1) * (w + 2) * CONTEXT_PARTS)
 
     def _alarm(self, offset: int, stable: StableEstimate, win: Win) -> Alarm:
         # The estimate may still be diluted by samples from before the fault.

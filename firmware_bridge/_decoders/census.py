@@ -1,0 +1,103 @@
+"""What the whole numbers behind a mask are like, so that a mask hides nothing in silence."""
+
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firmware_bridge._decoders.base import counted
+
+# The numbers that it takes to speak of a source that is still running, and of one that has ended.
+_ENOUGH = 4096
+_FEWEST = 64
+# Two numbers that run together are ten times either, or more.
+_OUTLIER_BITS = 3
+_MOST_OUTLIERS = 0.05
+# Binary words may come fast, and cannot run together, so only so many of them are looked at.
+_MOST_WORDS = 1 << 18
+
+
+class Census:
+    """`width` is that of a binary word. Text has none, and may have negative numbers."""
+
+    def __init__(self, mask: int, width: int | None = None) -> None:
+        self.count = 0
+        self.kept: list[bytes] | None = None
+        """Set it to a list, and it gets the numbers as little-endian words of 64 bits."""
+        self._mask, self._width = mask, width
+        # By the bits that a number needs: how many there were, where the first was, and which
+        # bits were ever 1 and ever 0.
+        self._counts = [0] * 65
+        self._first_place = [(0, "")] * 65
+        self._ones, self._zeros = [0] * 65, [0] * 65
+
+    @property
+    def has_seen_enough(self) -> bool:
+        return self.count >= _ENOUGH
+
+    def note(self, words: NDArray[Any], line_of: Callable[[int], int] | None = None) -> None:
+        if self.kept is not None:
+            self.kept.append(words.astype("<u8").tobytes())
+        if self._width:
+            words = words[: _MOST_WORDS - self.count]
+        signed = words.view(np.int64) if self._width is None else words
+        lengths = np.frexp(signed.astype(np.float64))[1]
+        for length in np.flatnonzero(np.bincount(lengths)).tolist():
+            chosen = words[like := lengths == length]
+            if not self._counts[length]:
+                index = int(like.argmax())
+                where = f"on line {line_of(index):,}" if line_of else None
+                offset = self.count + index
+                self._first_place[length] = offset, where or f"at offset {offset:,}"
+            self._counts[length] += len(chosen)
+            self._ones[length] |= int(np.bitwise_or.reduce(chosen))
+            self._zeros[length] |= ~int(np.bitwise_and.reduce(chosen))
+        self.count += len(words)
+
+    def outliers(self) -> str | None:
+        usual = self._usual_length()
+        if not (far := sum(self._counts[usual + 1 :])):
+            return None
+        _, where = min(self._first_place[n] for n in range(usual + 1, 65) if self._counts[n])
+        cause = "" if self._width else "; they may have run together where a line end was lost"
+        return (
+            f"{counted(far, 'number')} of {self.count:,} {'is' if far == 1 else 'are'} far larger "
+            f"than the rest, the first {where}{cause}"
+        )
+
+    def remarks(self) -> Iterator[str]:
+        if self.count < _FEWEST:
+            return
+        if outliers := self.outliers():
+            yield f"{outliers}; --mask takes bits of those too"
+        ones = zeros = 0
+        for length in range(self._usual_length() + 1):
+            ones, zeros = ones | self._ones[length], zeros | self._zeros[length]
+        changing, mask = ones & zeros, self._mask
+        if not changing:
+            return
+        lowest = changing & -changing
+        if mask & (lowest - 1):
+            better = changing & 255 * lowest | (0 if mask & changing else mask * lowest)
+            better &= (1 << (self._width or 64)) - 1
+            fact = "is a multiple of" if not ones & (lowest - 1) else "is the same modulo"
+            yield (
+                f"every value {fact} {lowest:,}, so --mask {mask:#x} takes bits that never change; "
+                f"if the source counts in such steps, use --mask {better & 255 * lowest:#x}"
+            )
+        elif dead := ~changing & ~mask & (1 << (self._width or changing.bit_length())) - 1:
+            yield (
+                f"the bits {dead:#x} of each number never change, and --mask {mask:#x} leaves them "
+                "untested; that is a fault if the whole number should be random"
+            )
+
+    def _usual_length(self) -> int:
+        """The greatest, but for a few numbers that are far beyond all the others."""
+        lengths = [length for length, count in enumerate(self._counts) if count]
+        for length, following in pairwise(lengths):
+            few = sum(self._counts[following:]) <= _MOST_OUTLIERS * self.count
+            if few and following - length >= _OUTLIER_BITS:
+                return length
+        return 64

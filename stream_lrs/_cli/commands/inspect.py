@@ -1,0 +1,73 @@
+"""`stream-lrs inspect`: what is odd about a capture, in plain words."""
+
+import argparse
+import json
+import os
+from typing import TYPE_CHECKING
+
+from firmware_bridge import Capture
+from stream_lrs._cli import pictures
+from stream_lrs._cli.capture import add_capture_arguments, load_capture, subject_of
+from stream_lrs._cli.status import Exit
+from stream_lrs._errors import InputError
+from stream_lrs._health.settings import DEFAULT_WINDOW, MIN_WINDOW
+from stream_lrs._outputs.terminal import printable
+
+if TYPE_CHECKING:
+    from stream_lrs._diagnosis.inspection import Inspection
+
+_NOTHING = (
+    "Nothing odd was found. That is no measure of entropy: `stream-lrs assess` says what to claim."
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.description = (
+        "Say what is odd about a capture, and what to do next. It reads the first 2^27 samples of "
+        "a file, and 2^20 of a source that never ends."
+    )
+    add_capture_arguments(parser)
+    add = parser.add_argument
+    add("--json", action="store_true", help="print one JSON object")
+    add("-o", "--output", metavar="PICTURE", help="draw one page, as .png, .svg or .pdf")
+
+
+def inspect_capture(capture: Capture, args: argparse.Namespace) -> "Inspection":
+    import numpy as np
+
+    from stream_lrs._diagnosis.inspection import inspect
+
+    numbers = np.frombuffer(capture.numbers, "<i8")
+    wide = len(numbers) and not np.array_equal(numbers, np.frombuffer(capture.samples, np.uint8))
+    return inspect(
+        subject_of(capture, args),
+        numbers if wide else None,
+        masked=bool(args.mask or args.mode or args.bits),
+        outliers=capture.outliers,
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.output is not None:
+        pictures.check_can_draw(args.output)
+    capture = load_capture(args, numbers=True, if_endless=DEFAULT_WINDOW)
+    if (total := len(capture.samples)) < MIN_WINDOW:
+        raise InputError(f"too short to inspect: {total:,} samples, and it takes {MIN_WINDOW:,}")
+    findings, subject = inspect_capture(capture, args)
+    if args.json:
+        listed = [{"kind": each.kind, "message": each.message} for each in findings]
+        report = {"samples": total, "bits": capture.bits, "format": capture.format}
+        print(json.dumps(report | {"findings": listed}))
+    else:
+        count = f"{len(findings) or 'no'} finding{'s' * (len(findings) != 1)}"
+        print(f"{total:,} samples; {count}{'; act on the first' * (len(findings) > 1)}")
+        for each in findings:
+            print(f"\n{each.kind}: {each.message}")
+        if not findings:
+            print(f"\n{_NOTHING}")
+    if args.output is not None:
+        from stream_lrs._outputs.portrait import portrait
+
+        name = "stdin" if args.source == "-" else printable(os.path.basename(args.source))
+        pictures.save(portrait(subject, findings, name), args.output)
+    return Exit.HEALTHY

@@ -1,0 +1,125 @@
+"""What `assess` makes of its figure: a claim that holds, a baseline, and the command to run."""
+
+import argparse
+import dataclasses
+import os
+import tempfile
+
+from firmware_bridge import FORMATS, Capture, Options
+from stream_lrs._assess.results import Assessment
+from stream_lrs._cli.advice import baseline_command, monitor_command, non_default
+from stream_lrs._cli.capture import subject_of
+from stream_lrs._cli.commands.inspect import inspect_capture
+from stream_lrs._cli.source_options import source_options
+from stream_lrs._diagnosis.claim import Advice, advise
+from stream_lrs._diagnosis.probes.base import Finding
+from stream_lrs._diagnosis.recording import take_baseline
+from stream_lrs._errors import InputError
+from stream_lrs._health.baseline import DEFAULT_TOLERANCE, Baseline
+from stream_lrs._health.settings import MIN_CLAIM, MIN_WINDOW
+
+# Any raw source has these, and the claim allows for them.
+_USUAL = {"bias", "memory", "noisy_bits"}
+
+
+class Counsel:
+    def __init__(self, args: argparse.Namespace, capture: Capture, result: Assessment) -> None:
+        self._args, self._result = args, result
+        self._options = _spelled_out(source_options(args), capture)
+        self._findings: list[Finding] = []
+        self.advice = Advice(None, None, None)
+        self.command: str | None = None
+        self.baseline_notes: list[str] = []
+        self.objection = _objection_to_a_claim(result)
+        if result.samples < MIN_WINDOW:
+            return
+        self._subject = subject_of(capture, args)
+        self._findings = inspect_capture(capture, args).findings
+        if self.objection is None:
+            self.advice = advise(self._subject, result.assessed)
+            if self.advice.claim is None:
+                self.objection = f"the {self.advice.limited_by} test refutes any that can be tested"
+            else:
+                self.command = monitor_command(args.source, self._options, self.advice.claim)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [
+            f"{each.kind}: {each.message}" for each in self._findings if each.kind not in _USUAL
+        ]
+
+    def explanation(self) -> list[str]:
+        claim, limited_by, refutation = self.advice
+        if claim is None:
+            return []
+        lines = [f"Act on this figure: claim {claim:g} bits a sample."]
+        if refutation is not None:
+            lines.append(
+                f"The SP 800-90B figure is too high for this source. The monitor's "
+                f"{refutation.test} test refutes it on this very capture: {refutation.message}."
+            )
+        elif limited_by is not None:
+            lines.append(
+                f"It is below the SP 800-90B figure, which the monitor's {limited_by} test comes "
+                "too close to refuting on this capture."
+            )
+        return lines
+
+    def save_baseline(self, path: str) -> None:
+        """Raises InputError, and leaves any earlier file as it is, if there is none to save."""
+        if self.advice.claim is None:
+            raise InputError(f"there is no claim: {self.objection}")
+        options = non_default(self._options)
+        baseline, nature = take_baseline(self._subject, self.advice.claim, options, self._findings)
+        _write_whole(path, baseline.to_json())
+        self.command = baseline_command(self._args.source, path)
+        self.baseline_notes = [
+            _sensitivity(baseline),
+            *(f"Taken for the source's nature: {trait.message}." for trait in nature),
+        ]
+
+
+def _objection_to_a_claim(result: Assessment) -> str | None:
+    if result.samples < MIN_WINDOW:
+        return f"{result.samples:,} samples are too few; it takes {MIN_WINDOW:,}"
+    if result.assessed < MIN_CLAIM:
+        return f"the figure is below {MIN_CLAIM}, the least that `monitor` tests"
+    if result.unexplained_repeat:
+        return "with one this low, `monitor` would call such repeats healthy"
+    return None
+
+
+def _spelled_out(options: Options, capture: Capture) -> Options:
+    """`monitor` never guesses, so it must be told what was recognised."""
+    return dataclasses.replace(
+        options,
+        # A board's own framing is no --format, and a mask settles the width.
+        format=capture.format if capture.format in FORMATS else None,
+        bits=None if options.mask else capture.bits,
+    )
+
+
+def _sensitivity(baseline: Baseline) -> str:
+    usual = baseline.windows[baseline.longest_window]
+    limits = [
+        f"{title} of {getattr(usual.level, name):.3f} falls below "
+        f"{max(0.0, usual.floor(name, DEFAULT_TOLERANCE)):.3f}"
+        for title, name in (("θ̂", "stable_min_entropy"), ("the forecast", "forecast_min_entropy"))
+    ]
+    return f"With the baseline, there is also an alarm if {' or '.join(limits)}."
+
+
+def _write_whole(path: str, text: str) -> None:
+    """A monitor that restarts meanwhile must find the old file or the new, never a part."""
+    try:
+        target = os.path.realpath(path)
+        if os.path.exists(path) and not os.path.isfile(path):
+            with open(path, "w") as special:
+                special.write(text)
+            return
+        with tempfile.TemporaryDirectory(dir=os.path.dirname(target)) as folder:
+            with open(draft := os.path.join(folder, "baseline"), "w") as file:
+                file.write(text)
+            os.replace(draft, target)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None

@@ -1,0 +1,104 @@
+"""The highest claim, up to the assessed figure, that the monitor's tests hold with room to spare.
+
+SP 800-90B's figure is an average, and the tests are about the worst case, so it can be too high. A
+long run also meets worse moments than a capture does. Room is made for those in two ways: the tests
+must pass at a higher claim than the one advised, and on far less evidence than an alarm takes.
+"""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from stream_lrs._diagnosis.subject import Subject
+from stream_lrs._health.checks import checks_for
+from stream_lrs._health.checks.base import Check
+from stream_lrs._health.checks.structure.base import StructureCheck
+from stream_lrs._health.settings import MIN_CLAIM, MIN_WINDOW
+from stream_lrs._health.window import Counted
+from stream_lrs.events import Alarm
+
+_ROOM = 0.85
+# For a source with moments that are worse than its assessed figure, whose worst are yet to come.
+_MORE_ROOM = 0.72
+
+# The chance that a source which meets the higher claim fails the trial all the same.
+_TRIAL_RISK = 2.0**-7
+_PRECISION = 1.01
+
+
+class Advice(NamedTuple):
+    claim: float | None
+    """None if the tests hold no claim at all."""
+    limited_by: str | None
+    """The test that keeps it below the assessed figure."""
+    refutation: Alarm | None
+    """What `monitor` raises on the capture at the assessed figure."""
+
+
+def advise(subject: Subject, assessed: float) -> Advice:
+    trial = _Trial(subject)
+    claim = _rounded(assessed)
+    refutation, limited_by = trial.as_monitor(claim), None
+    highest = min(float(subject.bits), claim / _ROOM)
+    while highest >= MIN_CLAIM and (alarm := trial.harsh(highest)):
+        limited_by, highest = alarm.test, trial.highest_held(alarm.test, highest)
+    room = _ROOM if highest >= claim else _MORE_ROOM
+    if limited_by and (lowered := _rounded(room * highest)) < claim:
+        claim = lowered
+    elif refutation is None:
+        return Advice(claim, None, None)
+    while claim >= MIN_CLAIM and (alarm := trial.as_monitor(claim)):
+        limited_by, claim = alarm.test, _rounded(_ROOM * claim)
+    return Advice(claim if claim >= MIN_CLAIM else None, limited_by, refutation)
+
+
+def _rounded(claim: float) -> float:
+    return math.floor(claim * 1000) / 1000
+
+
+class _Trial:
+    """The tests over the windows that `monitor` would cut, each counted once for all claims."""
+
+    def __init__(self, subject: Subject) -> None:
+        self._subject, self._windows = subject, []
+        settings = subject.settings
+        for start in range(0, len(subject), settings.window):
+            stop = min(len(subject), start + settings.window)
+            first = min(start, stop - MIN_WINDOW)
+            self._windows.append(Counted(settings, subject.tape, first, stop, stop - start))
+
+    def as_monitor(self, claim: float) -> Alarm | None:
+        budget = self._subject.settings.false_alarm
+        return self._first_alarm(claim, budget, lambda check: not check.advisory)
+
+    def harsh(self, claim: float, only: str | None = None) -> Alarm | None:
+        """The tests of structure sit out: what they find is the same at any claim near theirs."""
+
+        def takes_part(check: Check) -> bool:
+            return not isinstance(check, StructureCheck) and only in (None, check.name)
+
+        return self._first_alarm(claim, _TRIAL_RISK / len(self._subject), takes_part)
+
+    def highest_held(self, test: str, failed: float) -> float:
+        held = failed / 2
+        while held >= MIN_CLAIM and self.harsh(held, test):
+            held, failed = held / 2, held
+        while held >= MIN_CLAIM and failed > _PRECISION * held:
+            middle = math.sqrt(held * failed)
+            held, failed = (held, middle) if self.harsh(middle, test) else (middle, failed)
+        return held
+
+    def _first_alarm(
+        self, claim: float, false_alarm: float, takes_part: Callable[[Check], bool]
+    ) -> Alarm | None:
+        settings = dataclasses.replace(self._subject.settings, claim=claim, false_alarm=false_alarm)
+        checks, tape = list(filter(takes_part, checks_for(settings))), self._subject.tape
+        for window in self._windows:
+            start, stop = window.stop - window.new_samples, window.stop
+            for check in checks:
+                found = check.scan(tape, start, stop), check.catch_up(tape, stop)
+                for each in (*found, check.examine(window)):
+                    if isinstance(each, Alarm):
+                        return each
+        return None

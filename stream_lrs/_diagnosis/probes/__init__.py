@@ -1,0 +1,1 @@
+"""What `inspect` looks for, one family of oddities to a file."""

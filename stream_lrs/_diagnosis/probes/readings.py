@@ -1,0 +1,129 @@
+"""Numbers that cluster, as an ADC's readings or a timer's counts do."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stream_lrs._diagnosis.probes.base import Finding, odd
+from stream_lrs._health import wording
+from stream_lrs._health.predictors.linear import ORDER, best_weights
+
+_LOOKED_AT = 1 << 18
+_WORD_TYPES = {"u16le": "<i2", "u16be": ">i2", "u32le": "<i4", "u32be": ">i4"}
+# Values beyond this many times the range of the middle 98% are outliers.
+_FAR = 8
+# A bit flips about at random if its weight is at most this many deviations of the noise.
+_NOISY_WEIGHT = 2.5
+
+
+class Words(NamedTuple):
+    format: str
+    values: NDArray[np.int64]
+
+
+def words_in(data: NDArray[np.uint8]) -> Words | None:
+    """The words that make the bytes cluster far more tightly than they do by themselves."""
+
+    def bits_a_byte(values: NDArray[Any]) -> float:
+        deviation = float(_without_outliers(values[:_LOOKED_AT].astype(np.int64)).std())
+        return math.log2(1 + deviation * math.sqrt(12)) / int(values.itemsize)
+
+    head = data[: len(data) // 4 * 4]
+    if len(head) < 512:
+        return None
+    views = [
+        (name, head.view(kind))
+        for name, signed in _WORD_TYPES.items()
+        for kind in (signed.replace("i", "u"), signed)
+    ]
+    name, values = min(views, key=lambda view: bits_a_byte(view[1]))
+    as_bytes = min(bits_a_byte(head), bits_a_byte(head.view(np.int8)))
+    return Words(name, values.astype(np.int64)) if bits_a_byte(values) < 0.92 * as_bytes else None
+
+
+def is_clustered(values: NDArray[Any], bits: int) -> bool:
+    return float(values[:_LOOKED_AT].std()) * math.sqrt(12) < 0.6 * (1 << bits)
+
+
+def _is_outlier(values: NDArray[np.int64]) -> NDArray[np.bool_]:
+    low, high = np.percentile(values[:: 1 + len(values) // _LOOKED_AT], [1, 99])
+    reach = _FAR * (high - low) if high > low else math.inf
+    far: NDArray[np.bool_] = (values < low - reach) | (values > high + reach)
+    return far
+
+
+def _without_outliers(values: NDArray[np.int64]) -> NDArray[np.int64]:
+    return values[~_is_outlier(values)]
+
+
+class Readings:
+    """`word_format` is for numbers that were found in bytes, and so need a flag of their own."""
+
+    def __init__(self, numbers: NDArray[np.int64], word_format: str | None = None) -> None:
+        self._far, self._word_format = _is_outlier(numbers), word_format
+        self.values = numbers[~self._far]
+        head = self.values[:_LOOKED_AT]
+        self._step = max(1, int(np.gcd.reduce(head - head[0])))
+        self._deviation = _unpredicted(head)
+        flips = head[1:] ^ head[:-1]
+        self._noisy = [
+            bit
+            for bit in range(63)
+            if 1 << bit <= _NOISY_WEIGHT * self._deviation
+            and all(abs((each >> bit & 1).mean() - 0.5) < 0.1 for each in (flips, head))
+        ]
+        # The eight bits from here up hold the noise, and enough above it to show interference.
+        self.lowest_bit = min(self._noisy, default=(self._step & -self._step).bit_length() - 1)
+        if word_format:
+            self.lowest_bit = min(self.lowest_bit, int(word_format[1:3]) - 8)
+
+    def findings(self, known_outliers: str | None) -> Iterator[Finding]:
+        """`known_outliers` is the decoder's account of them, which has the line."""
+        if known_outliers:
+            yield Finding("outliers", f"{known_outliers}. Mend the link or the file.", True)
+        elif count := int(self._far.sum()):
+            what = (
+                f"{count:,} of {len(self._far):,} values lie far from the rest, the first at "
+                f"offset {int(self._far.argmax()):,}"
+            )
+            yield odd("outliers", what, "spikes, or bytes lost on the way")
+        if (step := self._step) > 1:
+            plain = not self.values[0] % step
+            what = "every value is" if plain else "any two values differ by"
+            lowest = (step & -step).bit_length() - 1
+            remedy = f"; if that is as it should be, use --mask {255 << lowest:#x}" * (lowest > 0)
+            cause = f"a timer or converter that counts in steps{remedy}"
+            yield odd("common_factor", f"{what} a multiple of {step:,}", cause)
+
+    def noisy_bits(self) -> Finding:
+        return Finding("noisy_bits", self._describe_noise(f"--mask {255 << self.lowest_bit:#x}"))
+
+    def _describe_noise(self, mask: str) -> str:
+        values, name = self.values, self._word_format
+        low, high = int(values.min()), int(values.max())
+        what = f"the values run from {low:,} to {high:,}"
+        if name:
+            what = f"the input looks like {name[1:3]}-bit words, from {low:,} to {high:,}"
+        which = "no bit is well covered by it"
+        if self._noisy:
+            verb = "carries" if len(self._noisy) == 1 else "carry"
+            which = f"{wording.listed('bit', self._noisy)} {verb} the noise"
+        what += f", with noise of deviation {self._deviation:,.2f}: {which}."
+        if self._step > 1 and not name:
+            return what
+        if not name and low >= 0 and high < 256:
+            return f"{what} `stream-lrs assess` says what to claim."
+        flags = f"--format {name} {mask}" if name else mask
+        return f"{what} If they are readings, and not words that should be random, use {flags}."
+
+
+def _unpredicted(values: NDArray[np.int64]) -> float:
+    """The deviation that is left after the best linear prediction, and so without tones."""
+    centred = (values - values.mean()) * np.hanning(len(values))
+    products = [
+        float((centred[lag:] * centred[: len(centred) - lag]).sum()) for lag in range(ORDER + 1)
+    ]
+    return math.sqrt(best_weights(products)[1] / (3 / 8 * len(values)))

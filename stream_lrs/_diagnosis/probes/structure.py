@@ -1,0 +1,67 @@
+"""Word structure, translated line ends, and what only the monitor's sequential tests see."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from stream_lrs._diagnosis.probes.base import SIGMAS, Finding, odd
+from stream_lrs._diagnosis.subject import Subject
+from stream_lrs._health import wording
+from stream_lrs._health.budget import Share
+from stream_lrs._health.checks.continuous.bias import Bias
+from stream_lrs._health.checks.continuous.short_memory import ShortMemory
+from stream_lrs._health.checks.structure.bit_period import BitPeriod
+from stream_lrs._health.checks.structure.repeated_word import RepeatedWord
+from stream_lrs._health.traits.base import Stretch
+from stream_lrs._health.traits.survey import traits_of
+from stream_lrs._health.window import Counted
+
+_LF, _CR = 0x0A, 0x0D
+_SURELY = 20
+_TEXT_MODE = "a file or port in text mode; open it as binary, and set a port to raw"
+
+
+def traits(subject: Subject) -> Iterator[Finding]:
+    whole = Stretch(subject.settings, subject.tape, 0, len(subject), subject.entropy, SIGMAS, {})
+    for trait in traits_of(whole):
+        faulty = {
+            "bit_position": False,
+            "missing_bytes": trait.cause == wording.FLOW_CONTROL_CAUSE,
+            # Most of the bits, as from a shift register, and not a few check bits.
+            "linear_relation": trait.extent > 0.5,
+        }.get(trait.kind, subject.nearly_uniform)
+        yield odd(trait.kind, trait.message, trait.cause, faulty=faulty)
+
+
+def line_ends(subject: Subject) -> Iterator[Finding]:
+    if (data := subject.as_bytes) is None:
+        return
+    before_feeds = data[:-1][data[1:] == _LF]
+    feeds, pairs = len(before_feeds), int(np.count_nonzero(before_feeds == _CR))
+    returns = int(np.count_nonzero(data == _CR))
+    if _SURELY // 4 <= pairs == feeds and returns < len(data) // 16:
+        what = f"every 0x0a follows 0x0d, all {feeds:,} times"
+    elif not subject.nearly_uniform:
+        return
+    elif not min(feeds, returns) and max(feeds, returns) > 1.5 * len(data) / 256 > 4 * _SURELY:
+        what = "every 0x0d has become 0x0a" if feeds else "every 0x0a has become 0x0d"
+    elif not pairs and feeds * returns > _SURELY * len(data):
+        what = "0x0a never follows 0x0d"
+    else:
+        return
+    yield odd("line_ends", f"line ends were translated: {what}", _TEXT_MODE, faulty=True)
+
+
+def sequential(subject: Subject) -> Iterator[Finding]:
+    """At the default claim, which only a nearly uniform capture should meet."""
+    if not subject.nearly_uniform:
+        return
+    settings, tape, total = subject.settings, subject.tape, len(subject)
+    share = Share(2.0**-20 / total, 1)
+    for kind, test in (("burst", Bias), ("burst", ShortMemory), ("constant_word", RepeatedWord)):
+        check = test(settings, share)
+        if found := check.scan(tape, 0, total) or check.catch_up(tape, total):
+            yield odd(kind, f"by sample {found.offset:,}, {found.message}", test.cause, faulty=True)
+    last = Counted(settings, tape, max(0, total - settings.window), total, total)
+    if BitPeriod.applies_to(settings) and (found := BitPeriod(settings, share).examine(last)):
+        yield odd(BitPeriod.name, found.message, BitPeriod.cause)

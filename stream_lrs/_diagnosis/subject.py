@@ -1,0 +1,48 @@
+"""A whole capture, in the forms that the monitor's tests and the probes read."""
+
+import dataclasses
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stream_lrs._counting.tape import Tape
+from stream_lrs._estimate.confidence import entropy_of
+from stream_lrs._health.predictors import forecast
+from stream_lrs._health.settings import checked_settings, default_claim
+
+
+class Subject:
+    """`packed`: the samples were cut from a stream of bits, which matters to `monitor`'s tests."""
+
+    def __init__(
+        self, samples: NDArray[np.uint8], bits: int, *, packed: bool, lsb_first: bool = False
+    ) -> None:
+        self.samples, self.bits, self.packed = samples, bits, packed
+        self.settings = dataclasses.replace(checked_settings(packed, bits), lsb_first=lsb_first)
+        self.tape = Tape(bits)
+        reordered = np.array(self.settings.values_on_tape(bits), np.uint8)
+        self.tape.append_samples(reordered[samples] if packed and bits > 1 else samples)
+
+    def __len__(self) -> int:
+        return len(self.samples)
+
+    @cached_property
+    def scores(self) -> list[forecast.Score]:
+        return forecast.scores(self.settings, self.tape, 0, len(self))
+
+    @cached_property
+    def entropy(self) -> float:
+        return entropy_of(max(2.0**-self.bits, *(score.rate for score in self.scores)))
+
+    @property
+    def nearly_uniform(self) -> bool:
+        return self.entropy >= default_claim(self.bits)
+
+    @cached_property
+    def as_bytes(self) -> NDArray[np.uint8] | None:
+        """As they came, if the samples fill bytes."""
+        if self.bits == 1:
+            whole = self.samples[: len(self) // 8 * 8]
+            return np.packbits(whole, bitorder="little" if self.settings.lsb_first else "big")
+        return self.samples if self.bits == 8 else None

@@ -1,0 +1,164 @@
+"""What a good capture of a source looked like, and its file. docs/baseline.md has the format."""
+
+import json
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+from stream_lrs._errors import SettingError
+
+VERSION = 1
+MAX_BYTES = 1 << 16
+DEFAULT_TOLERANCE = 0.1
+
+_KIND = "stream-lrs baseline"
+# A fall of fewer standard deviations is never an alarm, however small the tolerance.
+_SPREADS = 8
+
+
+class Levels(NamedTuple):
+    """Entropies of one window, or their standard deviations from window to window."""
+
+    stable_min_entropy: float
+    stable_upper_bound: float
+    """From the stable estimate's ratio less its margin, which no chance collision can lower far."""
+    forecast_min_entropy: float
+
+
+class Usual(NamedTuple):
+    level: Levels
+    spread: Levels
+
+    def floor(self, figure: str, tolerance: float) -> float:
+        level: float = getattr(self.level, figure)
+        return level - max(tolerance * level, _SPREADS * float(getattr(self.spread, figure)))
+
+
+class Standing(NamedTuple):
+    """Of the figure that is closest to an alarm."""
+
+    margin: float
+    """What it may still lose, as a fraction of its level."""
+    figure: str
+    level: float
+    value: float
+    floor: float
+
+
+@dataclass(frozen=True)
+class Baseline:
+    claim: float
+    bits: int
+    decoded_format: Literal["packed", "samples"]
+    """Monitor's `format`."""
+    options: Mapping[str, Any]
+    """How the source is opened and decoded, by the names of firmware_bridge.Options."""
+    samples: int
+    windows: Mapping[int, Usual]
+    """By the window's length, since the estimates depend on it."""
+    structure: Mapping[str, float]
+    """The extent of each trait that is the source's nature."""
+
+    @property
+    def longest_window(self) -> int:
+        return max(self.windows)
+
+    @property
+    def forecast(self) -> float:
+        return self.windows[self.longest_window].level.forecast_min_entropy
+
+    def standing(self, now: Levels, samples: int, tolerance: float) -> Standing:
+        """A window between two recorded lengths is given the benefit of both."""
+        shorter = max((n for n in self.windows if n <= samples), default=min(self.windows))
+        longer = min(n for n in self.windows if n >= samples)
+
+        def against(figure: str) -> Standing:
+            floor, level = min(
+                (usual.floor(figure, tolerance), getattr(usual.level, figure))
+                for usual in (self.windows[shorter], self.windows[longer])
+            )
+            value = getattr(now, figure)
+            return Standing((value - floor) / level if level else 0.0, figure, level, value, floor)
+
+        stable, bound, forecast = map(against, Levels._fields)
+        if stable.margin < 0 <= bound.margin:
+            stable = stable._replace(margin=0.0)
+        return min(stable, forecast)
+
+    def to_json(self) -> str:
+        windows = {
+            str(length): {
+                figure: {"level": round(level, 6), "spread": round(spread, 6)}
+                for figure, level, spread in zip(Levels._fields, *usual, strict=True)
+            }
+            for length, usual in self.windows.items()
+        }
+        record = {"kind": _KIND, "version": VERSION, **vars(self), "windows": windows}
+        return json.dumps(record, indent=1) + "\n"
+
+
+def read_baseline(path: "str | os.PathLike[str] | Baseline") -> Baseline:
+    if isinstance(path, Baseline):
+        return path
+    if not isinstance(path, str | os.PathLike):
+        raise SettingError(f"baseline must be the path of a file, got {path!r}")
+    try:
+        with open(path, "rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", error)
+        raise SettingError(f"cannot read the baseline {path}: {reason}") from None
+    try:
+        record = json.loads(raw) if len(raw) <= MAX_BYTES else None
+    except (ValueError, RecursionError):
+        record = None
+    if not (isinstance(record, dict) and record.get("kind") == _KIND):
+        raise SettingError(
+            f"{path} is no baseline, or is damaged: `stream-lrs assess --save-baseline` writes one"
+        )
+    if record.get("version") != VERSION:
+        raise SettingError(
+            f"{path}: baseline version {record.get('version')!r} is not one that this release "
+            f"reads ({VERSION}); upgrade stream-lrs"
+        )
+    try:
+        return _from_record(record)
+    except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
+        what = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+        raise SettingError(f"the baseline {path} is damaged: {what}") from None
+
+
+def _from_record(record: dict[str, Any]) -> Baseline:
+    def levels(figures: dict[str, Any], part: str) -> Levels:
+        return Levels(*(_amount(figures[name][part], 8) for name in Levels._fields))
+
+    windows = {
+        int(length): Usual(levels(figures, "level"), levels(figures, "spread"))
+        for length, figures in record["windows"].items()
+    }
+    if min(windows, default=0) < 1024:
+        raise ValueError("it has no figures for windows of 1,024 samples or more")
+    if record["bits"] not in range(1, 9):
+        raise ValueError("bits is not from 1 to 8")
+    if record["decoded_format"] not in ("packed", "samples"):
+        raise ValueError("decoded_format is neither packed nor samples")
+    options = dict(record["options"].items())
+    if not all(isinstance(value, str | int) for value in options.values()):
+        raise ValueError("an option is neither text nor a whole number")
+    return Baseline(
+        claim=_amount(record["claim"], 8),
+        bits=int(record["bits"]),
+        decoded_format=record["decoded_format"],
+        options=options,
+        samples=int(record["samples"]),
+        windows=windows,
+        structure={kind: _amount(each, math.inf) for kind, each in record["structure"].items()},
+    )
+
+
+def _amount(value: object, most: float) -> float:
+    if not (isinstance(value, int | float) and math.isfinite(value) and 0 <= value <= most):
+        raise ValueError(f"{value!r:.40} is out of range")
+    return float(value)

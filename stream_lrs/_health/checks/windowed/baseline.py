@@ -1,0 +1,49 @@
+"""A window has less entropy than the source's baseline, or a structure that the baseline lacks.
+
+This test has no proof and spends no budget: it is as reliable as the capture was typical.
+"""
+
+from stream_lrs._health.checks.base import Check
+from stream_lrs._health.settings import Settings
+from stream_lrs._health.traits.base import Stretch
+from stream_lrs._health.traits.survey import traits_of
+from stream_lrs._health.window import Counted
+from stream_lrs.events import Alarm
+
+_SIGMAS = 8
+_TITLES = {"stable_min_entropy": "the stable θ̂ estimate", "forecast_min_entropy": "the forecast"}
+
+
+class BaselineCheck(Check):
+    name = "baseline"
+    cause = "noise that has faded since the baseline was taken: supply, heat, age or interference"
+    weight = 0
+
+    @classmethod
+    def applies_to(cls, settings: Settings) -> bool:
+        return settings.baseline is not None
+
+    @property
+    def cutoff(self) -> float:
+        return self.settings.tolerance
+
+    def examine(self, window: Counted) -> Alarm | None:
+        settings, standing = self.settings, window.standing
+        assert settings.baseline is not None
+        assert standing is not None
+        if standing.margin < 0:
+            message = (
+                f"{_TITLES[standing.figure]} fell from {standing.level:.3f} to "
+                f"{standing.value:.3f} bits a sample, by {1 - standing.value / standing.level:.1%} "
+                f"(cutoff {standing.floor:.3f})"
+            )
+            return self.alarm(window.stop, standing.value, standing.floor, message)
+        usual = settings.baseline.structure
+        # The lower of the two, so that a window which happens to do well is not held to more.
+        entropy = min(window.forecast_entropy, settings.baseline.forecast)
+        stretch = Stretch(settings, window.tape, window.start, window.stop, entropy, _SIGMAS, usual)
+        for trait in traits_of(stretch):
+            message = f"structure that the baseline lacks: {trait.message}"
+            allowed = stretch.allowed(trait.kind)
+            return self.alarm(window.stop, trait.extent, allowed, message, trait.cause)
+        return None

@@ -1,0 +1,63 @@
+"""Guesses each value as a weighted sum of the ORDER before it."""
+
+import operator
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stream_lrs._counting.tape import Tape
+from stream_lrs._health.settings import Settings
+from stream_lrs._kernels.counting import packing
+from stream_lrs._kernels.health import linear
+
+ORDER = linear.PREDICTOR_ORDER
+FIT_SAMPLES = 1 << 15
+
+_WEIGHT_BITS = 11
+
+
+class LinearPredictor:
+    def __init__(self, settings: Settings) -> None:
+        self._values = np.array(settings.values_on_tape(settings.bits), np.int16)
+        self._reordered = settings.highest_bit_first
+        self._weights = np.zeros(ORDER, np.int16)
+        self._centre = self._offset = 0
+
+    def fit(self, tape: Tape, start: int, stop: int) -> None:
+        values = self._read(tape, start, stop)
+        mean = int(values.sum(dtype=np.int64)) / len(values)
+        self._centre = round(mean)
+        weights, _ = best_weights(linear.lagged_products(values - np.int16(self._centre)))
+        scale = 1 << _WEIGHT_BITS
+        self._weights = np.rint(scale * np.clip(weights[::-1], -15, 15)).astype(np.int16)
+        # The part of the mean that the weights do not carry, and a half for rounding.
+        rest = (mean - self._centre) * (scale - int(self._weights.sum(dtype=np.int64)))
+        self._offset = round(rest + scale / 2)
+
+    def hits(self, tape: Tape, start: int, stop: int) -> int:
+        hits = 0
+        for first in range(start, stop, FIT_SAMPLES):
+            values = self._read(tape, first - ORDER, min(stop, first + FIT_SAMPLES))
+            values -= np.int16(self._centre)
+            hits += linear.count_hits(values, self._weights, self._offset, _WEIGHT_BITS)
+        return hits
+
+    def _read(self, tape: Tape, start: int, stop: int) -> NDArray[np.int16]:
+        samples = packing.unpack(*tape.span(start, stop))
+        return self._values.take(samples) if self._reordered else samples.astype(np.int16)
+
+
+def best_weights(products: Sequence[float]) -> tuple[list[float], float]:
+    """The weights, the latest sample's first, and their squared error, by Levinson-Durbin.
+
+    numpy's solver would load BLAS, which aborts the process when it cannot get its buffers.
+    """
+    weights: list[float] = []
+    error = float(products[0])
+    for order in range(1, len(products)):
+        explained = sum(map(operator.mul, weights, reversed(products[:order])))
+        step = (products[order] - explained) / error if error > 0 else 0.0
+        weights = [a - step * b for a, b in zip(weights, reversed(weights), strict=True)] + [step]
+        error *= 1 - step * step
+    return weights, max(0.0, error)

@@ -1,0 +1,45 @@
+"""Opens a source, the way that its baseline was taken if it has one."""
+
+import dataclasses
+
+import firmware_bridge
+from firmware_bridge import OptionError, Options, Stream
+from stream_lrs._errors import SettingError
+from stream_lrs._health.baseline import Baseline
+
+# These decide what a sample is, so they must be the baseline's.
+_MEANING = ("format", "bits", "lsb_first", "mask", "word_bits", "column", "channel", "channels")
+_LINE = ("baud", "framing", "flow_control")
+
+
+def open_source(source: str, given: Options, baseline: Baseline | None) -> tuple[Stream, Options]:
+    options = given if baseline is None else _with_recorded(given, baseline)
+    try:
+        return firmware_bridge.open_stream(source, options), options
+    except OptionError:
+        # The same board may now come through a file or a socket, which has no line to set.
+        plain = dataclasses.replace(options, **{name: getattr(given, name) for name in _LINE})
+        if plain == options:
+            raise
+    return firmware_bridge.open_stream(source, plain), plain
+
+
+def _with_recorded(given: Options, baseline: Baseline) -> Options:
+    try:
+        recorded = Options(**baseline.options)
+    except (TypeError, OptionError) as error:
+        raise SettingError(f"the baseline's options are damaged: {error}") from None
+    chosen = {
+        field.name: getattr(given, field.name)
+        for field in dataclasses.fields(Options)
+        if getattr(given, field.name) != field.default
+    }
+    for name in (*_MEANING, "mode"):
+        then = baseline.bits if name == "bits" else getattr(recorded, name)
+        if chosen.get(name, then) != then:
+            flag = f"--{name.replace('_', '-')}"
+            taken = f"{flag} {hex(then) if name == 'mask' else then}" if then else f"no {flag}"
+            raise SettingError(
+                f"the baseline was taken with {taken}: leave {flag} out, or save another baseline"
+            )
+    return dataclasses.replace(recorded, **chosen)
