@@ -2,8 +2,9 @@
 
 python benchmarks/own_source.py claims      the advised claim, on 64 further windows
 python benchmarks/own_source.py fades       how soon a baseline sees each fade, in 100 runs
-python benchmarks/own_source.py steady      256 good windows, and 16 that have lost about 3%
+python benchmarks/own_source.py steady      256 good windows, and 16 that have lost 3% to 7%
 python benchmarks/own_source.py findings    `inspect` on 1,000 good megabytes
+python benchmarks/own_source.py picture     the README's picture
 """
 
 import argparse
@@ -12,6 +13,7 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from itertools import chain
+from pathlib import Path
 
 import fault_sources as sources
 import numpy as np
@@ -21,6 +23,7 @@ from stream_lrs._diagnosis.claim import advise
 from stream_lrs._diagnosis.inspection import inspect
 from stream_lrs._diagnosis.recording import take_baseline
 from stream_lrs._diagnosis.subject import Subject
+from stream_lrs._outputs.plots import entropy_over_time
 
 WINDOW = 1 << 20
 BATCH = 8
@@ -126,19 +129,36 @@ def kinds_found(seed: int) -> list[str]:
     return [finding.kind for finding in inspect(subject).findings]
 
 
+def draw_a_fade() -> None:
+    random = np.random.default_rng(5)
+    monitor = Monitor(baseline=baseline_of("multiplier, gain 1.82", random))
+    gains = [1.82] * 12 + np.linspace(1.82, 1.68, 24).tolist()
+    events = [
+        each for gain in gains for each in monitor.feed(sources.multiplier(random, WINDOW, gain))
+    ]
+    figure = entropy_over_time([event.to_dict() for event in events], "a fading board")
+    figure.savefig(Path(__file__).parents[1] / "docs/images/timeline.png", dpi=100)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("part", choices=["claims", "fades", "steady", "findings"])
+    parser.add_argument("part", choices=["claims", "fades", "steady", "findings", "picture"])
     part = parser.parse_args().part
+    if part == "picture":
+        return draw_a_fade()
     with ProcessPoolExecutor() as pool:
         if part == "findings":
             found = list(pool.map(kinds_found, range(1000), chunksize=10))
             print(f"{sum(map(bool, found))} of 1,000 had a finding", Counter(chain(*found)))
-            return
+            return None
         row, names, heading = {
             "claims": (claim_row, RAW, "SP 800-90B | refuted by | advised | alarms"),
             "fades": (fade_rows, FADES, "fade | caught | delay in windows: median / worst"),
-            "steady": (steady_row, [*SLIGHT_LOSSES, "timing jitter"], "good | 3% lost"),
+            "steady": (
+                steady_row,
+                [*SLIGHT_LOSSES, "timing jitter"],
+                "good: alarms; least margin | slightly weaker",
+            ),
         }[part]
         print(f"| source | {heading} |", flush=True)
         for line in pool.map(row, names):

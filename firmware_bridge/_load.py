@@ -44,7 +44,7 @@ class Capture:
     packed: bool = False
     """Whether `open_stream` gives this input as a bit stream."""
     numbers: bytes = field(default=b"", repr=False)
-    """If asked for and masked: the whole number behind each sample, as little-endian int64."""
+    """If asked for: the whole numbers as little-endian int64, unless they are just the samples."""
     outliers: str | None = None
     """Of those numbers, the few that are far larger than the rest, in words."""
 
@@ -115,24 +115,20 @@ def load(
     elif take and len(samples) < take and not cut:
         notes.append(f"input ended after {len(samples):,} of the {take:,} samples asked for")
     bits = stream.bits
-    if guess and name in ("samples", "decimal") and not (options.bits or options.mask):
-        bits = width_of(samples)
-    if guess:
-        notes.insert(0, _took_it_for(guess, bits))
-    if not (numbers and guess) and (hint := _doubt(stream.head, options, guess)):
-        notes.append(hint)
     whole = memoryview(b"".join(kept)).cast("q")
     if options.channel and name in TEXT_FORMATS:
         whole = whole[options.channel - 1 :: options.channels]
-    return Capture(
-        samples,
-        bits,
-        name,
-        tuple(notes),
-        decoder.packed,
-        whole[skipped : skipped + len(samples)].tobytes(),
-        decoder.census.outliers() if kept and decoder.census else None,
-    )
+    wide = whole[skipped : skipped + len(samples)].tobytes()
+    if wide[::8] == samples and wide.count(0) - samples.count(0) == 7 * len(samples):
+        wide = b""
+    if guess and name in ("samples", "decimal") and not (options.bits or options.mask or wide):
+        bits = width_of(samples)
+    if guess:
+        notes.insert(0, _took_it_for(guess, None if unmasked and wide else bits))
+    if not (numbers and guess) and (hint := _doubt(stream.head, options, guess)):
+        notes.append(hint)
+    outliers = decoder.census.outliers() if wide and decoder.census else None
+    return Capture(samples, bits, name, tuple(notes), decoder.packed, wide, outliers)
 
 
 class _Probe:
@@ -252,7 +248,9 @@ def _collect(
     return b"".join(parts), skipped, notes
 
 
-def _took_it_for(guess: Guess, bits: int) -> str:
+def _took_it_for(guess: Guess, bits: int | None) -> str:
+    if bits is None:
+        return f"read as {guess.looks_like}; --format overrides that"
     if guess.format == "packed":
         return "read as packed bits; for one sample a byte, give --format samples"
     if guess.format == "samples":

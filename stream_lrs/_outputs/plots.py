@@ -46,7 +46,7 @@ def entropy_over_time(records: Iterable[dict[str, Any]], title: str) -> Figure:
         if label == "stable estimate":
             style = {"color": "black", "zorder": 3, "marker": "." if len(points) < 50 else ""}
         elif label == "forecast":
-            style = {"color": "tab:green", "zorder": 2.5}
+            style = {"color": "tab:purple", "zorder": 2.5}
         elif label == "claim":
             style = {"color": "tab:red", "linestyle": "--", "linewidth": 1}
         above.plot(*zip(*points, strict=True), label=label, **style)

@@ -11,10 +11,6 @@ from stream_lrs.events import Alarm, Event, Notice, Summary, Window
 
 # A window that passes with less than this much of the claim needs a word of explanation.
 _PUZZLING_SHORTFALL = 0.9
-_INSPECT = (
-    "`stream-lrs inspect`, on this source or on a window that --save-alarms kept, says what is odd "
-    "and what to do next"
-)
 
 
 class Commentary:
@@ -28,7 +24,6 @@ class Commentary:
             self._hinted = True
             if hint := format_hint(self._stream.head, self._options):
                 yield Notice(event.offset, hint)
-            yield Notice(event.offset, _INSPECT)
         elif isinstance(event, Window) and event.passed and not self._explained:
             claim = self._settings.claim
             if event.stable_min_entropy < _PUZZLING_SHORTFALL * claim:

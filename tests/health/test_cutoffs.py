@@ -83,5 +83,5 @@ def test_the_shares_and_the_reserve_make_up_the_budget():
         for bits in (1, 8)
         for check in checks_for(checked_settings(True, bits, false_alarm=0.01))
     }
-    assert len(shares) == len(CHECKS)
+    assert len(shares) == sum(check.weight > 0 for check in CHECKS)
     assert sum(shares.values()) == pytest.approx(0.01)

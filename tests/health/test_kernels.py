@@ -139,3 +139,11 @@ def test_a_long_span_is_still_recognised_with_fewer_anchors():
     index, distance = ReplayTable(1, 8000, 12).scan(packed, 0, 100_002, 0)
     assert distance == 50_001
     assert 58_000 <= index < 68_000
+
+
+@given(st.data(), widths, st.integers(0, 9))
+def test_matches_at_one_lag(data, bits, before):
+    samples = np.append(data.draw(sample_arrays(bits)), np.uint8(0))
+    lag = data.draw(st.integers(1, len(samples)))
+    expected = sum(a == b for a, b in zip(samples, samples[lag:], strict=False))
+    assert lags.count_at(*span_of(samples, bits, before), lag) == expected

@@ -37,11 +37,9 @@ def inspect_capture(capture: Capture, args: argparse.Namespace) -> "Inspection":
 
     from stream_lrs._diagnosis.inspection import inspect
 
-    numbers = np.frombuffer(capture.numbers, "<i8")
-    wide = len(numbers) and not np.array_equal(numbers, np.frombuffer(capture.samples, np.uint8))
     return inspect(
         subject_of(capture, args),
-        numbers if wide else None,
+        np.frombuffer(capture.numbers, "<i8") if capture.numbers else None,
         masked=bool(args.mask or args.mode or args.bits),
         outliers=capture.outliers,
     )

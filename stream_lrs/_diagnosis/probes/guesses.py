@@ -9,6 +9,7 @@ from stream_lrs._diagnosis.probes.base import SIGMAS, Finding, odd
 from stream_lrs._diagnosis.subject import Subject
 from stream_lrs._health import wording
 from stream_lrs._health.budget import chernoff_fraction
+from stream_lrs._kernels.assess import tallies
 
 _NEXT = (
     "Raw noise may be like that: `stream-lrs assess` says what to claim. Whitened output may not."
@@ -23,7 +24,7 @@ def bias(subject: Subject) -> Iterator[Finding]:
         ones = int(np.count_nonzero(subject.samples))
         counts = np.array([total - ones, ones])
     else:
-        counts = np.bincount(subject.samples, minlength=1 << bits)
+        counts = np.array(tallies.value_counts(subject.samples)[: 1 << bits])
     rate = int(counts.max()) / total
     if bits > 1 and (weak := _weak_bits(counts.tolist(), bits)):
         yield weak

@@ -54,14 +54,15 @@ def line_ends(subject: Subject) -> Iterator[Finding]:
 
 def sequential(subject: Subject) -> Iterator[Finding]:
     """At the default claim, which only a nearly uniform capture should meet."""
-    if not subject.nearly_uniform:
-        return
     settings, tape, total = subject.settings, subject.tape, len(subject)
     share = Share(2.0**-20 / total, 1)
-    for kind, test in (("burst", Bias), ("burst", ShortMemory), ("constant_word", RepeatedWord)):
+    tests = (("burst", Bias), ("burst", ShortMemory), ("constant_word", RepeatedWord))
+    for kind, test in tests if subject.nearly_uniform else ():
         check = test(settings, share)
         if found := check.scan(tape, 0, total) or check.catch_up(tape, total):
             yield odd(kind, f"by sample {found.offset:,}, {found.message}", test.cause, faulty=True)
-    last = Counted(settings, tape, max(0, total - settings.window), total, total)
-    if BitPeriod.applies_to(settings) and (found := BitPeriod(settings, share).examine(last)):
-        yield odd(BitPeriod.name, found.message, BitPeriod.cause)
+    # One stuck bit in 3 leaves about this much.
+    if BitPeriod.applies_to(settings) and subject.entropy > 0.55:
+        last = Counted(settings, tape, max(0, total - settings.window), total, total)
+        if found := BitPeriod(settings, share).examine(last):
+            yield odd(BitPeriod.name, found.message, BitPeriod.cause)

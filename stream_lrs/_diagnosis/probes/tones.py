@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from stream_lrs._diagnosis.probes.base import Finding, odd
 
-LONGEST = 1 << 20
+LONGEST = 1 << 19
 
 _LOWEST_BIN = 8
 _NEIGHBOURS = 256

@@ -72,4 +72,5 @@ class Check:
     def alarm(
         self, offset: int, value: float, cutoff: float, message: str, cause: str | None = None
     ) -> Alarm:
-        return Alarm(offset, self.name, value, cutoff, message, cause or self.cause)
+        cause = f"{cause or self.cause} (`stream-lrs inspect` says more)"
+        return Alarm(offset, self.name, value, cutoff, message, cause)

@@ -39,4 +39,4 @@ def _linear_relation(stretch: Stretch) -> Iterator[Trait]:
     check = _RelationAtAnyClaim(dataclasses.replace(stretch.settings, claim=claim), share)
     check.forget(stretch.start)
     if isinstance(found := check.scan(stretch.tape, stretch.start, stretch.stop), Alarm):
-        yield Trait(kind, found.message, found.cause, 1 - found.value / ROW_BITS)
+        yield Trait(kind, found.message, check.cause, 1 - found.value / ROW_BITS)

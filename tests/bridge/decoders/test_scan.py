@@ -151,3 +151,15 @@ def test_bad_settings_are_refused(arguments):
 def test_a_start_outside_the_text_is_refused(start):
     with pytest.raises(ValueError, match="outside"):
         Scanner(16, 0, 0, 0, 0).scan(b"abc", start)
+
+
+@given(
+    st.lists(st.lists(st.integers(-(2**63), 2**64 - 1) | st.integers(0, 999), max_size=3)),
+    st.sampled_from(["\n", "\r\n", "\r"]),
+)
+def test_the_numbers_behind_a_mask_are_kept_with_their_lines(rows, end):
+    scanner = Scanner(10, 4, 0xF0, 0, 0)
+    scanner.scan("".join(" ".join(map(str, row)) + end for row in rows).encode())
+    expected = [(line, number % 2**64) for line, row in enumerate(rows) for number in row]
+    numbers = memoryview(scanner.unmasked()).cast("Q")
+    assert [(scanner.lines_before(at), each) for at, each in enumerate(numbers)] == expected

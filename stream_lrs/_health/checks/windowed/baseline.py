@@ -31,19 +31,22 @@ class BaselineCheck(Check):
         settings, standing = self.settings, window.standing
         assert settings.baseline is not None
         assert standing is not None
-        if standing.margin < 0:
-            message = (
-                f"{_TITLES[standing.figure]} fell from {standing.level:.3f} to "
-                f"{standing.value:.3f} bits a sample, by {1 - standing.value / standing.level:.1%} "
-                f"(cutoff {standing.floor:.3f})"
-            )
-            return self.alarm(window.stop, standing.value, standing.floor, message)
         usual = settings.baseline.structure
         # The lower of the two, so that a window which happens to do well is not held to more.
         entropy = min(window.forecast_entropy, settings.baseline.forecast)
         stretch = Stretch(settings, window.tape, window.start, window.stop, entropy, _SIGMAS, usual)
-        for trait in traits_of(stretch):
-            message = f"structure that the baseline lacks: {trait.message}"
-            allowed = stretch.allowed(trait.kind)
-            return self.alarm(window.stop, trait.extent, allowed, message, trait.cause)
-        return None
+        traits = traits_of(stretch)
+        said = [f"there is structure that the baseline lacks: {new.message}" for new in traits[:1]]
+        cause = traits[0].cause if traits else None
+        if standing.margin < 0:
+            fall = (
+                f"{_TITLES[standing.figure]} fell from {standing.level:.3f} to "
+                f"{standing.value:.3f} bits a sample, by {1 - standing.value / standing.level:.1%} "
+                f"(cutoff {standing.floor:.3f})"
+            )
+            message = ", and ".join([fall, *said])
+            return self.alarm(window.stop, standing.value, standing.floor, message, cause)
+        if not traits:
+            return None
+        allowed = stretch.allowed(traits[0].kind)
+        return self.alarm(window.stop, traits[0].extent, allowed, said[0], cause)
