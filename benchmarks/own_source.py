@@ -145,12 +145,13 @@ def main() -> None:
     parser.add_argument("part", choices=["claims", "fades", "steady", "findings", "picture"])
     part = parser.parse_args().part
     if part == "picture":
-        return draw_a_fade()
+        draw_a_fade()
+        return
     with ProcessPoolExecutor() as pool:
         if part == "findings":
             found = list(pool.map(kinds_found, range(1000), chunksize=10))
             print(f"{sum(map(bool, found))} of 1,000 had a finding", Counter(chain(*found)))
-            return None
+            return
         row, names, heading = {
             "claims": (claim_row, RAW, "SP 800-90B | refuted by | advised | alarms"),
             "fades": (fade_rows, FADES, "fade | caught | delay in windows: median / worst"),

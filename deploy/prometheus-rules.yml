@@ -28,9 +28,18 @@ groups:
           summary: No window has been tested on {{ $labels.instance }} for ten minutes
 
       - alert: EntropyMonitorDown
-        expr: up{job="stream-lrs"} == 0 or absent(up{job="stream-lrs"})
+        expr: up{job="stream-lrs"} == 0
         for: 2m
         labels:
           severity: critical
         annotations:
           summary: The monitor on {{ $labels.instance }} cannot be scraped
+
+      - alert: EntropyMonitorDown
+        # With no target there is no instance to name.
+        expr: absent(up{job="stream-lrs"})
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: Prometheus has no target under the job stream-lrs

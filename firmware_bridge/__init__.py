@@ -7,7 +7,8 @@ Data goes one way: link -> reader thread -> decoder -> events. `open_stream` fol
 from typing import TYPE_CHECKING
 
 from firmware_bridge._boards.profiles import PROFILES
-from firmware_bridge._decoders.recognise import format_hint
+from firmware_bridge._decoders.hints import format_hint
+from firmware_bridge._decoders.words import guess_words
 from firmware_bridge._devices import Device, find_devices
 from firmware_bridge._errors import OptionError, SourceError
 from firmware_bridge._events import Data, End, Gap, Notice, Resumed, Stalled
@@ -34,6 +35,7 @@ __all__ = [
     "Stream",
     "find_devices",
     "format_hint",
+    "guess_words",
     "load",
     "open_stream",
 ]

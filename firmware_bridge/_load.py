@@ -5,21 +5,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
-from firmware_bridge._decoders.recognise import (
-    Guess,
-    container_of,
-    format_hint,
-    guess_binary,
-    guess_text,
-    guess_words,
-    width_of,
-    words_hint,
-)
+from firmware_bridge._decoders.base import counted
+from firmware_bridge._decoders.hints import format_hint, words_hint
+from firmware_bridge._decoders.recognise import Guess, guess_binary, guess_text, width_of
 from firmware_bridge._errors import OptionError, SourceError
 from firmware_bridge._events import Data, End, Gap, Notice, Stalled
 from firmware_bridge._links.base import Link
+from firmware_bridge._links.containers import container_of, refusal
 from firmware_bridge._links.reader import Finished, Item, Reader
-from firmware_bridge._options import TEXT_FORMATS, WORD_TYPES, Options
+from firmware_bridge._options import ARRAY_FORMATS, FORMATS, WORD_TYPES, Options
 from firmware_bridge._source import resolve
 from firmware_bridge._stream import Stream
 
@@ -30,7 +24,8 @@ _PROBE_BYTES = 1 << 20
 _SMALLEST_PROBE = 256
 _MOST_NOTES = 12
 _WAIT = 0.25
-_NUMBER_FORMATS = {"decimal", *WORD_TYPES} - {"samples"}
+# Those whose samples are as wide as the largest, when recognised.
+_FITTED = ("samples", "decimal", "log", "volts", *ARRAY_FORMATS)
 
 
 @dataclass(frozen=True)
@@ -47,6 +42,10 @@ class Capture:
     """If asked for: the whole numbers as little-endian int64, unless they are just the samples."""
     outliers: str | None = None
     """Of those numbers, the few that are far larger than the rest, in words."""
+    options: Options | None = None
+    """Those that make `open_stream` read the input in the same way."""
+    doubt: str | None = None
+    """Why the format that was recognised may be the wrong one."""
 
 
 def load(
@@ -66,7 +65,12 @@ def load(
     With `if_endless`, a source that never ends gives that many samples, and any other is cut at
     `limit` instead of being refused.
     """
-    from firmware_bridge._decoders.formats import decoder_for, format_of, one_sample_a_byte
+    from firmware_bridge._decoders.formats import (
+        decoder_for,
+        format_of,
+        is_bit_stream,
+        one_sample_a_byte,
+    )
 
     if take is not None and not 1 <= take <= limit:
         raise OptionError(
@@ -74,10 +78,10 @@ def load(
             "`stream-lrs monitor` tests input of any length"
         )
     # A capture is one unbroken stretch.
-    options = replace(options, reconnect=False)
+    given, options = options, replace(options, reconnect=False)
     with contextlib.ExitStack() as cleanup:
         with contextlib.ExitStack() as held:
-            found = resolve(source, options, held)
+            found = resolve(source, options, held, recognises=True)
             link = found.link
             if known := bool(options.format or found.mode):
                 decoder_for(options, found.mode, link)  # Bad options must not touch the board.
@@ -97,9 +101,11 @@ def load(
         probe = _Probe(reader, link, options.stall_timeout)
         guess = None if known else _recognise(probe, options, limit, take)
         if guess:
-            options = replace(options, format=guess.format)
+            word_bits = options.word_bits or guess.word_bits
+            options = replace(options, format=guess.format, word_bits=word_bits)
         name = format_of(options, found.mode)
-        unmasked = numbers and name in _NUMBER_FORMATS and not (options.mask or options.bits)
+        one_each = name != "samples" and not is_bit_stream(name, options)
+        unmasked = numbers and one_each and not (options.mask or options.bits)
         decoding = replace(options, mask=0xFF) if unmasked and not found.mode else options
         decoder = decoder_for(decoding, found.mode, link)
         kept: list[bytes] = []
@@ -109,26 +115,49 @@ def load(
             _check_size(link, name, options, decoder, limit)
         stream = Stream(found, options, reader, one_sample_a_byte(decoder), probe.items)
         probe.items.clear()
-        samples, skipped, notes = _collect(stream, limit, take, progress)
+        samples, skipped, notes = _collect(stream, options, limit, take, progress)
+        if len(samples) == take:
+            notes += [each.message for each in stream._new_remarks()]
     if len(samples) == take and cut:
         notes.append(f"took the first {take:,} samples; --samples N takes another number")
     elif take and len(samples) < take and not cut:
         notes.append(f"input ended after {len(samples):,} of the {take:,} samples asked for")
     bits = stream.bits
     whole = memoryview(b"".join(kept)).cast("q")
-    if options.channel and name in TEXT_FORMATS:
+    if options.channel and name not in (*WORD_TYPES, *ARRAY_FORMATS):
         whole = whole[options.channel - 1 :: options.channels]
     wide = whole[skipped : skipped + len(samples)].tobytes()
     if wide[::8] == samples and wide.count(0) - samples.count(0) == 7 * len(samples):
         wide = b""
-    if guess and name in ("samples", "decimal") and not (options.bits or options.mask or wide):
+    if (
+        guess
+        and name in _FITTED
+        and not (options.bits or options.mask or options.word_bits or wide)
+    ):
         bits = width_of(samples)
     if guess:
-        notes.insert(0, _took_it_for(guess, None if unmasked and wide else bits))
-    if not (numbers and guess) and (hint := _doubt(stream.head, options, guess)):
-        notes.append(hint)
-    outliers = decoder.census.outliers() if wide and decoder.census else None
-    return Capture(samples, bits, name, tuple(notes), decoder.packed, wide, outliers)
+        notes.insert(0, _took_it_for(guess, options, None if unmasked and wide else bits))
+    doubt = _doubt(stream.head, options, guess)
+    if doubt and not (numbers and guess):
+        notes.append(doubt)
+    # A board's own framing is no format, and `packed` would be a compressed file's own bytes.
+    unnamed = name not in FORMATS or (name == "packed" and getattr(link, "compression", None))
+    return Capture(
+        samples,
+        bits,
+        name,
+        tuple(notes),
+        packed=decoder.packed,
+        numbers=wide,
+        outliers=decoder.census.outliers() if wide and decoder.census else None,
+        options=replace(
+            given,
+            format=None if unnamed else name,
+            bits=None if options.mask else bits,
+            word_bits=options.word_bits,
+        ),
+        doubt=doubt if guess else None,
+    )
 
 
 class _Probe:
@@ -161,11 +190,10 @@ def _recognise(probe: _Probe, options: Options, limit: int, take: int | None) ->
         # No format needs fewer bytes than packed bits, so this waits for little that is not wanted.
         size = min(size, max(take // 8, _SMALLEST_PROBE))
     head = probe.first(size)
-    if container := container_of(head):
-        raise SourceError(
-            f"{link.description} looks like {container}: extract the samples first, "
-            "or give --format to read it as it is"
-        )
+    if (container := container_of(head)) in ARRAY_FORMATS:
+        return Guess(container, f"a .{container} file")
+    if container:
+        raise SourceError(f"{link.description} {refusal(container)}")
     text = guess_text(head, options)
     if text and text.format:
         return text
@@ -179,12 +207,12 @@ def _recognise(probe: _Probe, options: Options, limit: int, take: int | None) ->
             f"{link.description} looks like {text.looks_like}, but not plainly hex, binary or "
             "decimal numbers: for a table give --column N, and otherwise give --format"
         )
-    if not head and (options.column or options.word_bits):
+    if not head and (options.column or options.word_bits or options.skip_bad_lines):
         return Guess("hex", "nothing")  # So that the error is about the input, not the flag.
     if options.lsb_first:
         return Guess("packed", "packed bits")
-    if options.mask and not options.channels and (words := guess_words(head)):
-        raise SourceError(f"{link.description} has no --format, and {words_hint(words)}")
+    if options.mask and not options.channels and (words := words_hint(head)):
+        raise SourceError(f"{link.description} has no --format, and {words[1]}")
     if options.bits or options.mask:
         return Guess("samples", "samples, one a byte")
     if take is None and width_of(head) < 8:
@@ -208,12 +236,16 @@ def _check_size(link: Link, name: str, options: Options, decoder: "Decoder", lim
 
 
 def _collect(
-    stream: Stream, limit: int, take: int | None, progress: Callable[[int], None] | None
+    stream: Stream,
+    options: Options,
+    limit: int,
+    take: int | None,
+    progress: Callable[[int], None] | None,
 ) -> tuple[bytes, int, list[str]]:
     """The samples, how many before a gap were given up, and the notes."""
     parts: list[bytes] = []
     notes: list[str] = []
-    count = skipped = 0
+    count = skipped = joined = 0
     while count != take:
         event = stream.poll(_WAIT, min(1 << 22, (take or limit + 1) - count))
         if isinstance(event, Data):
@@ -223,11 +255,14 @@ def _collect(
                 raise _too_long(stream.description, limit)
             if progress:
                 progress(count)
+        elif isinstance(event, Gap) and options.skip_bad_lines and not event.board_failed:
+            joined += 1
         elif isinstance(event, Gap):
             if take is None or not stream.live:
                 raise SourceError(
                     f"{stream.description} has a gap after {count:,} samples ({event.reason}): "
-                    f"give --samples {count} for the part before it, or use `stream-lrs monitor`"
+                    f"give --samples {count} for the part before it, --skip-bad-lines to join the "
+                    "parts of a text, or use `stream-lrs monitor`"
                 )
             notes.append(f"started again after {count:,} samples: {event.reason}")
             parts, count, skipped = [], 0, skipped + count
@@ -242,29 +277,36 @@ def _collect(
             notes.append(event.message)
         elif isinstance(event, End):
             break
+    if joined:
+        notes.append(f"joined the samples across {counted(joined, 'gap')}")
     if not count:
         cause = f"holds no samples ({notes[-1]})" if notes else "holds no samples"
         raise SourceError(f"{stream.description} {cause if stream.head else 'is empty'}")
     return b"".join(parts), skipped, notes
 
 
-def _took_it_for(guess: Guess, bits: int | None) -> str:
+def _took_it_for(guess: Guess, options: Options, bits: int | None) -> str:
     if bits is None:
         return f"read as {guess.looks_like}; --format overrides that"
     if guess.format == "packed":
         return "read as packed bits; for one sample a byte, give --format samples"
     if guess.format == "samples":
         return f"read as {bits}-bit samples, one a byte; --bits or --format packed overrides that"
-    if guess.format == "decimal":
-        return f"read as decimal text, {bits}-bit samples; --bits or --format overrides that"
+    if guess.word_bits:
+        return (
+            f"read as {guess.looks_like}, with every bit of {guess.word_bits}-bit words; "
+            "--word-bits or --mask overrides that"
+        )
+    if guess.format in _FITTED and not options.word_bits:
+        return f"read as {guess.looks_like}, {bits}-bit samples; --bits or --format overrides that"
     return f"read as {guess.looks_like}, a bit stream; --format overrides that"
 
 
 def _doubt(head: bytes, options: Options, guess: Guess | None) -> str | None:
     """A warning that the input was read as something that it hardly is."""
     if options.format in ("packed", "samples") and not options.channels:
-        if guess and (words := guess_words(head)):
-            return words_hint(words)
+        if guess and (words := words_hint(head)):
+            return words[1]
         if not guess_text(head, options):
             return None
     elif options.format != "binary-text":

@@ -10,7 +10,9 @@ from firmware_bridge._errors import OptionError
 
 TEXT_FORMATS = ("hex", "binary-text", "decimal")
 WORD_TYPES = {"samples": "u1", "u16le": "<u2", "u16be": ">u2", "u32le": "<u4", "u32be": ">u4"}
-FORMATS = ("packed", *WORD_TYPES, *TEXT_FORMATS)
+LINE_FORMATS = ("dump", "base64", "log", "volts", "dieharder")
+ARRAY_FORMATS = ("npy", "wav")
+FORMATS = ("packed", *WORD_TYPES, *TEXT_FORMATS, *LINE_FORMATS, *ARRAY_FORMATS)
 FLOW_CONTROLS = ("none", "rtscts", "xonxoff")
 MAX_WORD_BITS = 256
 
@@ -35,6 +37,8 @@ class Options:
     reconnect: bool = True
     stall_timeout: float = 60.0
     discard: int = 0
+    skip_bad_lines: bool = False
+    endless: bool = False
 
     def __post_init__(self) -> None:
         _check_choice("--format", self.format, FORMATS)

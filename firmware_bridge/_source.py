@@ -9,8 +9,9 @@ from firmware_bridge._boards.driver import BoardLink, PolledLink
 from firmware_bridge._boards.profiles import GENERIC, Mode, Profile, profile_named, profile_with_id
 from firmware_bridge._errors import OptionError, SourceError
 from firmware_bridge._links.base import Link, Port, cannot_open
+from firmware_bridge._links.containers import Unpacking
 from firmware_bridge._links.files import DeviceLink, FifoLink, FileLink, PipeLink
-from firmware_bridge._options import TEXT_FORMATS, Options
+from firmware_bridge._options import LINE_FORMATS, TEXT_FORMATS, Options
 
 _SCHEMES = "tcp://HOST:PORT, rfc2217://HOST:PORT or unix://PATH"
 
@@ -24,17 +25,23 @@ class Source:
     notices: tuple[str, ...]
 
 
-def resolve(source: str, options: Options, held: contextlib.ExitStack) -> Source:
-    """`held` gets what must stay open until the link is."""
+def resolve(
+    source: str, options: Options, held: contextlib.ExitStack, *, recognises: bool = False
+) -> Source:
+    """`held` gets what must stay open until the link is. `recognises`: the caller finds formats."""
     link = _link_to(source, options, held)
     profile = _profile_for(link, options)
     _check_line_options(link, profile, options)
     if profile is GENERIC:
         if options.mode not in (None, GENERIC.modes[0].name):
             raise OptionError(f"--mode needs --device: {link.description} is no recognised board")
+        # A device or a port gives noise, which must never be taken for a file's header.
+        if not (link.endless or isinstance(link, DeviceLink)):
+            untold = options.format is None and not recognises
+            link = Unpacking(link, as_it_is=options.format == "packed", refuse_others=untold)
         return Source(link, None, ())
     mode = profile.mode(options.mode)
-    notices = [_whitening_notice(profile)] if mode.whitened else []
+    notices = [_whitening_notice(profile)] * mode.whitened + list(mode.caveats)
     if (mode.knock_baud or mode.parity) and isinstance(link, Port) and not link.controls_line:
         notices.append(
             f"{link.description} cannot select a {profile.title}'s mode, so mode {mode.name} is "
@@ -149,7 +156,7 @@ def _check_line_options(link: Link, profile: Profile, options: Options) -> None:
             f"a {profile.title}'s profile sets the line itself: omit {flag}, "
             "or give --device serial to read the port as it is"
         )
-    if options.flow_control == "xonxoff" and options.format not in TEXT_FORMATS:
+    if options.flow_control == "xonxoff" and options.format not in (*TEXT_FORMATS, *LINE_FORMATS):
         raise OptionError(
             "--flow-control xonxoff swallows bytes 0x11 and 0x13, so it needs a text --format"
         )

@@ -5,9 +5,10 @@ import os
 import time
 import weakref
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Self
 
+from firmware_bridge._decoders.hints import column_remark
 from firmware_bridge._errors import SourceError
 from firmware_bridge._events import Data, End, Event, Gap, Notice, Stalled
 from firmware_bridge._links.reader import Finished, Item, Reader
@@ -22,6 +23,7 @@ HEAD_BYTES = 8192
 _LONGEST_SILENT_STEP = 2.0
 _LONGEST_WAIT = 1.0
 _LONGEST_JOIN = 0.1
+_DECODED_AHEAD = 1 << 20
 
 
 def open_stream(source: str, options: Options = Options()) -> "Stream":  # noqa: B008
@@ -56,16 +58,17 @@ class Stream:
         self.live = source.link.live
         self.head = b""
         self._decoder = decoder
-        self._lsb_first = options.lsb_first
+        self._options = options
         self._stall_timeout = options.stall_timeout if self.live else 0
         self._undecoded: deque[Item] = deque(already_read)
         self._decoded: deque[bytes | Event | Exception] = deque(
             Notice(message) for message in (*source.link.notices, *source.notices)
         )
+        self._decoding: Iterator[bytes | Event] | None = None
         self._finished = False
         # A board's profile knows its readings, so its own mask needs no remark.
         self._census = decoder.census if options.mask else None
-        self._remarks: set[str] | None = None
+        self._remarks: list[str] | None = None
         self._silence = 0.0
         self._stall_reported = False
         self._just_delivered = False
@@ -88,7 +91,11 @@ class Stream:
         """A payload's bytes as they came, before `lsb_first` reversed their bits."""
         from firmware_bridge._decoders.binary import REVERSED_BYTES
 
-        return payload.translate(REVERSED_BYTES) if self._lsb_first and self.packed else payload
+        return (
+            payload.translate(REVERSED_BYTES)
+            if self._options.lsb_first and self.packed
+            else payload
+        )
 
     def __enter__(self) -> Self:
         return self
@@ -146,6 +153,7 @@ class Stream:
         """A forked child must not get the bytes that its parent will get too."""
         if self._process is not None:
             self._process, self.head = None, b""
+            self._decoding = None
             self._undecoded.clear()
             self._decoded.clear()
             self._reader.disown()
@@ -174,43 +182,52 @@ class Stream:
 
     def _decode_next(self, wait: float) -> bool:
         """Whether the reader had anything."""
-        item = self._undecoded.popleft() if self._undecoded else self._reader.take(wait)
-        if item is None:
-            return False
+        if self._decoding is None:
+            item = self._undecoded.popleft() if self._undecoded else self._reader.take(wait)
+            if item is None:
+                return False
+            self._decoding = self._decode(item)
+        # A little at a time, since one line of a dump can stand for gigabytes.
+        size = 0
         try:
-            self._decode(item)
+            for event in self._decoding:
+                self._decoded.append(event)
+                size += len(event) if isinstance(event, bytes) else 0
+                if size >= _DECODED_AHEAD:
+                    return True
         except SourceError as error:
             self._finish(SourceError(f"{self.description}: {error}"))
+        self._decoding = None
         return True
 
-    def _decode(self, item: Item) -> None:
+    def _decode(self, item: Item) -> Iterator[bytes | Event]:
         if isinstance(item, bytes):
             self.head += item[: HEAD_BYTES - len(self.head)]
             if len(item) > (most := self._decoder.largest_feed):
                 self._undecoded.appendleft(item[most:])
                 item = item[:most]
-            self._decoded.extend(self._decoder.feed(item))
-            if (
-                self._census
-                and self._remarks is None
-                and self._census.has_seen_enough
-                and self.live
-            ):
-                self._remark()
+            yield from self._decoder.feed(item)
+            enough = self._census.has_seen_enough if self._census else len(self.head) == HEAD_BYTES
+            if self.live and enough and self._remarks is None:
+                yield from self._new_remarks()
         elif isinstance(item, Gap):
-            self._decoded.extend(self._decoder.finish(cut=self._decoder.joins_midway))
-            self._decoded.append(item)
+            yield from self._decoder.finish(cut=self._decoder.joins_midway)
+            yield item
         elif isinstance(item, Finished):
-            self._decoded.extend(self._decoder.finish(cut=item.cut))
-            self._remark()
+            yield from self._decoder.finish(cut=item.cut)
+            yield from self._new_remarks()
             self._finish(item.error)
         else:
-            self._decoded.append(item)
+            yield item
 
-    def _remark(self) -> None:
+    def _all_remarks(self) -> list[str]:
+        """What the mask or the column leaves out, as far as the input has shown."""
         remarks = list(self._census.remarks()) if self._census else []
-        self._decoded.extend(Notice(each) for each in remarks if each not in (self._remarks or ()))
-        self._remarks = set(remarks)
+        return [*remarks, *filter(None, [column_remark(self.head, self._options)])]
+
+    def _new_remarks(self) -> Iterator[Notice]:
+        said, self._remarks = self._remarks or [], self._all_remarks()
+        return (Notice(remark) for remark in self._remarks if remark not in said)
 
     def _finish(self, error: Exception | None) -> None:
         self._finished = True

@@ -1,9 +1,16 @@
 """Drive a board through a port, as its profile says."""
 
 import contextlib
+import re
 import time
 
-from firmware_bridge._boards.profiles import KNOCK, SWIFTRNG_BLOCK, Mode, Profile
+from firmware_bridge._boards.profiles import (
+    KNOCK,
+    SWIFTRNG_BLOCK,
+    SWIFTRNG_VERSION_REQUEST,
+    Mode,
+    Profile,
+)
 from firmware_bridge._errors import BoardFailed, LinkClosed, LinkFailed
 from firmware_bridge._links.base import CHUNK, Link, Port
 
@@ -12,6 +19,7 @@ SETTLE_TIME = 0.2
 """How long bytes of the previous mode may still be on their way."""
 KNOCK_SETTLE_TIME = 1.0
 REPLY_TIMEOUT = 2.0
+_VERSION_READS = 10
 
 
 class BoardLink(Link):
@@ -26,7 +34,8 @@ class BoardLink(Link):
         self.overruns = port.overruns and not mode.request
         if mode != profile.modes[0]:
             steps = len(KNOCK) + 1 if mode.knock_baud else 1
-            self.closing_time += steps * (KNOCK_PAUSE + port.line_change_time)
+            # Twice, since a stop may come just as the mode is being selected.
+            self.closing_time += 2 * steps * (KNOCK_PAUSE + port.line_change_time)
         self.stale_bytes = mode.stale_bytes
         self._port = port
         self._profile = profile
@@ -98,6 +107,8 @@ class BoardLink(Link):
 class PolledLink(BoardLink):
     """A board that answers each request with a block and a status byte."""
 
+    _version_known = False
+
     def start(self) -> None:
         super().start()
         self._reply = bytearray()
@@ -105,6 +116,9 @@ class PolledLink(BoardLink):
         self._asked = False
 
     def _read_running(self, limit: int) -> bytes:
+        if not self._version_known and self._mode is self._profile.modes[0]:
+            self._version_known = True
+            self.news += (self._what_the_output_is(),)
         if not self._asked:
             self._port.write(self._mode.request)
             self._asked = True
@@ -127,6 +141,26 @@ class PolledLink(BoardLink):
         self._reply.clear()
         self._asked = False
         return block
+
+    def _what_the_output_is(self) -> str:
+        self._port.write(SWIFTRNG_VERSION_REQUEST)
+        reply = b""
+        for _ in range(_VERSION_READS):
+            if len(reply := reply + self._port.read(5 - len(reply))) == 5:
+                break
+        if not (version := re.fullmatch(rb"(?s).((\d)\.\d)\0", reply)):
+            self._port.flush()
+            return "this SwiftRNG gave no version; from firmware 2.0 on, its stream is whitened"
+        firmware = f"this SwiftRNG has firmware {version[1].decode()}"
+        if int(version[2]) < 2:
+            return (
+                f"{firmware}, whose stream is not whitened (its maker's library does that on the "
+                "host): `stream-lrs assess` says what to claim"
+            )
+        return (
+            f"{firmware}, whose stream is whitened, which can hide a failing noise source; "
+            "--mode raw tests the noise itself"
+        )
 
     def _dropped(self) -> str:
         return f"; dropped a reply of {len(self._reply):,} bytes" if self._reply else ""

@@ -8,6 +8,7 @@ FRAMES = "TrueRNGpro frames"
 """The one wire format that only a profile can select."""
 
 SWIFTRNG_BLOCK = 16000
+SWIFTRNG_VERSION_REQUEST = b"v"
 KNOCK = (110, 300, 110)
 
 
@@ -29,6 +30,8 @@ class Mode:
     """What asks a polled board for one block."""
     stale_bytes: int = 0
     """How much the board goes on mixing while nobody reads."""
+    caveats: tuple[str, ...] = ()
+    """What a healthy verdict on it does not show."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,22 @@ class Profile:
 def _onerng_mode(name: str, summary: str, digit: int) -> Mode:
     whitened = digit % 2 == 0
     command = b"cmd%d\ncmdw\n" % digit
-    return Mode(name, summary, whitened, command=command, stale_bytes=0 if whitened else 7168)
+    diode, radio = digit < 4, digit & 2
+    caveats = []
+    if whitened:
+        caveats.append("its whitener, a CRC, adds no entropy: its maker gives about 7 bits in 8")
+    if diode and radio:
+        caveats.append("the radio would hide a stuck diode; --mode raw tests the diode alone")
+    elif diode and not whitened:
+        caveats.append("each bit is the XOR of two samples, so the diode is weaker than it looks")
+    return Mode(
+        name,
+        summary,
+        whitened,
+        command=command,
+        stale_bytes=0 if whitened else 7168,
+        caveats=tuple(f"OneRNG: {each}" for each in caveats),
+    )
 
 
 GENERIC = Profile("serial", "serial port", (Mode("normal", "whatever the board sends"),))
@@ -122,7 +140,7 @@ _BOARDS = (
         "swiftrng",
         "SwiftRNG",
         (
-            Mode("normal", "both sources, combined", whitened=True, request=b"x"),
+            Mode("normal", "both sources, combined", request=b"x"),
             Mode("raw", "noise source 1", format="samples", request=b"<"),
             Mode("raw2", "noise source 2", format="samples", request=b">"),
         ),

@@ -5,26 +5,10 @@ from numpy.typing import NDArray
 
 from firmware_bridge._decoders.base import Decoder, Output, counted
 from firmware_bridge._decoders.census import Census
-from firmware_bridge._errors import SourceError
+from firmware_bridge._decoders.numbers import MASK_ADVICE, Channel, Sampler, bits_of
 from firmware_bridge._events import Notice
 
-Words = NDArray[np.unsignedinteger]
-
 REVERSED_BYTES = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
-
-
-def take_bits(words: Words, mask: int) -> NDArray[np.uint8]:
-    """The bits of each word that `mask` selects, closed up in their order."""
-    samples = np.zeros(len(words), np.uint8)
-    filled = 0
-    while mask:
-        lowest = (mask & -mask).bit_length() - 1
-        run = (~(mask >> lowest) & ((mask >> lowest) + 1)).bit_length() - 1
-        ones = (1 << run) - 1
-        samples |= ((words >> lowest).astype(np.uint8) & ones) << filled
-        mask ^= ones << lowest
-        filled += run
-    return samples
 
 
 def group_bits(bits: NDArray[np.uint8], width: int) -> NDArray[np.uint8]:
@@ -60,22 +44,6 @@ class Units:
             yield Notice(f"dropped the last {counted(left, part)}: less than a whole {unit}")
 
 
-class Channel:
-    """Picks one of `count` interleaved channels; `number` counts from 1."""
-
-    def __init__(self, number: int, count: int) -> None:
-        self._first = self._next = number - 1
-        self._count = count
-
-    def pick(self, words: Words) -> Words:
-        picked = words[self._next :: self._count]
-        self._next = (self._next - len(words)) % self._count
-        return picked
-
-    def restart(self) -> None:
-        self._next = self._first
-
-
 class PackedDecoder(Decoder):
     packed = True
 
@@ -97,38 +65,17 @@ class WordDecoder(Decoder):
     def __init__(self, word_type: str, bits: int, mask: int | None, channel: Channel) -> None:
         self.bits = bits
         self._type = np.dtype(word_type)
-        self._mask = mask
         self._channel = channel
-        self._units = Units(self._type.itemsize)
-        self._offset = 0
-        self.census = None if mask is None else Census(mask, 8 * self._type.itemsize)
+        self._units = Units(size := self._type.itemsize)
+        self.census = None if mask is None else Census(mask, 8 * size)
+        advice = f"{MASK_ADVICE}, and check the byte order; --format packed tests every bit"
+        if size == 1:
+            advice = "raise --bits, or give --format packed for a bit stream"
+        self._sampler = Sampler(bits, mask, self.census, advice)
 
     def feed(self, chunk: bytes) -> Output:
-        words = self._channel.pick(np.frombuffer(self._units.whole(chunk), self._type))
-        if not len(words):
-            return
-        if self._mask and self.census:
-            self.census.note(words)
-            yield take_bits(words, self._mask).tobytes()
-        elif int(words.max()) >> self.bits:
-            wide = int(np.argmax(words > (1 << self.bits) - 1))
-            if wide:
-                yield words[:wide].astype(np.uint8).tobytes()
-            raise self._too_wide(self._offset + wide, int(words[wide]).bit_length())
-        else:
-            unchanged = words.size == words.nbytes == len(chunk)
-            yield chunk if unchanged else words.astype(np.uint8).tobytes()
-        self._offset += len(words)
-
-    def _too_wide(self, offset: int, width: int) -> SourceError:
-        if self._type.itemsize == 1:
-            advice = "raise --bits, or give --format packed for a bit stream"
-        else:
-            advice = "choose up to 8 bits with --mask (0xff is the low 8), and check the byte order"
-        return SourceError(
-            f"the sample at offset {offset} needs {width} bits, more than --bits {self.bits}; "
-            f"{advice}"
-        )
+        words = np.frombuffer(self._units.whole(chunk), self._type)
+        return self._sampler.samples(self._channel.pick(words))
 
     def finish(self, *, cut: bool) -> Output:
         self._channel.restart()
@@ -235,3 +182,31 @@ class ReversedWords(Stage):
 
     def _restart(self, *, quiet: bool) -> Output:
         return self._units.finish("digit", "word", quiet=quiet)
+
+
+class WholeNumbers(Stage):
+    """Every bit of the numbers that a masked decoder reads, one a byte."""
+
+    def __init__(self, inner: Decoder, width: int, lsb_first: bool) -> None:
+        super().__init__(inner)
+        assert inner.census is not None
+        self._numbers = inner.census.kept = []
+        self.census, self._width, self._lsb_first = None, width, lsb_first
+
+    def _convert(self, payload: bytes) -> bytes:
+        words = np.frombuffer(b"".join(self._numbers), "<u8")
+        self._numbers.clear()
+        return bits_of(words, self._width, self._lsb_first)
+
+
+class Bytes(Stage):
+    """The bytes that a decoder finds in text, as a bit stream."""
+
+    packed = True
+
+    def __init__(self, inner: Decoder, bits: int, lsb_first: bool) -> None:
+        super().__init__(inner)
+        self.bits, self._lsb_first = bits, lsb_first
+
+    def _convert(self, payload: bytes) -> bytes:
+        return payload.translate(REVERSED_BYTES) if self._lsb_first else payload

@@ -20,9 +20,10 @@ _MOST_WORDS = 1 << 18
 
 
 class Census:
-    """`width` is that of a binary word. Text has none, and may have negative numbers."""
+    """`width` is that of a binary word; with none, numbers have 64 bits and may be negative."""
 
-    def __init__(self, mask: int, width: int | None = None) -> None:
+    def __init__(self, mask: int, width: int | None = None, *, text: bool = False) -> None:
+        self._text = text
         self.count = 0
         self.kept: list[bytes] | None = None
         """Set it to a list, and it gets the numbers as little-endian words of 64 bits."""
@@ -40,7 +41,7 @@ class Census:
     def note(self, words: NDArray[Any], line_of: Callable[[int], int] | None = None) -> None:
         if self.kept is not None:
             self.kept.append(words.astype("<u8").tobytes())
-        if self._width:
+        if not self._text:
             words = words[: _MOST_WORDS - self.count]
         signed = words.view(np.int64) if self._width is None else words
         lengths = np.frexp(signed.astype(np.float64))[1]
@@ -61,7 +62,7 @@ class Census:
         if not (far := sum(self._counts[usual + 1 :])):
             return None
         _, where = min(self._first_place[n] for n in range(usual + 1, 65) if self._counts[n])
-        cause = "" if self._width else "; they may have run together where a line end was lost"
+        cause = "; they may have run together where a line end was lost" * self._text
         return (
             f"{counted(far, 'number')} of {self.count:,} {'is' if far == 1 else 'are'} far larger "
             f"than the rest, the first {where}{cause}"

@@ -1,24 +1,28 @@
 """Build the decoder that the options and the board's mode call for, or say why there is none."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from firmware_bridge._boards.profiles import FRAMES, Mode
 from firmware_bridge._decoders.base import Decoder
 from firmware_bridge._decoders.binary import (
-    Channel,
+    Bytes,
     Grouped,
     Nibbles,
     OneChannel,
     PackedDecoder,
     ReversedWords,
+    WholeNumbers,
     WordDecoder,
 )
 from firmware_bridge._decoders.frames import FrameDecoder
+from firmware_bridge._decoders.numbers import Channel
 from firmware_bridge._errors import OptionError
 from firmware_bridge._links.base import Link
-from firmware_bridge._options import TEXT_FORMATS, WORD_TYPES, Options
+from firmware_bridge._options import ARRAY_FORMATS, LINE_FORMATS, TEXT_FORMATS, WORD_TYPES, Options
 
 DIGIT_BITS = {"hex": 4, "binary-text": 1}
+_BYTE_FORMATS = ("packed", "dump", "base64")
 
 
 def format_of(options: Options, mode: Mode | None) -> str:
@@ -37,8 +41,18 @@ def decoder_for(options: Options, mode: Mode | None, link: Link) -> Decoder:
     channel = Channel(options.channel or 1, options.channels or 1)
     if name in WORD_TYPES:
         return WordDecoder(WORD_TYPES[name], sample_bits, options.mask, channel)
+    if name in ARRAY_FORMATS:
+        from firmware_bridge._decoders.arrays import NpyDecoder, WavDecoder
+
+        return (NpyDecoder if name == "npy" else WavDecoder)(options)
     if name == "packed":
         decoder: Decoder = PackedDecoder(options.bits or 1, options.lsb_first)
+    elif name in LINE_FORMATS:
+        decoder = _line_decoder(name, options, link)
+    elif name == "decimal" and options.word_bits and not options.mask:
+        masked = _text_decoder(name, replace(options, mask=1, bits=None), 1, link)
+        whole = WholeNumbers(masked, options.word_bits, options.lsb_first)
+        decoder = Grouped(whole, options.bits or 1)
     else:
         decoder = _text_decoder(name, options, sample_bits, link)
     return OneChannel(one_sample_a_byte(decoder), channel) if options.channel else decoder
@@ -46,6 +60,28 @@ def decoder_for(options: Options, mode: Mode | None, link: Link) -> Decoder:
 
 def one_sample_a_byte(decoder: Decoder) -> Decoder:
     return Grouped(decoder, decoder.bits) if decoder.packed else decoder
+
+
+def _line_decoder(name: str, options: Options, link: Link) -> Decoder:
+    from firmware_bridge._decoders.lines import base64_text, dieharder, dump, log, volts
+
+    kinds: dict[str, Callable[..., Decoder]] = {
+        "dump": dump.DumpDecoder,
+        "base64": base64_text.Base64Decoder,
+        "log": log.LogDecoder,
+        "volts": volts.VoltsDecoder,
+        "dieharder": dieharder.DieharderDecoder,
+    }
+    decoder = kinds[name](options, live=link.live, joins_midway=link.joins_midway)
+    if name in _BYTE_FORMATS:
+        return Bytes(decoder, options.bits or 1, options.lsb_first)
+    return Grouped(decoder, options.bits or 1) if is_bit_stream(name, options) else decoder
+
+
+def is_bit_stream(name: str, options: Options) -> bool:
+    """Whether samples are cut from a stream of bits, and not one from each number."""
+    whole_words = name in (*_BYTE_FORMATS, *DIGIT_BITS, "dieharder") or options.word_bits
+    return bool(whole_words) and not options.mask
 
 
 def _text_decoder(name: str, options: Options, sample_bits: int, link: Link) -> Decoder:
@@ -84,16 +120,23 @@ def _for_adc(options: Options, mode: Mode) -> Options:
 
 def _check(name: str, options: Options) -> None:
     """A flag that did nothing would leave the user believing that other bits were tested."""
-    if options.channel and not options.channels:
+    if options.channel and not options.channels and name not in ARRAY_FORMATS:
         raise OptionError("--channel needs --channels, the number of interleaved channels")
     if options.channels and not options.channel:
         raise OptionError("--channels needs --channel, the one to read")
-    if options.column and name not in TEXT_FORMATS:
-        raise OptionError(f"--column is for text formats, not {name}: use --channel and --channels")
-    if options.word_bits and name not in DIGIT_BITS:
-        raise OptionError(f"--word-bits is for hex and binary-text, not {name}")
-    if options.lsb_first and (options.mask or name not in ("packed", *DIGIT_BITS)):
-        raise OptionError("--lsb-first is for bit streams: packed, or hex or binary-text unmasked")
+    if options.column and name not in (*TEXT_FORMATS, "volts"):
+        raise OptionError(
+            f"--column is for {', '.join(TEXT_FORMATS)} and volts, not {name}: "
+            "use --channel and --channels"
+        )
+    if options.skip_bad_lines and name not in (*TEXT_FORMATS, *LINE_FORMATS):
+        raise OptionError(f"--skip-bad-lines is for text formats, not {name}")
+    if options.word_bits and name not in (*TEXT_FORMATS, "log"):
+        raise OptionError(f"--word-bits is for {', '.join(TEXT_FORMATS)} and log, not {name}")
+    if (options.word_bits or 0) > 64 and name not in DIGIT_BITS:
+        raise OptionError(f"--word-bits is at most 64 for {name}")
+    if options.lsb_first and not is_bit_stream(name, options):
+        raise OptionError("--lsb-first is for bit streams, such as packed or hex, with no --mask")
     if options.mask:
         _check_mask(name, options.mask, options.word_bits)
     elif name == "hex" and (options.word_bits or 4) % 4:
@@ -101,7 +144,7 @@ def _check(name: str, options: Options) -> None:
 
 
 def _check_mask(name: str, mask: int, word_bits: int | None) -> None:
-    if name == "packed":
+    if name in _BYTE_FORMATS:
         raise OptionError(
             "--mask needs a format with words: --format samples, u16le, u32le, decimal and so on"
         )

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_bridge._decoders.base import DamageBudget, Decoder, Output, counted
-from firmware_bridge._decoders.binary import take_bits
+from firmware_bridge._decoders.numbers import take_bits
 from firmware_bridge._errors import SourceError
 from firmware_bridge._events import Gap, Notice
 

@@ -2,32 +2,23 @@
 
 import math
 import re
-from dataclasses import dataclass
+import statistics
+from dataclasses import dataclass, replace
 
-from firmware_bridge._boards.profiles import profile_named
-from firmware_bridge._decoders.text.encoding import encoding_of
-from firmware_bridge._options import TEXT_FORMATS, WORD_TYPES, Options
+from firmware_bridge._decoders.text.columns import columns_of
+from firmware_bridge._decoders.text.encoding import AsciiText, encoding_of
+from firmware_bridge._options import Options
 
 _TEXT_PROBE = 1 << 16
 _BINARY_PROBE = 1 << 20
-_FEWEST_FOR_A_HINT = 64
 _NUMBERS = {
     "binary-text": re.compile("(0[bB])?[01]+"),
     "decimal": re.compile(r"[-+]?[0-9]{1,20}(\.[0-9]+)?([eE][-+][0-9]+)?"),
     "hex": re.compile("(0[xX])?[0-9a-fA-F]+"),
 }
 _ALPHABETS = {"binary-text": "[01]", "decimal": "[-0-9 ,;]", "hex": "[0-9a-fA-Fx ,;:]"}
-_CONTAINERS = {
-    "a gzip file": rb"\x1f\x8b\x08[\x00-\x1f]",
-    "a bzip2 file": rb"BZh[1-9]1AY",
-    "an xz file": rb"\xfd7zXZ",
-    "a zstd file": rb"\x28\xb5\x2f\xfd",
-    "a zip file or a spreadsheet": rb"PK\x03\x04",
-    "a NumPy file": rb"\x93NUMPY",
-    "a WAV file": rb"(?s)RIFF....WAVE",
-}
 _NEARLY_ALL = 0.98
-_SEPARATORS = re.compile(r"""[\s,;:"'\[\]{}()\ufeff\x1a]+""")
+SEPARATORS = re.compile(r"""[\s,;:"'\[\]{}()\ufeff\x1a]+""")
 
 
 @dataclass(frozen=True)
@@ -35,27 +26,88 @@ class Guess:
     format: str | None
     """None for text that holds none of the text formats."""
     looks_like: str
+    word_bits: int | None = None
+    """Of decimal numbers that fill a word."""
+
+
+def text_of(head: bytes) -> str:
+    return head[:_TEXT_PROBE].decode(encoding_of(head), "replace").lstrip("\ufeff")
 
 
 def guess_text(head: bytes, options: Options) -> Guess | None:
     """None if `head` is not text."""
-    text = head[:_TEXT_PROBE].decode(encoding_of(head), "replace").lstrip("\ufeff")
+    text = text_of(head)
     # The second half is clear of any header, or of the noise that a board prints as it boots.
     body = text[len(text) // 2 :]
     printable = _share(body, "[ -~\t\r\n\xa0\x1a]")
-    if printable < 0.75:
+    if printable < 0.75 and not _is_in_another_script(body):
         return None
     in_lines = bool(re.search("[\r\n]", text))
-    if guess := _guess_numbers(text, options):
+    if guess := _guess_lines(head, options, _guess_numbers(text, options)):
         return guess
     if printable < _NEARLY_ALL:
-        return None
+        return Guess(None, "text") if _is_in_another_script(body) else None
     # One stray character in a long line: the decoder will say where.
     for name, characters in _ALPHABETS.items():
         if _share(body, characters) > _NEARLY_ALL:
             return _text_guess(name)
     # Samples with a narrow spread can all be printable, but they do not come in lines.
     return Guess(None, "text") if in_lines or _share(body, "[0-9 ,;.]") > 0.8 else None
+
+
+def _is_in_another_script(text: str) -> bool:
+    """Valid Unicode in lines; or, in some code page, rows that each hold a number."""
+    lines = text.splitlines()[1:-1]
+    rows = sum(bool(re.search(r"(^|[\s,;:=\"])-?[0-9]+($|[\s,;\"])", line)) for line in lines)
+    valid = "\ufffd" not in text[:-1] and "\n" in text and not text.isascii()
+    tabular = rows >= max(4, 0.8 * len(lines))
+    return (valid or tabular) and _share(text, "[\0-\b\x0e-\x19]") < 0.01
+
+
+def _guess_lines(head: bytes, options: Options, plain: Guess | None) -> Guess | None:
+    """The formats of lines/, some of which read as `plain` numbers too."""
+    from firmware_bridge._decoders.lines import base64_text, dieharder, dump_styles, log, volts
+    from firmware_bridge._decoders.lines.base import LONGEST_LINE, lines_of
+
+    lines = lines_of(AsciiText().convert(head[:_TEXT_PROBE], final=True).decode())
+    if len(head) > _TEXT_PROBE and len(lines) > 1:
+        lines.pop()
+    first = [line[:LONGEST_LINE] for line in lines[:256]]
+    later = lines[len(lines) // 2 :][:256]
+    if volts.looks_like_volts(later, options.column if isinstance(options.column, int) else None):
+        return Guess("volts", "a trace of volts")
+    if options.column:
+        return plain
+    if dieharder.header_of(first):
+        return Guess("dieharder", "dieharder's ASCII format")
+    if len(first) > 1 and dump_styles.style_of(first, offsets_only=True):
+        return Guess("dump", "a dump with offsets")
+    if base64_text.looks_like_base64(lines):
+        return Guess("base64", "base64")
+    # A time such as 12:00:07 reads as three numbers.
+    timed = all(re.match(r"\W*([\d/-]+[ T])?\d\d?:\d\d:\d\d[^:]", line) for line in later)
+    labelled = plain is None or timed or all(re.search(r": ", line) for line in later)
+    if labelled and len(first) > 1 and log.style_of(first):
+        plain = Guess("log", "a log with values after a label")
+    if plain is None or plain.format not in ("decimal", "log"):
+        return plain
+    if options.mask or options.word_bits:
+        return plain
+    return replace(plain, word_bits=_word_bits_of(later))
+
+
+def _word_bits_of(lines: list[str]) -> int | None:
+    """A whole word, so that high bits which never change are tested too."""
+    ends = (
+        re.search(r"(?<![\w.])(-?[0-9]{1,20}|0x[0-9a-f]{1,16})\W*$", x[-40:], re.I) for x in lines
+    )
+    numbers = [int(end[1], 16 if "x" in end[1].lower() else 10) for end in ends if end]
+    if len(numbers) < 16:
+        return None
+    width = max(map(abs, numbers)).bit_length() + (min(numbers) < 0)
+    if not 15 <= width <= 64 or statistics.pstdev(numbers) * math.sqrt(12) < 0.7 * 2**width:
+        return None
+    return next(size for size in (16, 32, 64) if size >= width)
 
 
 def _share(text: str, characters: str) -> float:
@@ -71,9 +123,8 @@ def _guess_numbers(text: str, options: Options) -> Guess | None:
     lines = [line for line in re.split("[\r\n]+", text) if line.strip()[:1] not in ("", "#")]
     rows = [row for line in lines[len(lines) // 2 :] if (row := _numbers_in(line, options))]
     names = ["binary-text", "decimal", "hex"]
-    if options.word_bits:
-        names.remove("decimal")
-    elif (options.mask or options.bits) and all(len(n) == 1 for row in rows for n in row):
+    lone_digits = all(len(number) == 1 for row in rows for number in row)
+    if (options.mask or options.bits) and lone_digits and not options.word_bits:
         names.remove("binary-text")  # Lone digits with a width are samples, not bits to group.
     fitting = {
         name: [row for row in rows if all(map(_NUMBERS[name].fullmatch, row))] for name in names
@@ -81,7 +132,7 @@ def _guess_numbers(text: str, options: Options) -> Guess | None:
     best = max(names, key=lambda name: len(fitting[name]))
     if not rows or 2 * len(fitting[best]) < len(rows):
         return None
-    if best != "hex" or options.word_bits:
+    if best != "hex":
         return _text_guess(best)
     # Real hex has letters in nearly every long line and in half of its bytes. Far fewer are
     # strays among decimal numbers, which must not turn them all into hex.
@@ -93,28 +144,11 @@ def _guess_numbers(text: str, options: Options) -> Guess | None:
     return Guess(None, "a run of decimal digits")
 
 
-def delimiter_of(line: str) -> str:
-    """What separates the columns of `line`; a space stands for any run of blanks."""
-    unquoted = re.sub('"[^"]*"', "", line).strip(" ")
-    return next((delimiter for delimiter in ";\t," if delimiter in unquoted), " ")
-
-
-def columns_of(line: str) -> list[str]:
-    delimiter = delimiter_of(line)
-    line = re.sub('"[^"]*"', lambda quoted: quoted[0].replace(delimiter, "?"), line)
-    return line.split(None if delimiter == " " else delimiter)
-
-
 def _numbers_in(line: str, options: Options) -> list[str]:
     if isinstance(options.column, int):
         fields = columns_of(line)
         line = fields[options.column - 1] if options.column <= len(fields) else fields[-1]
-    return [number for number in _SEPARATORS.split(re.split(r"\s#", line)[0]) if number]
-
-
-def container_of(head: bytes) -> str | None:
-    """Compressed data looks random whatever it holds, so it must not pass for a capture."""
-    return next((name for name, magic in _CONTAINERS.items() if re.match(magic, head)), None)
+    return [number for number in SEPARATORS.split(re.split(r"\s#", line)[0]) if number]
 
 
 def width_of(samples: bytes) -> int:
@@ -144,65 +178,3 @@ def _bytes_are_units(data: bytes) -> bool:
     distance = float(np.abs(aligned - shifted).sum()) / (2 * len(values))
     # Two histograms of n uniform bytes are about 9 / sqrt(n) apart by chance.
     return distance > 0.1 + 18 / math.sqrt(len(values))
-
-
-def guess_words(data: bytes) -> str | None:
-    """The word format whose high bytes, and only those, take few values in `data`."""
-    data = data[:4096]
-    if len(data) < 512:
-        return None
-    spread = [len(set(data[lane::4])) for lane in range(4)]
-    narrow = "".join("n" if 3 * count <= max(spread) else "w" for count in spread)
-    if max(spread) < 24:
-        return None
-    layouts = {"wnwn": "u16le", "nwnw": "u16be", "wnnn": "u32le", "wwnn": "u32le"}
-    return (layouts | {"nnnw": "u32be", "nnww": "u32be"}).get(narrow)
-
-
-def words_hint(name: str) -> str:
-    return f"the input looks like {name[1:3]}-bit words: try --format {name} --mask 0xff"
-
-
-def format_hint(head: bytes, options: Options) -> str | None:
-    """A sentence naming the flag to try, if `head` looks like another format than the one used."""
-    if options.device and profile_named(options.device).mode(options.mode).adc_bits:
-        return None
-    used = options.format or "packed"
-    # A stuck source looks like anything, and no flag would mend it.
-    if len(head) < _FEWEST_FOR_A_HINT or len(set(head)) < 2 or options.mode:
-        return None
-    if guess := guess_text(head, options):
-        if guess.format == used:
-            return _dropped_zeros_hint(head, options)
-        if guess.format:
-            return f"the input looks like {guess.looks_like}: try --format {guess.format}"
-        if used in TEXT_FORMATS:
-            return None
-        return "the input looks like text: try --format decimal or hex, with --column for a table"
-    if used in TEXT_FORMATS:
-        return None
-    if bytes(range(4)) * 15 in bytes(byte >> 6 for byte in head[:128]):
-        return "the input looks like TrueRNGpro frames: try --device truerngpro --mode raw"
-    if words := guess_words(head):
-        return words_hint(words) if words != used else None
-    guess = guess_binary(head)
-    if guess.format != "samples" or (used in WORD_TYPES and used != "samples") or options.mask:
-        return None
-    width = width_of(head)
-    if (options.bits or (8 if used == "samples" else 1)) == width and (
-        used == "samples" or width == 8
-    ):
-        return None
-    return f"the input looks like {guess.looks_like}: try --format samples --bits {width}"
-
-
-def _dropped_zeros_hint(head: bytes, options: Options) -> str | None:
-    if options.format != "binary-text" or options.word_bits or options.mask:
-        return None
-    text = head[:_TEXT_PROBE].decode(encoding_of(head), "replace")
-    words = [word.lower().removeprefix("0b") for word in _SEPARATORS.split(text)[1:-1]]
-    words = [word for word in words if word and not word.strip("01")]
-    widths = {len(word) for word in words}
-    if len(words) < 16 or len(widths) < 3 or any(w[0] == "0" for w in words if len(w) > 1):
-        return None
-    return f"the words look printed without leading zeros: try --word-bits {max(widths)}"

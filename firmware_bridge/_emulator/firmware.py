@@ -1,9 +1,17 @@
 """What each emulated board sends, given what the host has done. No I/O."""
 
+import random
 import re
 from collections.abc import Callable
 
-from firmware_bridge._boards.profiles import FRAMES, KNOCK, SWIFTRNG_BLOCK, Mode, Profile
+from firmware_bridge._boards.profiles import (
+    FRAMES,
+    KNOCK,
+    SWIFTRNG_BLOCK,
+    SWIFTRNG_VERSION_REQUEST,
+    Mode,
+    Profile,
+)
 
 Noise = Callable[[int], bytes]
 
@@ -80,6 +88,7 @@ class _Commanded(Firmware):
     _heard = b""
     _running = False
     _sources_on = True
+    _flat_run = 0
 
     def hear(self, data: bytes) -> None:
         heard = self._heard + data
@@ -96,15 +105,29 @@ class _Commanded(Firmware):
     def sending(self) -> bool:
         return self._running and self._sources_on
 
+    def output(self, noise: Noise, count: int) -> bytes:
+        """Beyond eight in a row, the diode's bytes of 0x00 or 0xff are withheld."""
+        sources = int(self.mode.command[3:4])
+        if sources & 4:
+            return noise(count)
+        # The radio, if it is on, goes on sending in their place.
+        radio = random.randbytes if sources & 2 else lambda _: b""
+        earlier = self._flat_run
+        diode = bytes(earlier) + noise(count)
+        self._flat_run = min(8, len(diode) - len(diode.rstrip(b"\0\xff")))
+        sent = re.sub(rb"[\0\xff]{9,}", lambda run: run[0][:8] + radio(len(run[0]) - 8), diode)
+        return sent[earlier:]
+
 
 class _Polled(Firmware):
     """SwiftRNG: a block and a status byte for each request."""
 
+    version = b"V2.1"
     _requests = b""
     _left = SWIFTRNG_BLOCK
 
     def hear(self, data: bytes) -> None:
-        known = b"".join(mode.request for mode in self.profile.modes)
+        known = b"".join(mode.request for mode in self.profile.modes) + SWIFTRNG_VERSION_REQUEST
         self._requests = (self._requests + bytes(byte for byte in data if byte in known))[:64]
 
     def hung_up(self) -> None:
@@ -115,6 +138,9 @@ class _Polled(Firmware):
         return bool(self._requests)
 
     def output(self, noise: Noise, count: int) -> bytes:
+        if self._requests.startswith(SWIFTRNG_VERSION_REQUEST):
+            self._requests = self._requests[1:]
+            return self.version + b"\0"
         self.mode = next(m for m in self.profile.modes if m.request == self._requests[:1])
         part = noise(min(count, self._left))
         self._left -= len(part)

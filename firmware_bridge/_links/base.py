@@ -33,6 +33,8 @@ class Link(abc.ABC):
     stale_bytes = 0
     """How much to discard after each open, and after reading was held up."""
     notices: tuple[str, ...] = ()
+    news: tuple[str, ...] = ()
+    """Notices that arise while it is read. The reader takes them away."""
 
     @abc.abstractmethod
     def open(self) -> None:

@@ -109,7 +109,9 @@ class Reader:
                 if not (link.reopens and self._options.reconnect):
                     if isinstance(loss, LinkFailed):
                         raise SourceError(reason) from loss
-                    if link.endless:
+                    if self._options.endless:
+                        self._items.put(Gap(f"{reason}, but it should be endless", True))
+                    elif link.endless:
                         self._items.put(Notice(reason))
                     return Finished(cut=link.joins_midway)
             self.starting = False
@@ -150,6 +152,9 @@ class Reader:
         while not self.stopped:
             self.starting &= link.starting
             chunk = link.read()
+            news, link.news = link.news, ()
+            for message in news:
+                self._items.put(Notice(message))
             if unwanted:
                 chunk, unwanted = chunk[unwanted:], max(0, unwanted - len(chunk))
             if not chunk:

@@ -43,10 +43,12 @@ def load_capture(
     return capture
 
 
-def subject_of(capture: firmware_bridge.Capture, args: argparse.Namespace) -> "Subject":
+def subject_of(capture: firmware_bridge.Capture) -> "Subject":
     import numpy as np
 
     from stream_lrs._diagnosis.subject import Subject
+    from stream_lrs._service.opening import input_order
 
     samples = np.frombuffer(capture.samples, np.uint8)
-    return Subject(samples, capture.bits, packed=capture.packed, lsb_first=args.lsb_first)
+    assert capture.options is not None
+    return Subject(samples, capture.bits, packed=capture.packed, order=input_order(capture.options))

@@ -1,16 +1,14 @@
 """What `assess` makes of its figure: a claim that holds, a baseline, and the command to run."""
 
 import argparse
-import dataclasses
 import os
 import tempfile
 
-from firmware_bridge import FORMATS, Capture, Options
+from firmware_bridge import Capture, Options
 from stream_lrs._assess.results import Assessment
 from stream_lrs._cli.advice import baseline_command, monitor_command, non_default
 from stream_lrs._cli.capture import subject_of
 from stream_lrs._cli.commands.inspect import inspect_capture
-from stream_lrs._cli.source_options import source_options
 from stream_lrs._diagnosis.claim import Advice, advise
 from stream_lrs._diagnosis.probes.base import Finding
 from stream_lrs._diagnosis.recording import take_baseline
@@ -25,15 +23,17 @@ _USUAL = {"bias", "memory", "noisy_bits"}
 class Counsel:
     def __init__(self, args: argparse.Namespace, capture: Capture, result: Assessment) -> None:
         self._args, self._result = args, result
-        self._options = _spelled_out(source_options(args), capture)
+        self._options = capture.options or Options()
         self._findings: list[Finding] = []
         self.advice = Advice(None, None, None)
         self.command: str | None = None
         self.baseline_notes: list[str] = []
         self.objection = _objection_to_a_claim(result)
+        if capture.doubt:
+            self.objection = "the format is in doubt; give --format, as above or to confirm it"
         if result.samples < MIN_WINDOW:
             return
-        self._subject = subject_of(capture, args)
+        self._subject = subject_of(capture)
         self._findings = inspect_capture(capture, args).findings
         if self.objection is None:
             self.advice = advise(self._subject, result.assessed)
@@ -87,16 +87,6 @@ def _objection_to_a_claim(result: Assessment) -> str | None:
     if result.unexplained_repeat:
         return "with one this low, `monitor` would call such repeats healthy"
     return None
-
-
-def _spelled_out(options: Options, capture: Capture) -> Options:
-    """`monitor` never guesses, so it must be told what was recognised."""
-    return dataclasses.replace(
-        options,
-        # A board's own framing is no --format, and a mask settles the width.
-        format=capture.format if capture.format in FORMATS else None,
-        bits=None if options.mask else capture.bits,
-    )
 
 
 def _sensitivity(baseline: Baseline) -> str:

@@ -104,6 +104,7 @@ class MonitorRun:
         status = Exit.HEALTHY if summary.verdict == "healthy" and not trouble else Exit.UNUSABLE
         if summary.verdict == "alarm" and not died:
             status = Exit.ALARM
+        worker.release_source()
         finished = outputs.close(None if self._deadline == math.inf else _LAST_WORDS_SECONDS)
         if not (ended and finished):
             os._exit(status)

@@ -18,9 +18,10 @@ def add_source_arguments(parser: argparse.ArgumentParser, *, live: bool) -> None
         "--word-bits",
         type=int,
         metavar="N",
-        help="the width of hex or binary words that are printed without leading zeros",
+        help="test every bit of numbers of this width, printed without leading zeros",
     )
     add("--column", type=_column, metavar="N", help="the column of text to read, from 1, or `all`")
+    add("--skip-bad-lines", action="store_true", help="count damaged lines of text, and read on")
     add("--channel", type=int, metavar="N", help="the interleaved channel or generator, from 1")
     add("--channels", type=int, metavar="N", help="how many channels are interleaved")
 
@@ -50,6 +51,7 @@ def add_source_arguments(parser: argparse.ArgumentParser, *, live: bool) -> None
             action="store_true",
             help="end when the source closes, instead of opening it again",
         )
+        add("--endless", action="store_true", help="raise the `device` alarm if the input ends")
 
 
 def source_options(args: argparse.Namespace) -> Options:

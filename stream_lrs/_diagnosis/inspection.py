@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from stream_lrs._diagnosis.probes import guesses, repeats, structure
 from stream_lrs._diagnosis.probes.base import Finding
-from stream_lrs._diagnosis.probes.readings import Readings, is_clustered, words_in
+from stream_lrs._diagnosis.probes.readings import Readings, is_clustered
 from stream_lrs._diagnosis.probes.tones import tones
 from stream_lrs._diagnosis.subject import Subject
 
@@ -49,8 +49,12 @@ def inspect(
     *,
     masked: bool = False,
     outliers: str | None = None,
+    words: tuple[str, str] | None = None,
 ) -> Inspection:
-    """`numbers` are those that the samples were cut from, by the user's own mask if `masked`."""
+    """`numbers` are those that the samples were cut from, by the user's own mask if `masked`.
+
+    `words` is the format and type of the words that the bytes seem to be.
+    """
     if numbers is not None and not masked and (data := _random_words(numbers)) is not None:
         subject, numbers = Subject(np.unpackbits(data), 1, packed=True), None
     constant = numbers is None or numbers.min() == numbers.max()
@@ -60,10 +64,11 @@ def inspect(
     readings = None
     if numbers is not None and (not masked or _are_readings(numbers)):
         readings = Readings(numbers)
-    elif subject.as_bytes is not None and not masked and (words := words_in(subject.as_bytes)):
-        readings = Readings(words.values, words.format)
+    elif words and not masked and (data := subject.as_bytes) is not None:
+        values = data[: len(data) // 4 * 4].view(words[1]).astype(np.int64)
+        readings = Readings(values, words[0])
         # Words that are random but for their top bits are a fault first, and only then readings.
-        if not _are_readings(words.values):
+        if not _are_readings(values):
             first = [each for each in structure.traits(subject) if each.kind == "bit_position"]
     if readings is not None and not masked:
         bits = (readings.values >> readings.lowest_bit).astype(np.uint8)

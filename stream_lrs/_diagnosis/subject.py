@@ -9,17 +9,22 @@ from numpy.typing import NDArray
 from stream_lrs._counting.tape import Tape
 from stream_lrs._estimate.confidence import entropy_of
 from stream_lrs._health.predictors import forecast
-from stream_lrs._health.settings import checked_settings, default_claim
+from stream_lrs._health.settings import PLAIN_ORDER, InputOrder, checked_settings, default_claim
 
 
 class Subject:
     """`packed`: the samples were cut from a stream of bits, which matters to `monitor`'s tests."""
 
     def __init__(
-        self, samples: NDArray[np.uint8], bits: int, *, packed: bool, lsb_first: bool = False
+        self,
+        samples: NDArray[np.uint8],
+        bits: int,
+        *,
+        packed: bool,
+        order: InputOrder = PLAIN_ORDER,
     ) -> None:
         self.samples, self.bits, self.packed = samples, bits, packed
-        self.settings = dataclasses.replace(checked_settings(packed, bits), lsb_first=lsb_first)
+        self.settings = dataclasses.replace(checked_settings(packed, bits), order=order)
         self.tape = Tape(bits)
         reordered = np.array(self.settings.values_on_tape(bits), np.uint8)
         self.tape.append_samples(reordered[samples] if packed and bits > 1 else samples)
@@ -44,5 +49,5 @@ class Subject:
         """As they came, if the samples fill bytes."""
         if self.bits == 1:
             whole = self.samples[: len(self) // 8 * 8]
-            return np.packbits(whole, bitorder="little" if self.settings.lsb_first else "big")
+            return np.packbits(whole, bitorder="little" if self.settings.order.lsb_first else "big")
         return self.samples if self.bits == 8 else None

@@ -4,7 +4,7 @@ import numbers
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TypedDict
+from typing import NamedTuple, TypedDict
 
 from stream_lrs._errors import SettingError
 from stream_lrs._health.baseline import DEFAULT_TOLERANCE, Baseline, read_baseline
@@ -42,6 +42,17 @@ class Tuning(TypedDict, total=False):
     tolerance: float | None
 
 
+class InputOrder(NamedTuple):
+    """How the input's bits were put in a row. Only messages need to know."""
+
+    lsb_first: bool = False
+    word_bits: int | None = None
+    """Of numbers that were printed as text."""
+
+
+PLAIN_ORDER = InputOrder()
+
+
 @dataclass(frozen=True)
 class Settings:
     packed: bool
@@ -54,8 +65,7 @@ class Settings:
     threads: int
     baseline: Baseline | None = None
     tolerance: float = DEFAULT_TOLERANCE
-    lsb_first: bool = False
-    """The input's bytes had their bits reversed on the way here; only messages need to know."""
+    order: InputOrder = PLAIN_ORDER
 
     @property
     def theta(self) -> float:
@@ -74,10 +84,12 @@ class Settings:
     @property
     def highest_bit_first(self) -> bool:
         """Whether the tape begins each byte or sample of the input with its highest bit."""
-        return (self.packed or self.bits == 1) and not self.lsb_first
+        return (self.packed or self.bits == 1) and not self.order.lsb_first
 
-    def bit_number(self, place: int) -> int:
-        """Of that place on the tape, in a little-endian word counted from the input's start."""
+    def bit_number(self, place: int, size: int) -> int:
+        """Of that place on the tape, in a printed number or else in a little-endian word."""
+        if size == self.order.word_bits and self.highest_bit_first:
+            return size - 1 - place
         return place ^ 7 if self.highest_bit_first else place
 
     def values_on_tape(self, width: int) -> list[int]:

@@ -17,8 +17,8 @@ _LONGEST_LINE = 1 << 20
 def record_of(event: Event, live: bool = True) -> bytes:
     time = datetime.now(UTC).isoformat(timespec="milliseconds")
     record = {"version": VERSION, "time": time, **event.to_dict()}
-    if isinstance(event, Start):
-        record["live"] = live
+    if isinstance(event, Start) and not live:
+        record["live"] = False
     return json.dumps(record).encode() + b"\n"
 
 

@@ -65,7 +65,7 @@ def _positions(axes: Axes, subject: Subject) -> None:
         ones, trials = (
             each.reshape(-1, size).sum(0) for each in by_position(subject.tape, 0, len(subject))
         )
-        rates = (ones / trials)[[subject.settings.bit_number(place) for place in range(size)]]
+        rates = (ones / trials)[[subject.settings.bit_number(place, size) for place in range(size)]]
         words = int(trials.min())
     axes.bar(range(size), rates - 0.5, bottom=0.5)
     chance = 1.5 / math.sqrt(words)

@@ -60,7 +60,8 @@ class Intake:
             except SourceError as error:
                 self._note_error(error)
             finally:
-                self.stream.close()
+                # The board is put back meanwhile, which over a network takes a second or two.
+                self.stream.stop()
             self._finish()
         except BaseException as error:
             self._die(error)

@@ -6,6 +6,7 @@ import firmware_bridge
 from firmware_bridge import OptionError, Options, Stream
 from stream_lrs._errors import SettingError
 from stream_lrs._health.baseline import Baseline
+from stream_lrs._health.settings import InputOrder
 
 # These decide what a sample is, so they must be the baseline's.
 _MEANING = ("format", "bits", "lsb_first", "mask", "word_bits", "column", "channel", "channels")
@@ -22,6 +23,11 @@ def open_source(source: str, given: Options, baseline: Baseline | None) -> tuple
         if plain == options:
             raise
     return firmware_bridge.open_stream(source, plain), plain
+
+
+def input_order(options: Options) -> InputOrder:
+    # dieharder's header has the width, which comes too late and is nearly always this.
+    return InputOrder(options.lsb_first, 32 if options.format == "dieharder" else options.word_bits)
 
 
 def _with_recorded(given: Options, baseline: Baseline) -> Options:

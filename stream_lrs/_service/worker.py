@@ -18,7 +18,7 @@ from stream_lrs._service.bulletin import Bulletin
 from stream_lrs._service.delivery.outlet import Outlet
 from stream_lrs._service.intake import Intake
 from stream_lrs._service.memory import check_memory
-from stream_lrs._service.opening import open_source
+from stream_lrs._service.opening import input_order, open_source
 from stream_lrs._service.status import Status
 from stream_lrs.events import Event, Restart, State, Summary
 
@@ -50,7 +50,7 @@ class Worker:
         stream, options = open_source(os.fspath(source), options or Options(), baseline)
         try:
             settings = checked_settings(stream.packed, stream.bits, **tuning)
-            engine = Engine(dataclasses.replace(settings, lsb_first=options.lsb_first))
+            engine = Engine(dataclasses.replace(settings, order=input_order(options)))
         except BaseException:
             stream.close()
             raise
@@ -123,6 +123,11 @@ class Worker:
             if thread.is_alive():
                 return False
         return True
+
+    def release_source(self) -> None:
+        """For a caller that cannot wait for the worker, but must leave the board as it found it."""
+        if (intake := self._intake) is not None:
+            intake.stream.close()
 
     def test_on_demand(self) -> None:
         """Safe in a signal handler."""

@@ -1,8 +1,5 @@
 """Loading a capture: recognition, limits and hints."""
 
-import bz2
-import gzip
-import lzma
 import os
 import random
 import signal
@@ -76,13 +73,6 @@ def test_decimals_get_the_width_of_the_largest(load_bytes):
 def test_other_text_is_refused_rather_than_read_as_samples(load_bytes, text):
     with pytest.raises(SourceError, match="give --format"):
         load_bytes(text)
-
-
-def test_a_compressed_capture_is_not_taken_for_noise(load_bytes):
-    for pack in (gzip.compress, bz2.compress, lzma.compress):
-        with pytest.raises(SourceError, match="extract the samples first"):
-            load_bytes(pack(bits_of(DATA)))
-    assert load_bytes(gzip.compress(DATA), format="packed").samples
 
 
 def test_a_mask_on_what_look_like_words_needs_their_format(load_bytes):

@@ -28,7 +28,7 @@ def test_a_standard_figure_that_is_too_high_is_refuted_and_lowered(tmp_path):
 
 def test_the_report_names_the_figure_to_act_on_and_the_test():
     samples = sources.timing_jitter(np.random.default_rng(1), W // 4)
-    samples[9000:9600] = np.random.default_rng(1).gamma(2, size=600) + 100
+    samples[9000:11_000] = np.random.default_rng(1).gamma(2, size=2000) + 100
     report = run("assess", "-", "--bits=8", "--truncate", stdin=samples.tobytes()).stdout.decode()
     assert "too high for this source. The monitor's " in report
     assert f"Act on this figure: claim {report.split()[-1]} " in report

@@ -15,3 +15,11 @@ tests:
         exp_samples:
           - {labels: '{alertname="EntropyMonitorQuiet"}', value: 1}
           - {labels: '{alertname="EntropyMonitorDown"}', value: 1}
+  - interval: 1m
+    input_series: []
+    alert_rule_test:
+      - alertname: EntropyMonitorDown
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {job: stream-lrs, severity: critical}
+            exp_annotations: {summary: Prometheus has no target under the job stream-lrs}

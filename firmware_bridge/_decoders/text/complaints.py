@@ -2,12 +2,11 @@
 
 import re
 
-from firmware_bridge._decoders.base import counted
+from firmware_bridge._decoders.base import LINE_ADVICE, LINK_ADVICE, counted
+from firmware_bridge._decoders.numbers import MASK_ADVICE
 from firmware_bridge._decoders.text.layout import Layout, Line
 from firmware_bridge._decoders.text.scan import LONGEST_TABLE_LINE, Problem
 from firmware_bridge._errors import SourceError
-
-LINK_ADVICE = "check --format, --baud and the cable"
 
 
 class Complaints:
@@ -35,14 +34,14 @@ class Complaints:
         if line.problem == Problem.LONG_LINE:
             return f"is over {LONGEST_TABLE_LINE:,} characters long", "omit --column for a list"
         if line.problem == Problem.LABELLED:
-            return "begins with a word where other rows have a number", "mend or remove it"
+            return "begins with a word where other rows have a number", LINE_ADVICE
         if line.problem == Problem.DIGIT_COUNT:
             expected = self._layout.scanner.expected_digits
             bits = 4 * max(expected, line.digits)
             return (
                 f"has a word of {counted(line.digits, 'digit')} where others have {expected}",
                 f"if leading zeros are left out, give the width: --word-bits {bits + -bits % 8}; "
-                "a table needs --column, and a dump must have no offsets (xxd -p)",
+                "a table needs --column, and a dump with offsets --format dump",
             )
         if line.problem == Problem.FIELD_COUNT:
             if line.fields < self._layout.column:
@@ -58,13 +57,13 @@ class Complaints:
             return (
                 f"has a sample (offset {offset}) that is negative or needs more than "
                 f"{counted(self._layout.sample_bits, 'bit')}",
-                "choose up to 8 bits with --mask (0xff is the low 8)"
-                + (", or raise --bits" if self._layout.sample_bits < 8 else ""),
+                "raise --bits; " * (self._layout.sample_bits < 8)
+                + f"{MASK_ADVICE}; for random words, --word-bits N tests every bit",
             )
         kind = {"hex": "hex", "binary-text": "binary", "decimal": "a whole decimal number"}
         what = kind[self._layout.name] + (" of up to 64 bits" if self._layout.gives_samples else "")
         where = f" in column {self._layout.column}" if self._layout.column else ""
-        return f"has something{where} that is not {what}{self._quote(line)}", "mend or remove it"
+        return f"has something{where} that is not {what}{self._quote(line)}", LINE_ADVICE
 
     def _quote(self, line: Line) -> str:
         """A live source's text may be key material, so only a file's is shown."""

@@ -13,9 +13,17 @@ The decoder is in one of three states.
 
 import numpy as np
 
-from firmware_bridge._decoders.base import DamageBudget, Decoder, Output, counted
+from firmware_bridge._decoders.base import (
+    LINK_ADVICE,
+    REPEATS_UNKNOWN,
+    DamageBudget,
+    Decoder,
+    Output,
+    SkippedLines,
+    counted,
+)
 from firmware_bridge._decoders.census import Census
-from firmware_bridge._decoders.text.complaints import LINK_ADVICE, Complaints
+from firmware_bridge._decoders.text.complaints import Complaints
 from firmware_bridge._decoders.text.encoding import AsciiText
 from firmware_bridge._decoders.text.layout import Layout, Line
 from firmware_bridge._decoders.text.scan import Problem
@@ -44,10 +52,11 @@ class TextDecoder(Decoder):
         if options.word_bits:
             self.largest_feed = 1 << 15  # Padding can make the output a hundred times the input.
         self._name = name
-        self.census = Census(options.mask) if options.mask else None
+        self.census = Census(options.mask, text=True) if options.mask else None
         self._layout = Layout(name, options, sample_bits, joins_midway)
         self._complaints = Complaints(self._layout, live=live)
         self._budget = DamageBudget(LINK_ADVICE)
+        self._skipped = SkippedLines() if options.skip_bad_lines else None
         self._delivered = 0
         self._total_dropped = 0
         self._restart()
@@ -81,6 +90,7 @@ class TextDecoder(Decoder):
         if self._searching:
             yield from self._end_search()
         yield from self._end_footer()
+        yield from self._skipped.total() if self._skipped else ()
         if lost:
             yield Notice(f"dropped {counted(lost, 'character')} of a last line that may be cut")
         self._restart()
@@ -123,6 +133,7 @@ class TextDecoder(Decoder):
 
     def _deliver(self, output: bytes) -> Output:
         if output:
+            yield from self._skipped.before_data() if self._skipped else ()
             self._delivered += len(output)
             yield output
 
@@ -181,6 +192,8 @@ class TextDecoder(Decoder):
     def _read(self, line: Line) -> Output:
         """One line at a time, where the fast path cannot be used."""
         line = self._layout.examine(line.text, line.number)
+        if line.text.strip() == b"*":
+            raise SourceError(f"line {line.number} {REPEATS_UNKNOWN}")
         if line.fits:
             if self._footer and line.fields:
                 raise self._error(self._footer[0])
@@ -189,17 +202,22 @@ class TextDecoder(Decoder):
             yield from self._deliver(output)
             if line.problem == Problem.TOO_WIDE:
                 raise self._error(line)
+        elif self._skipped and not self._lacks_zeros(line):
+            self._skipped.skip(line.number)
         elif not self.joins_midway:
             self._footer.append(line)
             if len(self._footer) > _LONGEST_FOOTER or not line.is_whole:
                 raise self._error(self._footer[0])
-        elif line.problem == Problem.DIGIT_COUNT and self._delivered < _SETTLED_DIGITS:
+        elif self._lacks_zeros(line):
             raise self._error(line)
         else:
             self._budget.spend()
             self._searching = True
             self._last_refused = line
             self._skip(line)
+
+    def _lacks_zeros(self, line: Line) -> bool:
+        return line.problem == Problem.DIGIT_COUNT and self._delivered < _SETTLED_DIGITS
 
     def _report_damage(self) -> str:
         assert self._last_refused is not None

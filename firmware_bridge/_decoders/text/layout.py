@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from firmware_bridge._decoders.recognise import columns_of, delimiter_of
+from firmware_bridge._decoders.text.columns import columns_of, delimiter_of
 from firmware_bridge._decoders.text.scan import Problem, Scanner
 from firmware_bridge._errors import SourceError
 from firmware_bridge._events import Notice

@@ -27,7 +27,7 @@ cdef struct Numbers:
 cdef int configure(
     Numbers *numbers, int radix, int sample_bits, uint64_t mask, int word_bits
 ) except -1:
-    if radix not in (2, 10, 16) or (radix == 10 and (word_bits or not sample_bits)):
+    if radix not in (2, 10, 16) or (radix == 10 and not (mask if word_bits else sample_bits)):
         raise ValueError("radix must be 2 or 16, or 10 for samples")
     if not (0 <= sample_bits <= 8 and 0 <= word_bits <= MOST_WORD_BITS):
         raise ValueError("sample_bits or word_bits is out of range")

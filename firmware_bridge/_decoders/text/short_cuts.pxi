@@ -40,6 +40,8 @@ cdef Text read_plain_lines(
     cdef Py_ssize_t digits = 0, line_feeds = 0, returns = 0
     cdef bint has_mask = numbers.mask != 0
     cdef uint8_t character, kind
+    if 0 < numbers.word_bits < 64:
+        too_wide = LARGEST << numbers.word_bits
     while at < limit:
         character = at[0]
         kind = KIND[character]

@@ -5,7 +5,7 @@ import json
 import os
 from typing import TYPE_CHECKING
 
-from firmware_bridge import Capture
+from firmware_bridge import Capture, guess_words
 from stream_lrs._cli import pictures
 from stream_lrs._cli.capture import add_capture_arguments, load_capture, subject_of
 from stream_lrs._cli.status import Exit
@@ -37,11 +37,14 @@ def inspect_capture(capture: Capture, args: argparse.Namespace) -> "Inspection":
 
     from stream_lrs._diagnosis.inspection import inspect
 
+    subject = subject_of(capture)
+    data = subject.as_bytes if capture.format in ("packed", "samples") else None
     return inspect(
-        subject_of(capture, args),
+        subject,
         np.frombuffer(capture.numbers, "<i8") if capture.numbers else None,
-        masked=bool(args.mask or args.mode or args.bits),
+        masked=bool(args.mask or args.mode),
         outliers=capture.outliers,
+        words=None if data is None else guess_words(data.tobytes()),
     )
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,36 +12,10 @@ from stream_lrs._health import wording
 from stream_lrs._health.predictors.linear import ORDER, best_weights
 
 _LOOKED_AT = 1 << 18
-_WORD_TYPES = {"u16le": "<i2", "u16be": ">i2", "u32le": "<i4", "u32be": ">i4"}
 # Values beyond this many times the range of the middle 98% are outliers.
 _FAR = 8
 # A bit flips about at random if its weight is at most this many deviations of the noise.
 _NOISY_WEIGHT = 2.5
-
-
-class Words(NamedTuple):
-    format: str
-    values: NDArray[np.int64]
-
-
-def words_in(data: NDArray[np.uint8]) -> Words | None:
-    """The words that make the bytes cluster far more tightly than they do by themselves."""
-
-    def bits_a_byte(values: NDArray[Any]) -> float:
-        deviation = float(_without_outliers(values[:_LOOKED_AT].astype(np.int64)).std())
-        return math.log2(1 + deviation * math.sqrt(12)) / int(values.itemsize)
-
-    head = data[: len(data) // 4 * 4]
-    if len(head) < 512:
-        return None
-    views = [
-        (name, head.view(kind))
-        for name, signed in _WORD_TYPES.items()
-        for kind in (signed.replace("i", "u"), signed)
-    ]
-    name, values = min(views, key=lambda view: bits_a_byte(view[1]))
-    as_bytes = min(bits_a_byte(head), bits_a_byte(head.view(np.int8)))
-    return Words(name, values.astype(np.int64)) if bits_a_byte(values) < 0.92 * as_bytes else None
 
 
 def is_clustered(values: NDArray[Any], bits: int) -> bool:
@@ -53,10 +27,6 @@ def _is_outlier(values: NDArray[np.int64]) -> NDArray[np.bool_]:
     reach = _FAR * (high - low) if high > low else math.inf
     far: NDArray[np.bool_] = (values < low - reach) | (values > high + reach)
     return far
-
-
-def _without_outliers(values: NDArray[np.int64]) -> NDArray[np.int64]:
-    return values[~_is_outlier(values)]
 
 
 class Readings:

@@ -6,8 +6,10 @@ NAMES = ("device", "stall")
 
 
 def device_failure(offset: int) -> Alarm:
-    cause = "the board's own tests have failed, or its replies are out of step"
-    return Alarm(offset, "device", 1, 1, "the board reported a failure (cutoff 1)", cause)
+    cause = "the tests of the board or its driver have failed, or its replies are out of step"
+    return Alarm(
+        offset, "device", 1, 1, "the source reported a failure, or ended (cutoff 1)", cause
+    )
 
 
 def stall(offset: int, seconds: float, limit: float) -> Alarm:

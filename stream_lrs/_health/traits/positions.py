@@ -44,7 +44,7 @@ def find(stretch: Stretch) -> Iterator[Trait]:
     weak = np.flatnonzero(excess > noise + wander)
     if not len(weak) or (extent := float(excess[weak].sum()) / size) <= stretch.allowed(KIND):
         return
-    places = {settings.bit_number(place) for place in weak.tolist()}
+    places = {settings.bit_number(place, size) for place in weak.tolist()}
     values = set((rate[weak] > 0.5).astype(int).tolist())
     stuck = bool((lean[weak] == 0.5).all())
     message = wording.weak_bits(places, size, values, stuck=stuck)

@@ -113,7 +113,9 @@ def test_a_onerng_is_started_purged_and_stopped(monkeypatch):
                 heard += pty.heard()
             assert heard == b"cmdo\ncmd1\ncmdw\ncmdO\n"
             pty.send(NOISE[:8000])
-            assert events_until(stream, size=832) == [NOISE[7168:8000]]
+            caveat, data = events_until(stream, size=832)
+            assert "XOR of two samples" in caveat.message
+            assert data == NOISE[7168:8000]
         assert pty.heard() == b"cmdo\ncmd0\ncmdw\n"
 
 
@@ -290,3 +292,25 @@ def test_the_udev_rules_name_exactly_the_profiles_usb_ids():
         if re.fullmatch(pattern, f"{product:04x}")
     }
     assert listed == {(name, usb) for name, profile in PROFILES.items() for usb in profile.usb_ids}
+
+
+@pytest.mark.parametrize(("version", "said"), [(b"V1.2", "not whitened"), (b"V2.1", "is whitened")])
+def test_a_swiftrngs_firmware_says_whether_it_whitens(monkeypatch, version, said):
+    monkeypatch.setattr("firmware_bridge._emulator.firmware._Polled.version", version)
+    data = noise(40_000)
+    with (
+        Emulator("swiftrng", reader_of(data)) as board,
+        open_stream(board.address, Options(device="swiftrng")) as stream,
+    ):
+        notice, received = events_until(stream, size=16_000)
+    assert said in notice.message
+    assert received == data[:16_000]
+
+
+@pytest.mark.parametrize(("mode", "hidden"), [("normal", False), ("both", True)])
+def test_a_onerngs_stuck_diode_is_silence_unless_the_radio_hides_it(mode, hidden):
+    options = Options(device="onerng", mode=mode, stall_timeout=0.5)
+    with Emulator("onerng", bytes) as board, open_stream(board.address, options) as stream:
+        events = events_until(stream, Stalled, size=1000)
+    assert len(payload(events)) == (1000 if hidden else 8)
+    assert any("radio would hide" in each.message for each in only(Notice, events)) == hidden

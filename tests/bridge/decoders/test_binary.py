@@ -146,7 +146,7 @@ def test_constant_damage_is_an_error_but_rare_damage_is_not():
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"format": "base64"}, "choose from packed"),
+        ({"format": "mp3"}, "choose from packed"),
         ({"bits": 12}, "--mask"),
         ({"bits": 0}, "--bits"),
         ({"mask": 0x1FF}, "9 bits"),
@@ -156,7 +156,7 @@ def test_constant_damage_is_an_error_but_rare_damage_is_not():
         ({"format": "u16le", "mask": 1 << 16}, "16 bits"),
         ({"format": "samples", "lsb_first": True}, "--lsb-first"),
         ({"format": "samples", "column": 2}, "--channel"),
-        ({"format": "decimal", "word_bits": 8}, "--word-bits"),
+        ({"format": "decimal", "word_bits": 65}, "--word-bits"),
         ({"format": "hex", "word_bits": 10}, "multiple of 4"),
         ({"channel": 1}, "needs --channels"),
         ({"channels": 2}, "needs --channel"),

@@ -194,7 +194,7 @@ def test_numbers_as_programs_print_them():
         ("1" * 21, "64 bits"),
         ("1,023", "2 fields where others have 1"),
         ("-3", "(offset {offset}) that is negative"),
-        ("256", "more than 8 bits; choose up to 8 bits with --mask"),
+        ("256", "more than 8 bits; for readings, choose up to 8 bits with --mask"),
     ],
 )
 @pytest.mark.parametrize("offset", [3, 40])
@@ -217,8 +217,9 @@ def test_a_stray_character_in_one_long_line_is_an_error(tmp_path, place):
 @pytest.mark.parametrize("row", ["{:07x} {}", "{:08x}: {}  ................", "{:06x} {}"])
 def test_a_dump_with_offsets_is_not_read_as_data(tmp_path, row):
     text = lines(row.format(i, DATA[i : i + 16].hex(" ", 2)) for i in range(0, len(DATA), 16))
-    with pytest.raises(SourceError, match=r"xxd -p|give --format"):
-        loaded(tmp_path, text.encode())
+    assert len(loaded(tmp_path, text.encode()).samples) == len(BITS)
+    with pytest.raises(SourceError, match=r"--format"):
+        loaded(tmp_path, text.encode(), format="hex")
 
 
 def test_cut_first_and_last_lines_on_a_link_give_no_false_sample():

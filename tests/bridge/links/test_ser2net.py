@@ -3,11 +3,13 @@
 import contextlib
 import os
 import shutil
+import signal
 import socket
 import subprocess
 
 import pytest
 from bridge.rig import events_until, kinds, listener, noise, only, payload, reader_of, wait_for
+from command import Running
 
 from firmware_bridge import Emulator, Gap, Options, SourceError, open_stream
 
@@ -95,6 +97,22 @@ def test_a_forked_child_that_closes_leaves_the_connection_alone(tmp_path):
             os._exit(0)
         assert os.waitpid(child, 0)[1] == 0
         assert kinds(events + events_until(stream, size=20_000)) == ["bytes"]
+
+
+@needs_ser2net
+def test_a_stopped_monitor_gives_its_verdict_and_restores_the_mode(tmp_path):
+    with (
+        Emulator("truerngpro", reader_of(NOISE), rate=200_000) as board,
+        ser2net(tmp_path, "rfc2217", board.address, free_port()) as address,
+        Running("monitor", address, "--device=truerngpro", "--mode=raw", "--json") as monitor,
+    ):
+        seen = monitor.until("interim")["offset"]
+        monitor.process.send_signal(signal.SIGTERM)
+        summary = monitor.until("summary")
+        assert (summary["verdict"], summary["untested"]) == ("healthy", 0)
+        assert summary["tested"] >= seen
+        assert monitor.process.wait(20) == 0
+        wait_for(lambda: board.mode == "normal")
 
 
 def test_a_closed_port_is_named():

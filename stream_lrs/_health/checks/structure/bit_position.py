@@ -69,7 +69,9 @@ class BitPosition(StructureCheck, BettingCheck):
         figures = f"{worst.rate:.1%} of {worst.trials:,} words"
         if worst.rate >= worst.cutoff:
             proof, figures = worst, f"{figures} (cutoff {worst.cutoff:.1%})"
-        places = {self.settings.bit_number(int(_PLACE_OF_LANE[each % _LANES])) for each in guesses}
+        places = {
+            self.settings.bit_number(int(_PLACE_OF_LANE[each % _LANES]), size) for each in guesses
+        }
         stuck = all(bets.win(int(each)).rate == 1 for each in guesses)
         what = wording.weak_bits(places, size, (guesses // _LANES).tolist(), stuck=stuck)
         message = f"{what}{', one' if len(places) >= size else ':'} in {figures}"

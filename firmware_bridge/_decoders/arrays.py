@@ -1,0 +1,134 @@
+"""NumPy's .npy and PCM .wav files: a header, which numpy or `wave` reads, then whole numbers."""
+
+import abc
+import io
+import math
+import warnings
+import wave
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firmware_bridge._decoders.base import Decoder, Output, counted
+from firmware_bridge._decoders.binary import Units
+from firmware_bridge._decoders.census import Census
+from firmware_bridge._decoders.numbers import MASK_ADVICE, Channel, Sampler, Words
+from firmware_bridge._errors import SourceError
+from firmware_bridge._events import Notice
+from firmware_bridge._options import Options
+
+LONGEST_HEADER = 1 << 16
+
+_EXTENSIBLE = b"\xfe\xff"
+_PCM = b"\x01\x00"
+# What a recorder that writes to a pipe gives for the length.
+_UNKNOWN_LENGTH = 0x7FFF0000
+
+
+class Contents(NamedTuple):
+    dtype: np.dtype[Any]
+    size: int
+    """Of a number in the file, in bytes. It is less than the dtype's for 24-bit sound."""
+    channels: int
+    length: int | None
+    """In bytes."""
+
+
+class ArrayDecoder(Decoder):
+    largest_feed = 1 << 18
+
+    def __init__(self, options: Options) -> None:
+        mask, self._options = options.mask, options
+        self.bits = mask.bit_count() if mask else options.bits or 8
+        self.census = Census(mask) if mask else None
+        self._sampler = Sampler(self.bits, mask, self.census, MASK_ADVICE)
+        self._head: bytes | None = b""
+
+    @abc.abstractmethod
+    def read_header(self, file: io.BytesIO) -> Contents:
+        """Leaves `file` at the first number."""
+
+    def feed(self, chunk: bytes) -> Output:
+        if self._head is None:
+            yield from self._samples(chunk)
+        else:
+            self._head += chunk
+            if len(self._head) >= LONGEST_HEADER:
+                yield from self._begin(self._head)
+
+    def finish(self, *, cut: bool) -> Output:
+        if self._head:
+            yield from self._begin(self._head)
+        if self._head is None and self._left and not cut:
+            yield Notice(f"the file is {counted(self._left, 'byte')} shorter than its header says")
+        self._head = b""
+
+    def _begin(self, head: bytes) -> Output:
+        file, options = io.BytesIO(head[:LONGEST_HEADER]), self._options
+        self._contents = contents = self.read_header(file)
+        channels = options.channels or (contents.channels if options.channel else 1)
+        if (options.channel or 1) > channels:
+            raise SourceError(f"the file has {counted(channels, 'channel')}: check --channel")
+        if contents.channels > channels:
+            yield Notice(f"reading {contents.channels} channels in turn; --channel N takes one")
+        self._channel = Channel(options.channel or 1, channels)
+        self._head, self._left, self._units = None, contents.length, Units(contents.size)
+        yield from self._samples(head[file.tell() :])
+
+    def _samples(self, data: bytes) -> Output:
+        if self._left is not None:
+            data = data[: self._left]
+            self._left -= len(data)
+        return self._sampler.samples(self._channel.pick(self._numbers(self._units.whole(data))))
+
+    def _numbers(self, data: bytes) -> Words:
+        dtype, size = self._contents[:2]
+        if size == dtype.itemsize:
+            return np.frombuffer(data, dtype).astype(np.int64).view(np.uint64)
+        padded = np.zeros((len(data) // size, dtype.itemsize), np.uint8)
+        padded[:, -size:] = np.frombuffer(data, np.uint8).reshape(-1, size)
+        numbers: NDArray[Any] = padded.view(dtype).ravel() >> 8 * (dtype.itemsize - size)
+        return numbers.astype(np.int64).view(np.uint64)
+
+
+class NpyDecoder(ArrayDecoder):
+    def read_header(self, file: io.BytesIO) -> Contents:
+        npy = np.lib.format
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                first = npy.read_magic(file) == (1, 0)
+                read = npy.read_array_header_1_0 if first else npy.read_array_header_2_0
+                shape, by_columns, dtype = read(file)
+        # The header is a Python literal, which can fail to parse in many ways.
+        except Exception:
+            raise SourceError("it has no .npy header that can be read; check --format") from None
+        if dtype.kind not in "biu" or min(shape, default=0) < 0:
+            raise SourceError(f"the array holds {dtype.name}: save the samples as integers")
+        if by_columns and sum(side > 1 for side in shape) > 1:
+            raise SourceError("the array is stored by columns: save numpy.ascontiguousarray of it")
+        channels = shape[1] if len(shape) == 2 and shape[1] < 8 else 1
+        return Contents(dtype, dtype.itemsize, channels, math.prod(shape) * dtype.itemsize)
+
+
+class WavDecoder(ArrayDecoder):
+    def read_header(self, file: io.BytesIO) -> Contents:
+        head = bytearray(file.getvalue())
+        head[4:8] = b"\xff" * 4  # The whole file's length, which a recorder may not have known.
+        tag = head.find(b"fmt ") + 8
+        # `wave` reads this form of PCM only from Python 3.12 on.
+        if head[tag : tag + 2] == _EXTENSIBLE and head[tag + 24 : tag + 26] == _PCM:
+            head[tag : tag + 2] = _PCM
+        mended = io.BytesIO(head)
+        try:
+            with wave.open(mended) as sound:
+                channels, size, _, frames = sound.getparams()[:4]
+        except (wave.Error, EOFError, RuntimeError):
+            size = 0
+        if not 1 <= size <= 4:
+            raise SourceError("it is no WAV file of PCM samples: convert it, or check --format")
+        file.seek(mended.tell())
+        length = frames * channels * size
+        dtype = np.dtype(("u1", "<i2", "<i4", "<i4")[size - 1])
+        return Contents(dtype, size, channels, length if 0 < length < _UNKNOWN_LENGTH else None)

@@ -1,0 +1,111 @@
+"""Advice on how to read an input. A flag that could hide a fault comes with that warning."""
+
+import re
+
+from firmware_bridge._boards.profiles import profile_named
+from firmware_bridge._decoders.recognise import (
+    SEPARATORS,
+    guess_binary,
+    guess_text,
+    text_of,
+    width_of,
+)
+from firmware_bridge._decoders.text.columns import columns_of
+from firmware_bridge._decoders.words import guess_words
+from firmware_bridge._options import ARRAY_FORMATS, LINE_FORMATS, TEXT_FORMATS, WORD_TYPES, Options
+
+_FEWEST_FOR_A_HINT = 64
+_LONGEST_PATTERN = 32
+_ONLY_IF = "If every bit should be random, that is a fault. If not,"
+
+
+def words_hint(head: bytes) -> tuple[str, str] | None:
+    """The format of the words that `head` seems to hold, and the advice."""
+    import numpy as np
+
+    if (guess := guess_words(head)) is None:
+        return None
+    name, kind = guess
+    words = np.frombuffer(head, kind, min(len(head), 1 << 16) // np.dtype(kind).itemsize)
+    flips, width = words[1:] ^ words[:-1], 8 * words.itemsize
+    lowest = next((bit for bit in range(width - 8) if (flips >> bit & 1).mean() > 0.3), 0)
+    fixed = sum(len(set(head[lane :: words.itemsize])) == 1 for lane in range(words.itemsize))
+    dead = f", and {fixed} of each {words.itemsize} bytes never change" if fixed else ""
+    return name, (
+        f"the input looks like {width}-bit words{dead}. {_ONLY_IF} as for an ADC's readings, "
+        f"try --format {name} --mask {255 << lowest:#x}"
+    )
+
+
+def column_remark(head: bytes, options: Options) -> str | None:
+    if not isinstance(options.column, int):
+        return None
+    lines = [line for line in text_of(head).splitlines()[:-1] if line.strip()]
+    rows = [columns_of(line) for line in lines[len(lines) // 4 :]]
+    for number, column in enumerate(zip(*rows, strict=False), 1):
+        stuck = len(rows) >= 32 and len(set(column)) == 1 and re.fullmatch(r"\W*\d+\W*", column[0])
+        if stuck and number != options.column:
+            return (
+                f"column {number} never changes in the first {len(lines):,} lines, and --column "
+                f"{options.column} leaves it untested; that is a fault if it should be random"
+            )
+    return None
+
+
+def _is_a_pattern(head: bytes) -> bool:
+    return any(head[period:] == head[:-period] for period in range(1, _LONGEST_PATTERN))
+
+
+def format_hint(head: bytes, options: Options) -> str | None:
+    """A sentence naming the flag to try, if `head` looks like another format than the one used."""
+    if options.device and profile_named(options.device).mode(options.mode).adc_bits:
+        return None
+    used = options.format or "packed"
+    # A stuck source looks like anything, and no flag would mend it.
+    if (
+        len(head) < _FEWEST_FOR_A_HINT
+        or len(set(head)) < 2
+        or options.mode
+        or used in ARRAY_FORMATS
+    ):
+        return None
+    if guess := guess_text(head, options):
+        if guess.format == used:
+            return _dropped_zeros_hint(head, options)
+        if guess.format:
+            flag = f" --word-bits {guess.word_bits}" if guess.word_bits else ""
+            return f"the input looks like {guess.looks_like}: try --format {guess.format}{flag}"
+        if used in (*TEXT_FORMATS, *LINE_FORMATS):
+            return None
+        return "the input looks like text: try --format decimal or hex, with --column for a table"
+    if used in (*TEXT_FORMATS, *LINE_FORMATS):
+        return None
+    if bytes(range(4)) * 15 in bytes(byte >> 6 for byte in head[:128]):
+        return "the input looks like TrueRNGpro frames: try --device truerngpro --mode raw"
+    if _is_a_pattern(head):
+        return None
+    if words := words_hint(head):
+        return words[1] if words[0] != used else None
+    guess = guess_binary(head)
+    if guess.format != "samples" or (used in WORD_TYPES and used != "samples") or options.mask:
+        return None
+    width = width_of(head)
+    if (options.bits or (8 if used == "samples" else 1)) == width and (
+        used == "samples" or width == 8
+    ):
+        return None
+    return (
+        f"the input looks like {guess.looks_like}. {_ONLY_IF} try --format samples --bits {width}"
+    )
+
+
+def _dropped_zeros_hint(head: bytes, options: Options) -> str | None:
+    if options.format != "binary-text" or options.word_bits or options.mask:
+        return None
+    text = text_of(head)
+    words = [word.lower().removeprefix("0b") for word in SEPARATORS.split(text)[1:-1]]
+    words = [word for word in words if word and not word.strip("01")]
+    widths = {len(word) for word in words}
+    if len(words) < 16 or len(widths) < 3 or any(w[0] == "0" for w in words if len(w) > 1):
+        return None
+    return f"the words look printed without leading zeros: try --word-bits {max(widths)}"

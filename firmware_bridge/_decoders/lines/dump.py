@@ -1,0 +1,73 @@
+"""The dumps of xxd, hexdump and od, back to the bytes that were dumped."""
+
+from firmware_bridge._decoders.base import REPEATS_UNKNOWN, Output
+from firmware_bridge._decoders.lines.base import LineDecoder
+from firmware_bridge._decoders.lines.dump_styles import Row, Words, style_of
+from firmware_bridge._errors import SourceError
+from firmware_bridge._events import Gap
+
+_PIECE = 1 << 18
+
+
+class DumpDecoder(LineDecoder[Row]):
+    """A row is held until the next offset says how much of it is data, and how often it came."""
+
+    title = "a line of the dump"
+    bits = 8
+    _held: Row | None = None
+    _star: int | None = None
+    """The line of a `*` after the held row."""
+    _end: int | None = None
+    """The offset that the dump has reached."""
+
+    def learn(self, lines: list[str], *, are_all: bool) -> Output:
+        self._style, self._end = style_of(lines), None
+        if self._style is None:
+            raise SourceError("found no lines of xxd, hexdump or od; check --format")
+        values = self._style.values
+        self._padding = values.size - 1 if isinstance(values, Words) else 0
+        yield from ()
+
+    def parse(self, text: str) -> Row | None:
+        assert self._style is not None
+        return self._style.parse(text)
+
+    def decode(self, rows: list[tuple[int, Row]]) -> Output:
+        output = bytearray()
+        for number, row in rows:
+            if row.repeats:
+                self._star = number
+                continue
+            held, self._held = self._held, row if row.data else None
+            data, start = (held.data, held.offset) if held else (b"", self._end)
+            length = len(data) if start is None or row.offset is None else row.offset - start
+            padding = 0 if row.data else self._padding
+            if self._star is None and len(data) - padding <= length <= len(data):
+                output += data[:length]
+            else:
+                yield from filter(None, [bytes(output + data)])
+                output.clear()
+                yield from self._beyond(data, length - len(data), number)
+            self._end = row.offset
+        yield from filter(None, [bytes(output)])
+
+    def _beyond(self, data: bytes, missing: int, number: int) -> Output:
+        """What lies between a row and the next, if that does not follow on."""
+        star, self._star = self._star, None
+        if star is None:
+            yield Gap(f"the offset on line {number} does not follow on from the last")
+            return
+        if missing <= 0 or not data:
+            raise SourceError(f"line {star} {REPEATS_UNKNOWN}")
+        piece = data * (_PIECE // len(data))
+        while missing > 0:
+            yield piece[:missing]
+            missing -= len(piece)
+
+    def flush(self) -> Output:
+        held, star = self._held, self._star
+        self._held = self._star = self._end = None
+        if held:
+            yield held.data
+        if star is not None:
+            raise SourceError(f"line {star} {REPEATS_UNKNOWN}")

@@ -1,0 +1,145 @@
+"""How xxd, hexdump and od print a line, and which of those ways a dump is in."""
+
+import itertools
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+_OFFSET = re.compile(r"\s*([0-9a-fA-F]{6,16})(:?)(?= |$)")
+_TEXT_COLUMN = re.compile(r"  [|>]")
+_XXD_GROUPS = re.compile(r"(?: [0-9a-fA-F]+)+")
+_DIGITS = {2: "[01]", 8: "[0-7]", 16: "[0-9a-fA-F]"}
+
+
+class Row(NamedTuple):
+    offset: int | None
+    data: bytes
+    repeats: bool = False
+    """A `*`: the last row comes again, up to the next one's offset."""
+
+
+@dataclass(frozen=True)
+class Words:
+    """Of hexdump and od, which print little-endian words on any common machine."""
+
+    size: int
+    radix: int
+    signed: bool = False
+    padded: bool = True
+
+    def read(self, text: str) -> bytes | None:
+        if not re.fullmatch(self._pattern, text := _TEXT_COLUMN.split(text, 1)[0].rstrip()):
+            return None
+        try:
+            values = (int(word, self.radix) for word in text.split())
+            return b"".join(
+                each.to_bytes(self.size, "little", signed=self.signed) for each in values
+            )
+        except OverflowError:
+            return None
+
+    @property
+    def _pattern(self) -> str:
+        bits = 8 * self.size
+        if self.radix != 10:
+            digits = -(-bits // (self.radix.bit_length() - 1))
+            return f"(?: +{_DIGITS[self.radix]}{{{digits}}})*"
+        width = len(str(-(1 << bits - 1) if self.signed else (1 << bits) - 1))
+        if self.padded:
+            return f"(?: +[0-9]{{{width}}})*"
+        # Only the width of the columns tells such numbers from hex or octal.
+        return f"(?=(?: [ 0-9-]{{{width - 1}}}[0-9])*$)(?: +(?:0|-?[1-9][0-9]*))*"
+
+
+@dataclass(frozen=True)
+class Groups:
+    """Of xxd. `width` is where its text column begins, which no mark shows."""
+
+    radix: int
+    order: Literal["big", "little"]
+    width: int
+
+    def read(self, text: str) -> bytes | None:
+        groups, per_byte = text[: self.width].split(), 2 if self.radix == 16 else 8
+        if not all(re.fullmatch(f"(?:{_DIGITS[self.radix]}{{{per_byte}}})+", g) for g in groups):
+            return None
+        return b"".join(int(g, self.radix).to_bytes(len(g) // per_byte, self.order) for g in groups)
+
+
+@dataclass(frozen=True)
+class Style:
+    offset_radix: int | None
+    values: Words | Groups
+
+    def parse(self, text: str) -> Row | None:
+        if text.strip() == "*":
+            return Row(None, b"", repeats=True)
+        offset = None
+        if self.offset_radix:
+            if not (found := _OFFSET.match(text)) or bool(found[2]) != isinstance(
+                self.values, Groups
+            ):
+                return None
+            try:
+                offset, text = int(found[1], self.offset_radix), text[found.end() :]
+            except ValueError:
+                return None
+        data = self.values.read(text if text.startswith(" ") else f" {text}")
+        return None if data is None else Row(offset, data)
+
+
+def style_of(lines: list[str], *, offsets_only: bool = False) -> Style | None:
+    """The style that reads most lines, with offsets that follow on; of equals, the commonest."""
+    styles = [style for style in _styles(lines) if style.offset_radix or not offsets_only]
+    # A few lines rule out most of them.
+    few = lines[len(lines) // 2 :][:8]
+    styles = [
+        each for each in styles if any((row := each.parse(x)) and row.data for x in few)
+    ] or styles
+    best = max(styles, key=lambda style: _merit(style, lines), default=None)
+    return best if best and 2 * _merit(best, lines) >= len(lines) > 0 else None
+
+
+def _styles(lines: list[str]) -> Iterator[Style]:
+    starts = [(found, line) for line in lines if (found := _OFFSET.match(line))]
+    if xxd := [line[found.end() :] for found, line in starts if found[2]]:
+        width = max(len(each[0]) if (each := _XXD_GROUPS.match(line)) else 0 for line in xxd)
+        for radix in (16, 2):
+            plain, swapped = Groups(radix, "big", width), Groups(radix, "little", width)
+            groups = max(plain, swapped, key=lambda each: _agreeing_text(each, xxd))
+            yield from (Style(offset_radix, groups) for offset_radix in (16, 10))
+    # hexdump's offsets are hex. Those of od are octal, and have 7 digits; its hex ones have 6.
+    seven = bool(starts) and len(starts[0][0][1]) == 7
+    for size in (1, 2, 4, 8):
+        decimal = (Words(size, 10, signed, padded=False) for signed in (False, True))
+        for words in (*decimal, Words(size, 16), Words(size, 8), Words(size, 10)):
+            from_od = seven and words not in (Words(2, 16), Words(2, 10))
+            radices = (8, 16, 10) if from_od else (16, 8, 10)
+            yield from (Style(radix, words) for radix in (*radices[: 3 * bool(starts)], None))
+
+
+def _agreeing_text(groups: Groups, lines: list[str]) -> int:
+    def shown(line: str) -> str:
+        return "".join(chr(b) if 32 <= b < 127 else "." for b in groups.read(line) or b"").strip()
+
+    return sum(line[groups.width :].strip() == shown(line) for line in lines)
+
+
+def _merit(style: Style, lines: list[str]) -> float:
+    rows = [row for line in lines if (row := style.parse(line))]
+    if not any(row.data for row in rows):
+        return 0
+    if style.offset_radix is None:
+        return 0.6 * len(rows)
+    slack = style.values.size - 1 if isinstance(style.values, Words) else 0
+    merit = 1.0
+    placed = [row for row in rows if not row.repeats]
+    stars = {id(before) for before, row in itertools.pairwise(rows) if row.repeats}
+    for before, row in itertools.pairwise(placed):
+        step, repeated = (row.offset or 0) - (before.offset or 0), id(before) in stars
+        if repeated and before.data:
+            merit += 2 * (step > 0 and step % len(before.data) == 0)
+        else:
+            merit += len(before.data) - slack * (not row.data) <= step <= len(before.data)
+    return merit
