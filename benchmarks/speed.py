@@ -14,6 +14,7 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+import fault_sources
 import numpy as np
 from numpy.typing import NDArray
 from processes import STREAM_LRS, usage
@@ -25,6 +26,7 @@ from stream_lrs._service.memory import worst_case_bytes
 
 SIZE = 1 << 20
 RANDOM = np.random.default_rng(1)
+MONITOR = (STREAM_LRS, "monitor", "--quiet")
 
 Samples = NDArray[np.uint8]
 
@@ -128,29 +130,66 @@ def linear(args: argparse.Namespace) -> None:
 def run_on(path: str, *command: str) -> None:
     with open(path, "rb") as data:
         status = subprocess.run(command, stdin=data, capture_output=True).returncode
-    # rngtest exits with 1 when any block fails, as some always do.
-    assert status == 0 or command[0] == "rngtest", f"{command} ended with {status}"
+    # rngtest exits with 1 when any block fails, as some always do, and so does a faulty source.
+    assert status in (0, 1), f"{command} ended with {status}"
+
+
+def pinned(path: str, *command: str) -> None:
+    with one_core():
+        run_on(path, *command)
+
+
+def slow_sources(size: int) -> dict[str, tuple[Samples, list[str]]]:
+    bit_streams = {
+        "stuck": np.zeros(size, np.uint8),
+        "a loop of 4 KiB": np.resize(good(1, 1 << 15), size),
+        "98% zeros": fault_sources.biased(RANDOM, size, 0.02),
+        "a ring with a jitter of 0.001": fault_sources.ring(RANDOM, size, 1e-3),
+    }
+    inputs = {name: (np.packbits(bits), []) for name, bits in bit_streams.items()}
+    return inputs | {"an ADC with a noise of 1": (fault_sources.adc(RANDOM, size, 1), ["--bits=8"])}
 
 
 def monitor(args: argparse.Namespace) -> None:
-    size = 128_000_000
-    with tempfile.NamedTemporaryFile(buffering=0) as file:
-        file.write(RANDOM.bytes(size))
+    """rngtest reads good bits throughout."""
+    table("monitor", "samples a second", "rngtest's bits", "times its rate")
+    with tempfile.TemporaryDirectory() as folder:
+        Path(path := f"{folder}/good").write_bytes(RANDOM.bytes(size := 96_000_000))
+        cases = {
+            "good bits, one core": (8 * size, functools.partial(pinned, path, *MONITOR)),
+            "--threads 2": (8 * size, functools.partial(run_on, path, *MONITOR, "--threads=2")),
+            "--count-every 16, one core": (
+                8 * size,
+                functools.partial(pinned, path, *MONITOR, "--count-every=16"),
+            ),
+        }
+        for name, (data, flags) in slow_sources(32 * SIZE).items():
+            data.tofile(file := f"{folder}/{len(cases)}")
+            cases[name] = 32 * SIZE, functools.partial(pinned, file, *MONITOR, *flags)
+        Path(short := f"{folder}/short").write_bytes(RANDOM.bytes(size // 6))
+        for name, (samples, call) in cases.items():
+            # The machine's pace changes within a minute, so each case has the peer beside it.
+            peer, mine = medians(lambda: pinned(short, "rngtest"), call, repeats=3)
+            rate, peer_rate = samples / mine / 1e6, 8 * (size // 6) / peer / 1e6
+            row(name, f"{rate:.1f} million", f"{peer_rate:.0f} million", f"{rate / peer_rate:.2f}")
 
-        def pinned(*command: str) -> None:
-            with one_core():
-                run_on(file.name, *command)
 
-        peer, *times = medians(
-            lambda: pinned("rngtest"),
-            lambda: pinned(STREAM_LRS, "monitor"),
-            lambda: run_on(file.name, STREAM_LRS, "monitor", "--threads", "2"),
-            repeats=3,
-        )
-    table("128 MB of good bits", "monitor", "rngtest", "times its rate")
-    for name, mine in zip(("one core", "--threads 2"), times, strict=True):
-        rates = (f"{8 * size / seconds / 1e6:.0f} Mbit/s" for seconds in (mine, peer))
-        row(name, *rates, f"{peer / mine:.2f}")
+def incremental(args: argparse.Namespace) -> None:
+    table("at 2^22 bits", "Estimator", "estimate from nothing", "times as fast")
+    estimator, bits = stream_lrs.Estimator(), good(1, 4 * SIZE)
+    estimator.update(bits)
+
+    def step() -> None:
+        estimator.update(good(1, 64))
+        estimator.estimate()
+
+    mine, peer = medians(step, lambda: stream_lrs.estimate(bits), repeats=21)
+    row(
+        "64 more, and an estimate",
+        f"{mine * 1e3:.2f} ms",
+        f"{peer * 1e3:.0f} ms",
+        f"{peer / mine:.0f}",
+    )
 
 
 def windows(args: argparse.Namespace) -> None:
@@ -191,7 +230,7 @@ def memory(args: argparse.Namespace) -> None:
 
 
 def worst_memory(args: argparse.Namespace) -> None:
-    """A stuck window between two other samples gives the automaton the most states."""
+    """Long repeats have the most lengths, and short loops need the higher orders at all of them."""
     table("window", "orders", "peak", "allowed for")
     for power, alphas in ((20, (2, 4)), (23, (2, 4)), (22, tuple(range(2, 17)))):
         window = 1 << power
@@ -199,7 +238,9 @@ def worst_memory(args: argparse.Namespace) -> None:
         command += ["--alpha", ",".join(map(str, alphas))]
         peak = 0.0
         period = np.frombuffer(RANDOM.bytes(window // 30), np.uint8)
-        for stream in (b"\1" + bytes(window - 2) + b"\2", np.resize(period, window).tobytes()):
+        noise = np.frombuffer(RANDOM.bytes(window // 2), np.uint8)
+        loops = (np.resize(each, window).tobytes() for each in (period, noise))
+        for stream in (b"\1" + bytes(window - 2) + b"\2", *loops):
             with subprocess.Popen(
                 command, stdin=subprocess.PIPE, stdout=subprocess.PIPE
             ) as process:
@@ -232,7 +273,17 @@ def idle(args: argparse.Namespace) -> None:
 def main() -> None:
     parts = {
         part.__name__: part
-        for part in (estimate, worst, linear, monitor, windows, idle, memory, worst_memory)
+        for part in (
+            estimate,
+            incremental,
+            worst,
+            linear,
+            monitor,
+            windows,
+            idle,
+            memory,
+            worst_memory,
+        )
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)

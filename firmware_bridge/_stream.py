@@ -111,6 +111,7 @@ class Stream:
         """Stop the board and release the source."""
         if self._process == os.getpid():
             self._reader.close()
+            self._decoding = None  # It refers back to this stream, and so would keep it alive.
 
     def poll(self, timeout: float, max_bytes: int = 1 << 20) -> Event | None:
         """The next event, or None if there is none within `timeout` seconds.
@@ -193,7 +194,7 @@ class Stream:
             for event in self._decoding:
                 self._decoded.append(event)
                 size += len(event) if isinstance(event, bytes) else 0
-                if size >= _DECODED_AHEAD:
+                if size > _DECODED_AHEAD:
                     return True
         except SourceError as error:
             self._finish(SourceError(f"{self.description}: {error}"))

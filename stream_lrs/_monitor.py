@@ -36,6 +36,8 @@ class Monitor:
         baseline: a file from `stream-lrs assess --save-baseline`. It supplies the claim, the format
             and the width, and adds the `baseline` test.
         tolerance: the fraction of its baseline that a figure may lose; 0.1 unless given.
+        count_every: of the windows that pass while healthy, only one in so many gets its exact
+            counts, its figures, and the tests that need them.
 
     >>> monitor = Monitor(claim=1)
     >>> [(event.event, event.offset) for event in monitor.feed(bytes(8))]
@@ -55,6 +57,7 @@ class Monitor:
         threads: int = 1,
         baseline: str | os.PathLike[str] | None = None,
         tolerance: float | None = None,
+        count_every: int = 1,
     ) -> None:
         if format not in ("packed", "samples"):
             raise SettingError(f"format must be 'packed' or 'samples', got {format!r}")
@@ -76,6 +79,7 @@ class Monitor:
             threads=threads,
             baseline=recorded,
             tolerance=tolerance,
+            count_every=count_every,
         )
         self._engine = Engine(settings)
 

@@ -97,16 +97,18 @@ class Start(Event):
 class _Figures(Event):
     start: int
     samples: int
-    stable_min_entropy: float
-    theta_hat: float
+    stable_min_entropy: float | None
+    theta_hat: float | None
     """The θ̂ behind the stable estimate."""
     orders: Mapping[int, OrderFigures]
-    longest_repeat: int
+    longest_repeat: int | None
     state: State
     forecast_min_entropy: float | None = field(default=None, kw_only=True)
     """From the rate at which the best predictor guessed samples that it had not seen."""
     baseline_margin: float | None = field(default=None, kw_only=True)
     """How much more of its baseline level the closest figure may lose. Negative: too much."""
+    lacks: tuple[str, ...] = field(default=(), kw_only=True)
+    """The figures that are None or empty because `count_every` skipped this window's counts."""
 
 
 @dataclass(frozen=True)

@@ -1,3 +1,4 @@
+import importlib
 import os
 from pathlib import Path
 
@@ -36,3 +37,17 @@ def public_data():
     if not (PUBLIC_DATA / "expected.json").exists():
         pytest.skip("the public captures are not in ../shared/data")
     return PUBLIC_DATA
+
+
+@pytest.fixture(scope="module", params=range(3), ids=["portable", "AVX2", "AVX-512"])
+def vector_level(request):
+    """Each instruction set in turn, for the kernels of the health tests."""
+    names = ("continuous", "guesses", "lags", "linear", "rank", "replay", "tuples", "words")
+    kernels = [importlib.import_module(f"stream_lrs._kernels.health.{name}") for name in names]
+    if request.param not in kernels[0].LEVELS:
+        pytest.skip("this processor lacks those instructions")
+    for kernel in kernels:
+        kernel.use_level(request.param)
+    yield
+    for kernel in kernels:
+        kernel.use_level(kernel.LEVELS[-1])

@@ -22,6 +22,23 @@ static inline void lrs_store_word(uint8_t *bytes, uint64_t word) {
     memcpy(bytes, &word, sizeof word);
 }
 
+/* The stream from `bit` on; at least the lowest 56 bits are valid. */
+static inline uint64_t lrs_peek(const uint8_t *data, size_t bit) {
+    return lrs_load_word(data + (bit >> 3)) >> (bit & 7);
+}
+
+/* All 64 bits from `bit` on. */
+static inline uint64_t lrs_word_at(const uint8_t *data, size_t bit) {
+    return lrs_peek(data, bit) | lrs_load_word(data + (bit >> 3) + 1) << (8 - (bit & 7));
+}
+
+/* A bijection in which every bit reaches every other (the constants of SplitMix64). */
+static inline uint64_t lrs_mix(uint64_t value) {
+    value = (value ^ value >> 30) * 0xBF58476D1CE4E5B9u;
+    value = (value ^ value >> 27) * 0x94D049BB133111EBu;
+    return value ^ value >> 31;
+}
+
 /* Without a popcount instruction in the baseline, the builtin would be a library call. */
 static inline int lrs_count_ones(uint64_t word) {
     word -= (word >> 1) & 0x5555555555555555u;

@@ -2,11 +2,15 @@
 # lowest bits of the first byte. PADDING readable bytes follow, so that any sample starts a word.
 
 from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.string cimport memcpy
 
 
 cdef extern from "bits.h" nogil:
     uint64_t load_word "lrs_load_word"(const uint8_t *data) noexcept
     void store_word "lrs_store_word"(uint8_t *data, uint64_t word) noexcept
+    uint64_t peek "lrs_peek"(const uint8_t *data, size_t bit) noexcept
+    uint64_t word_at "lrs_word_at"(const uint8_t *data, size_t bit) noexcept
+    uint64_t mix "lrs_mix"(uint64_t value) noexcept
     int count_ones "lrs_count_ones"(uint64_t word) noexcept
     int trailing_zeros "__builtin_ctzll"(uint64_t word) noexcept
     int leading_zeros "__builtin_clzll"(uint64_t word) noexcept
@@ -15,29 +19,13 @@ cdef extern from "bits.h" nogil:
 cdef enum:
     PADDING = 16
     PEEK_BITS = 56
+    CACHE_LINE = 64
     # Keeps every bit position within a signed 32-bit integer.
     MAX_STREAM_BITS = 0x7FFF0000
 
 
-cdef inline uint64_t peek(const uint8_t *data, size_t bit) noexcept nogil:
-    """The stream from `bit` on; at least the lowest PEEK_BITS bits are valid."""
-    return load_word(data + (bit >> 3)) >> (bit & 7)
-
-
-cdef inline uint64_t word_at(const uint8_t *data, size_t bit) noexcept nogil:
-    """All 64 bits from `bit` on."""
-    return peek(data, bit) | load_word(data + (bit >> 3) + 1) << (8 - (bit & 7))
-
-
 cdef inline uint64_t low_bits(int count) noexcept nogil:
     return ((<uint64_t>1) << count) - 1
-
-
-cdef inline uint64_t mix(uint64_t value) noexcept nogil:
-    """A bijection in which every bit reaches every other (the constants of SplitMix64)."""
-    value = (value ^ value >> 30) * 0xBF58476D1CE4E5B9ULL
-    value = (value ^ value >> 27) * 0x94D049BB133111EBULL
-    return value ^ value >> 31
 
 
 cdef inline int check_bits(int bits) except -1:
@@ -59,6 +47,19 @@ cdef inline int check_span(Py_ssize_t size, int bits, int64_t start, int64_t sto
 cdef inline void unpack_into(
     uint8_t *samples, const uint8_t *data, int bits, size_t start, size_t count
 ) noexcept nogil:
-    cdef size_t index
-    for index in range(count):
+    cdef size_t index, done = count - count % 8 if bits == 1 else 0
+    cdef uint64_t spread
+    if bits == 8:
+        memcpy(samples, data + start, count)
+        return
+    for index in range(done // 8):
+        spread = (peek(data, start + 8 * index) & 255) * 0x0101010101010101ULL
+        spread = (spread & 0x8040201008040201ULL) + 0x7F7F7F7F7F7F7F7FULL
+        store_word(samples + 8 * index, spread >> 7 & 0x0101010101010101ULL)
+    for index in range(done, count):
         samples[index] = <uint8_t>(peek(data, (start + index) * bits) & low_bits(bits))
+
+
+cdef inline void *line_aligned(void *block) noexcept nogil:
+    """The first cache line within a block that was allocated CACHE_LINE bytes too long."""
+    return <char *>block + (-<size_t>block) % CACHE_LINE

@@ -3,8 +3,8 @@
 A state stands for the tuples of lengths (length of its link, its length], which all occur equally
 often. A new sample adds one occurrence to each state on the suffix links from the whole input.
 Counts rise strictly along those links, so stopping at the first *common* state (COMMON or more
-occurrences) takes at most COMMON steps and leaves every rarer count exact. A common state holds
-only the occurrences that no common state below it holds; `counts` adds those up on demand.
+occurrences) takes at most COMMON steps and leaves every rarer count exact. The new occurrence
+waits there, and `counts` passes all that wait up the links, visiting no other common state.
 
 The table of collisions by length and order is brought up to date from the states that have changed
 since it was last read, so a sample costs the same however many orders there are.
@@ -13,8 +13,8 @@ since it was last read, so a sample costs the same however many orders there are
 import numpy as np
 
 cimport cython
-from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t, uint64_t
-from libc.stdlib cimport calloc, free, malloc, realloc
+from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
+from libc.stdlib cimport calloc, free, realloc
 from libc.string cimport memchr, memcpy, memset
 
 from bitstream cimport check_bits, prefetch, trailing_zeros
@@ -29,12 +29,12 @@ cdef enum:
     # No edge leads to the root, so its number also means "no edge".
     NO_EDGE = 0
     IS_COMMON = 1 << 30
+    # A common state's count field is that flag and its place among the common ones.
     # A rare state's count field: its count, and above that the count that the table last saw.
     COUNT_MASK = 0xFF
     ENTERED_SHIFT = 8
     # States are flagged as changed in runs of this many.
     CHANGE_RUN = 16
-    LOOKAHEAD = 8
     # malloc maps a block this large by itself: its untouched pages cost nothing, it grows without
     # a copy, and it goes back to the system when freed. Growth within the heap leaves holes.
     OWN_MAPPING_BYTES = 33 << 20
@@ -57,6 +57,14 @@ cdef struct State:
     uint32_t link
     uint32_t count
     Edges edges
+
+cdef struct Common:
+    uint32_t state
+    # Its occurrences that the table has, and those that have yet to be passed on.
+    uint32_t entered
+    uint32_t waiting
+    # In a list of those that have some waiting. The root comes first, and ends every list.
+    uint32_t next
 
 cdef struct Array:
     void *items
@@ -92,15 +100,10 @@ cdef inline size_t symbol_words(size_t block_size) noexcept nogil:
 
 @cython.final
 cdef class Automaton:
-    """Counts pairs, and the collisions of each order in `alphas`. One thread at a time.
-
-    `batch` is how many samples will come before the first `counts`, if that is known. Their walks
-    are then left out, and one pass over the states, which is quicker, stands in for them.
-    """
+    """Counts pairs, and the collisions of each order in `alphas`. One thread at a time."""
 
     cdef int bits
     cdef int order_count
-    cdef bint deferred
     cdef bint busy
     cdef bint out_of_memory
     cdef readonly uint32_t samples
@@ -110,13 +113,15 @@ cdef class Automaton:
     cdef uint32_t last
     cdef Array common
     cdef uint32_t common_count
+    cdef uint32_t first_waiting
 
     cdef Array pool
     cdef uint32_t pool_used
     cdef uint32_t free_block[BLOCK_SIZES]
     cdef uint16_t block_size[MAX_DEGREE + 1]
 
-    # Row w holds, for each order, the collisions at length w less those at length w + 1.
+    # Row w holds, for each order, the collisions at length w less those at length w + 1, and then
+    # the greatest count of a common state of that length.
     cdef Array drops
     cdef Array changed
     cdef uint64_t collisions_of[COMMON + 1][MAX_ORDER]
@@ -124,11 +129,10 @@ cdef class Automaton:
     cdef uint32_t repeat_length
     cdef uint32_t repeat_ends[2]
 
-    def __cinit__(self, int bits, alphas, size_t batch=0):
+    def __cinit__(self, int bits, alphas):
         check_bits(bits)
         orders = (2,) + checked_orders(alphas)
         self.bits = bits
-        self.deferred = batch > 0
         self.order_count = len(orders)
         for column, order in enumerate(orders):
             for count in range(COMMON + 1):
@@ -136,14 +140,12 @@ cdef class Automaton:
         for degree in range(2, MAX_DEGREE + 1):
             self.block_size[degree] = 1 << (degree - 1).bit_length()
         self.pool_used = 1  # so that 0 can end a free list
-        # Only a hint: pages that are never touched cost nothing, and failure is met again later.
-        reserve(&self.states, min(batch, <size_t>MAX_SAMPLES) * 4 // 3, sizeof(State))
         if not (self.make_room() and reserve(&self.drops, 1, self.row_size())):
             raise MemoryError()
         memset(self.drops.items, 0, self.row_size())
         self.add_state(0)
-        (<State *>self.states.items)[ROOT].count = IS_COMMON + 1
-        self.note_common(ROOT)
+        # As if it were on the list already: its own count is never needed.
+        self.make_common(ROOT, 0).waiting = 1
 
     def __dealloc__(self):
         free(self.states.items)
@@ -175,14 +177,13 @@ cdef class Automaton:
 
     def counts(self):
         """(most_common, pairs, higher, first, second), as counts.py describes them."""
+        cdef bint done
         self.claim()
         with nogil:
-            if self.deferred:
-                self.out_of_memory = not self.count_deferred()
-            else:
-                self.enter_changes()
+            self.enter_changes()
+            done = self.pass_on_waiting()
         self.busy = False
-        if self.out_of_memory:
+        if not done:
             raise MemoryError()
         cdef uint32_t longest = self.repeat_length
         cdef uint32_t u = self.longest_with_count[<int>COMMON] + 1
@@ -192,14 +193,7 @@ cdef class Automaton:
         cdef uint32_t[::1] most_common_view = most_common
         cdef uint64_t[::1] pairs_view = pairs
         cdef uint64_t[:, ::1] higher_view = higher
-        cdef bint done
-        self.claim()
-        with nogil:
-            done = self.add_common_states(&most_common_view[0], &pairs_view[0], u)
-            self.sum_lengths(&most_common_view[0], &pairs_view[0], higher_view, longest, u)
-        self.busy = False
-        if not done:
-            raise MemoryError()
+        self.sum_lengths(&most_common_view[0], &pairs_view[0], higher_view, longest, u)
         first, second = self.repeat_ends[0] - longest, self.repeat_ends[1] - longest
         return most_common, pairs, higher, first, second
 
@@ -214,18 +208,15 @@ cdef class Automaton:
     # Building
 
     cdef inline size_t row_size(self) noexcept nogil:
-        return self.order_count * sizeof(uint64_t)
+        return (self.order_count + 1) * sizeof(uint64_t)
 
     cdef inline bint make_room(self) noexcept nogil:
-        """A sample adds at most two states, and makes at most one state common."""
+        """A sample adds at most two states, and at most two become common."""
         return (
             reserve(&self.states, self.state_count + 2, sizeof(State))
             and reserve(&self.changed, self.state_count // CHANGE_RUN + 2, 1)
-            and self.make_room_for_common()
+            and reserve(&self.common, self.common_count + 2, sizeof(Common))
         )
-
-    cdef inline bint make_room_for_common(self) noexcept nogil:
-        return reserve(&self.common, self.common_count + 1, sizeof(uint32_t))
 
     cdef inline uint32_t add_state(self, uint32_t length) noexcept nogil:
         cdef State *state = <State *>self.states.items + self.state_count
@@ -235,9 +226,15 @@ cdef class Automaton:
         self.state_count += 1
         return self.state_count - 1
 
-    cdef inline void note_common(self, uint32_t state) noexcept nogil:
-        (<uint32_t *>self.common.items)[self.common_count] = state
+    cdef inline Common *common_of(self, const State *state) noexcept nogil:
+        return <Common *>self.common.items + (state.count - IS_COMMON)
+
+    cdef inline Common *make_common(self, uint32_t number, uint32_t entered) noexcept nogil:
+        cdef State *state = <State *>self.states.items + number
+        state.count = IS_COMMON + self.common_count
         self.common_count += 1
+        self.common_of(state)[0] = Common(number, entered, 0, 0)
+        return self.common_of(state)
 
     cdef inline bint append(self, uint8_t symbol, uint8_t upcoming) noexcept nogil:
         if not self.make_room():
@@ -272,8 +269,7 @@ cdef class Automaton:
             if not reserve(&self.drops, self.repeat_length + 1, self.row_size()):
                 return False
             memset(self.drops_at(self.repeat_length), 0, self.row_size())
-        if not self.deferred:
-            self.count_occurrence(link, upcoming)
+        self.count_occurrence(link, upcoming)
         return True
 
     cdef inline uint32_t split(self, uint32_t suffix, uint8_t symbol, uint32_t old) noexcept nogil:
@@ -284,9 +280,8 @@ cdef class Automaton:
         states[clone].link = states[old].link
         states[old].link = clone
         if states[old].count >= IS_COMMON:
-            states[clone].count = IS_COMMON
-            self.note_common(clone)
-        elif not self.deferred:
+            self.make_common(clone, self.common_of(&states[old]).entered)
+        else:
             states[clone].count = states[old].count
         if not self.copy_edges(&states[clone], &states[old]):
             return NO_EDGE
@@ -301,26 +296,28 @@ cdef class Automaton:
         return clone
 
     cdef inline uint64_t *drops_at(self, size_t length) noexcept nogil:
-        return <uint64_t *>self.drops.items + length * self.order_count
+        return <uint64_t *>self.drops.items + length * (self.order_count + 1)
 
     cdef inline void count_occurrence(self, uint32_t number, uint8_t upcoming) noexcept nogil:
         cdef State *states = <State *>self.states.items
         cdef State *state = &states[number]
         cdef uint8_t *changed = <uint8_t *>self.changed.items
+        cdef Common *common
         cdef bint binary = self.bits == 1
         while True:
             if binary:
                 # The next sample's chain is where this one's edges lead: fetch it all at once.
                 prefetch(&states[state.edges.by_bit[upcoming & 1]])
-            state.count += 1
             if state.count >= IS_COMMON:
+                common = self.common_of(state)
+                if not common.waiting:
+                    common.next, self.first_waiting = self.first_waiting, state.count - IS_COMMON
+                common.waiting += 1
                 return
+            state.count += 1
             if state.count & COUNT_MASK == COMMON:
-                # The link is common already, and now hands these occurrences over.
                 self.enter(state)
-                state.count = IS_COMMON + COMMON
-                states[state.link].count -= COMMON
-                self.note_common(number)
+                self.make_common(number, COMMON)
             else:
                 changed[number // CHANGE_RUN] = True
             number = state.link
@@ -343,16 +340,21 @@ cdef class Automaton:
     cdef void enter_changes(self) noexcept nogil:
         cdef State *states = <State *>self.states.items
         cdef uint8_t *changed = <uint8_t *>self.changed.items
-        cdef size_t run, number
+        cdef size_t run, number, runs = (self.state_count + CHANGE_RUN - 1) // CHANGE_RUN
         cdef uint32_t count
-        for run in range((self.state_count + CHANGE_RUN - 1) // CHANGE_RUN):
-            if not changed[run]:
-                continue
+        cdef uint8_t *flag = changed
+        while True:
+            if not flag[0]:
+                flag = <uint8_t *>memchr(flag, True, changed + runs - flag)
+                if flag == NULL:
+                    return
+            run = flag - changed
             changed[run] = False
             for number in range(run * CHANGE_RUN, min((run + 1) * CHANGE_RUN, self.state_count)):
                 count = states[number].count
                 if 1 < count < IS_COMMON and count & COUNT_MASK != count >> ENTERED_SHIFT:
                     self.enter(&states[number])
+            flag += run + 1 < runs
 
     # Edges. Binary states hold both; wider ones hold one, or a block of 2, 4, ... 256 in the pool.
 
@@ -430,89 +432,41 @@ cdef class Automaton:
 
     # Reading
 
-    cdef uint32_t *sort_by_length(
-        self, const uint32_t *numbers, size_t count, uint32_t longest
-    ) noexcept nogil:
-        """A new array of those states (NULL for all), or NULL. Any above `longest` come last."""
+    cdef bint pass_on_waiting(self) noexcept nogil:
+        """From the longest states down, so that each is visited once. False if memory runs out."""
         cdef State *states = <State *>self.states.items
-        cdef uint32_t *by_length = <uint32_t *>malloc(count * sizeof(uint32_t))
-        cdef uint32_t *starts = <uint32_t *>calloc(longest + 3, sizeof(uint32_t))
-        cdef size_t index, number, length
-        if by_length == NULL or starts == NULL:
-            free(by_length)
-            free(starts)
-            return NULL
-        for index in range(count):
-            number = index if numbers == NULL else numbers[index]
-            starts[min(states[number].length, longest + 1) + 1] += 1
-        for length in range(longest + 1):
-            starts[length + 1] += starts[length]
-        for index in range(count):
-            number = index if numbers == NULL else numbers[index]
-            length = min(states[number].length, longest + 1)
-            by_length[starts[length]] = number
-            starts[length] += 1
-        free(starts)
-        return by_length
-
-    cdef bint count_deferred(self) noexcept nogil:
-        """One pass, from the longest states down, that leaves them as the walks would have."""
-        cdef State *states = <State *>self.states.items
-        cdef uint32_t *by_length = self.sort_by_length(NULL, self.state_count, self.repeat_length)
-        cdef State *state
-        cdef uint32_t held
-        cdef int64_t index
-        if by_length == NULL:
+        cdef Common *commons = <Common *>self.common.items
+        cdef uint32_t length = self.longest_with_count[<int>COMMON], place
+        cdef uint32_t *first_of_length = <uint32_t *>calloc(length + 1, sizeof(uint32_t))
+        cdef Common *common
+        cdef Common *parent
+        cdef State *link
+        cdef uint64_t *row
+        cdef uint64_t gained
+        if first_of_length == NULL:
             return False
-        for index in range(<int64_t>self.state_count - 1, 0, -1):
-            prefetch(&states[by_length[max(0, index - 2 * LOOKAHEAD)]])
-            prefetch(&states[states[by_length[max(0, index - LOOKAHEAD)]].link])
-            state = &states[by_length[index]]
-            if state.count < COMMON:
-                states[state.link].count += state.count
-                if state.count > 1:
-                    self.enter(state)
-                continue
-            if not self.make_room_for_common():
-                free(by_length)
-                return False
-            held = state.count
-            state.count = COMMON
-            self.enter(state)
-            state.count = held | IS_COMMON
-            states[state.link].count |= IS_COMMON
-            self.note_common(by_length[index])
-        free(by_length)
-        self.deferred = False
-        return True
-
-    cdef bint add_common_states(
-        self, uint32_t *most_common, uint64_t *pair_drops, uint32_t u
-    ) noexcept nogil:
-        """Enter what stopping at COMMON left out. Only the common states are visited."""
-        cdef State *states = <State *>self.states.items
-        cdef uint32_t *by_length = self.sort_by_length(
-            <uint32_t *>self.common.items, self.common_count, u
-        )
-        cdef State *state
-        cdef uint32_t count
-        cdef int64_t index
-        cdef uint64_t extra
-        if by_length == NULL:
-            return False
-        # Longest first, each state hands its total to its link; the second loop takes it back.
-        for index in range(<int64_t>self.common_count - 1, 0, -1):
-            state = &states[by_length[index]]
-            count = state.count - IS_COMMON
-            states[state.link].count += count
-            most_common[state.length] = max(most_common[state.length], count)
-            extra = pairs_among(count) - pairs_among(COMMON)
-            pair_drops[state.length] += extra
-            pair_drops[states[state.link].length] -= extra
-        for index in range(1, self.common_count):
-            state = &states[by_length[index]]
-            states[state.link].count -= state.count - IS_COMMON
-        free(by_length)
+        while self.first_waiting:
+            place, self.first_waiting = self.first_waiting, commons[self.first_waiting].next
+            commons[place].next = first_of_length[states[commons[place].state].length]
+            first_of_length[states[commons[place].state].length] = place
+        while length:
+            place, row = first_of_length[length], self.drops_at(length)
+            while place:
+                common = &commons[place]
+                link = &states[states[common.state].link]
+                gained = pairs_among(common.entered + common.waiting) - pairs_among(common.entered)
+                common.entered += common.waiting
+                row[0] += gained
+                row[self.order_count] = max(row[self.order_count], <uint64_t>common.entered)
+                self.drops_at(link.length)[0] -= gained
+                parent = self.common_of(link)
+                if not parent.waiting:
+                    parent.next = first_of_length[link.length]
+                    first_of_length[link.length] = link.count - IS_COMMON
+                parent.waiting += common.waiting
+                common.waiting, place = 0, common.next
+            length -= 1
+        free(first_of_length)
         return True
 
     cdef void sum_lengths(
@@ -528,15 +482,14 @@ cdef class Automaton:
         cdef uint32_t count, most = 0, length = longest
         cdef int column
         memset(totals, 0, sizeof(totals))
-        for count in range(2, COMMON):
+        for count in range(2, COMMON + 1):
             if most_common[self.longest_with_count[count]] < count:
                 most_common[self.longest_with_count[count]] = count
         while length > 0:
             for column in range(self.order_count):
                 totals[column] += self.drops_at(length)[column]
-            totals[0] += pairs[length]
             pairs[length] = totals[0]
-            most = max(most, most_common[length])
+            most = max(most, most_common[length], <uint32_t>self.drops_at(length)[self.order_count])
             most_common[length] = most
             if length >= u:
                 for column in range(1, self.order_count):

@@ -3,7 +3,6 @@
 import numpy as np
 
 from libc.stdint cimport int64_t, uint8_t, uint64_t
-from libc.string cimport memcpy
 
 from bitstream cimport PADDING, check_span, load_word, low_bits, store_word, unpack_into
 
@@ -76,8 +75,5 @@ def unpack(const uint8_t[::1] packed, int bits, int64_t start, int64_t stop):
     cdef uint8_t[::1] view = samples
     if stop > start:
         with nogil:
-            if bits == 8:
-                memcpy(&view[0], &packed[0] + start, stop - start)
-            else:
-                unpack_into(&view[0], &packed[0], bits, start, stop - start)
+            unpack_into(&view[0], &packed[0], bits, start, stop - start)
     return samples

@@ -17,23 +17,42 @@ from libc.stdlib cimport calloc, free, malloc, realloc
 from libc.string cimport memset
 
 from bitstream cimport (
-    PEEK_BITS, check_span, leading_zeros, load_word, low_bits, peek, prefetch, trailing_zeros
+    CACHE_LINE, PEEK_BITS, check_span, leading_zeros, line_aligned, load_word, low_bits, peek,
+    prefetch, trailing_zeros
 )
 from counting cimport COMMON, MAX_SAMPLES, checked_orders, choose
-from vector cimport CACHE_LINE, TableSummary, VectorLoops, checked_loops, line_aligned, loops_for
 
+
+cdef extern from * nogil:
+    """
+    #include <stdint.h>
+    typedef struct { uint64_t squares; uint32_t largest; } lrs_table_summary;
+    #define LRS_LOOPS "partition_loops.h"
+    #include "levels.h"
+    """
+    ctypedef struct TableSummary "lrs_table_summary":
+        uint64_t squares
+        uint32_t largest
+
+    void gather_keys "LRS_AT_LEVEL(gather_keys)"(
+        uint32_t *, const uint8_t *, const uint32_t *, size_t, uint32_t
+    ) noexcept
+    size_t list_nonzero "LRS_AT_LEVEL(list_nonzero)"(uint16_t *, const uint16_t *, size_t) noexcept
+    void fold_occupied "LRS_AT_LEVEL(fold_occupied)"(uint16_t *, const uint16_t *, size_t) noexcept
+    TableSummary summarize "LRS_AT_LEVEL(summarize)"(const uint16_t *, size_t) noexcept
+    void fold_halves "LRS_AT_LEVEL(fold_halves)"(uint16_t *, size_t) noexcept
+    void tally "LRS_AT_LEVEL(tally)"(
+        const uint16_t *, size_t, int, int, uint8_t *, uint32_t *
+    ) noexcept
+
+include "levels.pxi"
 include "partition_job.pxi"
 include "partition_tables.pxi"
 include "partition_split.pxi"
 include "partition_compare.pxi"
 
 
-def vector_levels():
-    """The levels that this processor has: 0 portable, 1 AVX2, 2 AVX-512."""
-    return [level for level in range(3) if loops_for(level) != NULL]
-
-
-def count(const uint8_t[::1] packed, int bits, int64_t start, int64_t stop, alphas, int level):
+def count(const uint8_t[::1] packed, int bits, int64_t start, int64_t stop, alphas):
     """What Automaton.counts gives for samples [start, stop), or None if they defeat the method."""
     check_span(packed.shape[0], bits, start, stop)
     if stop - start > MAX_SAMPLES:
@@ -42,7 +61,6 @@ def count(const uint8_t[::1] packed, int bits, int64_t start, int64_t stop, alph
     cdef uint32_t samples = stop - start
     cdef Job job
     memset(&job, 0, sizeof(Job))
-    job.loops = checked_loops(level)
     job.data = &packed[0]
     job.begin = job.repeat_first = job.repeat_second = start * bits
     job.end = stop * bits

@@ -16,7 +16,7 @@ cdef inline Comparison load_keys(
     cdef uint32_t *keys = job.scratch.keys + 1
     cdef uint32_t depth = group.depth
     cdef int notable_bits = min(<int>KEY_BITS, <int>job.repeat_depth - group.depth)
-    job.loops.gather_keys(keys, job.data, members, size, depth)
+    gather_keys(keys, job.data, members, size, depth)
     if size and job.end - members[size - 1] < depth + KEY_BITS:
         notable_bits = 0
     return Comparison(members, keys - 1, group.depth, recorded_depth, notable_bits)
@@ -138,7 +138,7 @@ cdef inline size_t chain_members(Job *job, size_t size, size_t cells) noexcept n
     for member in range(member, size + 1):
         link_member(scratch, member, scratch.keys[member] & (cells - 1))
     scratch.previous[0] = 0
-    return job.loops.list_nonzero(scratch.followers, scratch.previous, size + 1)
+    return list_nonzero(scratch.followers, scratch.previous, size + 1)
 
 
 cdef inline void link_member(Scratch *scratch, size_t member, size_t cell) noexcept nogil:
@@ -183,7 +183,7 @@ cdef void hash_and_compare(Job *job, Group group, const uint32_t *members) noexc
     cdef size_t count = chain_members(job, size, 2 * half)
     cdef uint16_t fullest = 0
     # The counts start one bit short of the cells; the chains account for that bit.
-    job.loops.fold_occupied(scratch.counts, scratch.last, half)
+    fold_occupied(scratch.counts, scratch.last, half)
     for index in range(count):
         cell = scratch.keys[scratch.followers[index]] & (half - 1)
         scratch.counts[cell] += 1

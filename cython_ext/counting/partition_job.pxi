@@ -13,9 +13,9 @@ cdef enum:
     PREFETCH_AHEAD = 8
     # A flag on a member's number.
     TO_BE_RANKED = 1 << 15
-    # Beyond either of these the automaton is quicker.
+    # Beyond either of these sorting is quicker.
     MAX_DEPTH = 4096
-    STEPS_PER_SAMPLE = 10
+    STEPS_PER_SAMPLE = 5
 
 cdef enum Outcome:
     COUNTING
@@ -58,7 +58,6 @@ cdef struct Job:
     uint32_t end
     int bits
     int lowest_order
-    const VectorLoops *loops
     uint32_t *positions[2]
     uint8_t *split_cells
     Group *pending

@@ -100,13 +100,25 @@ cdef void place_members(
         fill_place(take_place(cursors, cells[index]), members[index])
 
 
-cdef bint is_too_skewed(const uint32_t *counts, uint32_t size) noexcept nogil:
+cdef double entropy_of(const uint32_t *counts, size_t cells, uint32_t size) noexcept nogil:
+    """Of the first bits of a split's cells, which make `cells` different ones."""
+    cdef double entropy = 0, count
+    cdef size_t cell, part
+    for cell in range(cells):
+        count = 0
+        for part in range(SPLIT_CELLS // cells):
+            count += counts[cell + part * cells]
+        if count:
+            entropy -= count * log2(count / size) / size
+    return entropy
+
+
+cdef bint is_too_skewed(const uint32_t *counts, uint32_t size, int bits) noexcept nogil:
     """Whether splits that tell as little as this one would use up the steps anyway."""
-    cdef double entropy = 0
-    cdef size_t cell
-    for cell in range(SPLIT_CELLS):
-        if counts[cell]:
-            entropy -= counts[cell] * log2(<double>counts[cell] / size) / size
+    cdef double entropy = entropy_of(counts, SPLIT_CELLS, size)
+    if bits <= 2:
+        # Later splits tell only as much as the last two bits do, given those before.
+        entropy = 4 * (entropy - entropy_of(counts, SPLIT_CELLS // 4, size))
     return entropy * STEPS_PER_SAMPLE < log2(size)
 
 
@@ -124,7 +136,7 @@ cdef void split(Job *job, Group group, const uint32_t *members) noexcept nogil:
         count_input_cells(job, size, counts, 8)
     else:
         count_input_cells(job, size, counts, job.bits)
-    if members == NULL and is_too_skewed(counts, size):
+    if members == NULL and is_too_skewed(counts, size, job.bits):
         job.outcome = DEFEATED
         return
     for cell in range(SPLIT_CELLS):
@@ -140,5 +152,5 @@ cdef void split(Job *job, Group group, const uint32_t *members) noexcept nogil:
         place_input(job, size, cursors, 8)
     else:
         place_input(job, size, cursors, job.bits)
-    fold(job, &counts[0], SPLIT_CELLS // 2)
+    fold(&counts[0], SPLIT_CELLS // 2)
     record_levels(job, group, members, &counts[0], SPLIT_BITS - 1, size)

@@ -1,9 +1,9 @@
 # Part of partition.pyx: the counts at shorter lengths, from folding a table of counts.
 
-cdef inline void fold(Job *job, cell_t *counts, size_t half) noexcept nogil:
+cdef inline void fold(cell_t *counts, size_t half) noexcept nogil:
     cdef size_t cell
     if cell_t is uint16_t:
-        job.loops.fold(counts, half)
+        fold_halves(counts, half)
     else:
         for cell in range(half):
             counts[cell] += counts[cell + half]
@@ -18,7 +18,7 @@ cdef bint record_table(
     cdef size_t cell
     cdef int times
     if cell_t is uint16_t:
-        summary = job.loops.summarize(counts, cells)
+        summary = summarize(counts, cells)
     else:
         for cell in range(cells):
             summary.squares += <uint64_t>counts[cell] * counts[cell]
@@ -30,7 +30,7 @@ cdef bint record_table(
     if cell_t is uint16_t:
         # A split's table needs no tally: among so many members in so few cells, one is COMMON.
         if depth > job.common_depth and <int>summary.largest >= job.lowest_order:
-            job.loops.tally(
+            tally(
                 counts, cells, job.lowest_order, summary.largest, job.scratch.narrow, at_least
             )
             for times in range(job.lowest_order, summary.largest + 1):
@@ -56,7 +56,7 @@ cdef void record_levels(
             if record_table(job, counts, (<size_t>1) << width, depth, entries):
                 repeated_depth = max(repeated_depth, depth)
         width -= 1
-        fold(job, counts, (<size_t>1) << width)
+        fold(counts, (<size_t>1) << width)
     if max(repeated_depth, <uint32_t>group.depth) >= job.repeat_depth:
         repeated_depth = max(repeated_depth, <uint32_t>group.depth - group.depth % job.bits)
         if repeated_depth > 0:

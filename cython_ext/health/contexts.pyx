@@ -4,14 +4,17 @@ Contexts are hashed, and a slot goes to the latest one. A collision costs a gues
 guess see the sample.
 """
 
-import numpy as np
-
+cimport cython
 from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free
 
-from bitstream cimport check_span, low_bits, mix, peek
+from bitstream cimport check_span, low_bits, mix, peek, prefetch
 
 cdef uint64_t BASE = 0x9E3779B97F4A7C15ULL
+
+cdef enum:
+    # So many are hashed ahead, so that their cache misses overlap.
+    BATCH = 32
 
 cdef struct Context:
     uint16_t tag
@@ -23,61 +26,77 @@ cdef struct Follower:
     uint32_t times
 
 
-def guess_favourites(
-    const uint8_t[::1] packed,
-    int bits,
-    int64_t start,
-    int64_t stop,
-    int64_t length,
-    int slot_bits,
-    int parts,
-):
-    """Rows of (hits, guesses) for `parts` equal parts of [start, stop), with contexts of `length`.
+@cython.final
+cdef class Favourites:
+    """Of contexts of `length` samples, in 2^`slot_bits` slots. One thread at a time."""
 
-    There is a guess wherever the context has been seen before.
-    """
-    check_span(packed.shape[0], bits, start, stop)
-    if not (0 <= length <= stop - start and 1 <= slot_bits <= 26 and 1 <= parts <= 1024):
-        raise ValueError("length, slot_bits or parts is out of range")
-    tallies = np.zeros((parts, 2), np.int64)
-    cdef int64_t[:, ::1] view = tallies
-    cdef const uint8_t *data = &packed[0]
-    cdef Context *contexts = <Context *>calloc(1 << slot_bits, sizeof(Context))
-    cdef Follower *followers = <Follower *>calloc(1 << slot_bits, sizeof(Follower))
-    cdef uint64_t rolling = 0, oldest_weight = 1, mask = low_bits(bits), sample
-    cdef int64_t index = start, part, part_stop
-    cdef int outcome
-    try:
-        if contexts == NULL or followers == NULL:
+    cdef Context *contexts
+    cdef Follower *followers
+    cdef int bits, shift
+    cdef int64_t length, seen
+    cdef uint64_t rolling, oldest_weight
+
+    def __cinit__(self, int bits, int64_t length, int slot_bits):
+        if length < 0 or not 1 <= slot_bits <= 26:
+            raise ValueError("length or slot_bits is out of range")
+        self.bits, self.length, self.shift, self.oldest_weight = bits, length, 64 - slot_bits, 1
+        self.contexts = <Context *>calloc(1 << slot_bits, sizeof(Context))
+        self.followers = <Follower *>calloc(1 << slot_bits, sizeof(Follower))
+        if self.contexts == NULL or self.followers == NULL:
             raise MemoryError()
+
+    def __dealloc__(self):
+        free(self.contexts)
+        free(self.followers)
+
+    def play(self, const uint8_t[::1] packed, int64_t start, int64_t stop):
+        """(hits, guesses) on the samples that follow the last call's.
+
+        There is a guess wherever the context has been seen before.
+        """
+        check_span(packed.shape[0], self.bits, start - min(self.seen, self.length), stop)
+        check_span(packed.shape[0], self.bits, start, stop)
+        cdef const uint8_t *data = &packed[0]
+        cdef uint64_t keys[BATCH]
+        cdef uint64_t pair_keys[BATCH]
+        cdef uint8_t samples[BATCH]
+        cdef uint64_t rolling = self.rolling, mask = low_bits(self.bits)
+        cdef int64_t hits = 0, guesses = 0, index, count, oldest
+        cdef int outcome, bits = self.bits, shift = self.shift
         with nogil:
-            for part in range(parts):
-                part_stop = start + (stop - start) * (part + 1) // parts
-                while index < part_stop:
-                    sample = peek(data, index * bits) & mask
-                    if index - start < length:
-                        oldest_weight *= BASE
-                        rolling = rolling * BASE + sample
-                    else:
-                        outcome = guess(contexts, followers, 64 - slot_bits, rolling, sample)
-                        view[part, 0] += outcome > 0
-                        view[part, 1] += outcome != 0
-                        rolling = rolling * BASE + sample
-                        rolling -= oldest_weight * (peek(data, (index - length) * bits) & mask)
-                    index += 1
-    finally:
-        free(contexts)
-        free(followers)
-    return tallies
+            while start < stop and self.seen < self.length:
+                self.oldest_weight *= BASE
+                rolling = rolling * BASE + (peek(data, start * bits) & mask)
+                start, self.seen = start + 1, self.seen + 1
+            while start < stop:
+                count = min(stop - start, <int64_t>BATCH)
+                for index in range(count):
+                    samples[index] = peek(data, (start + index) * bits) & mask
+                    keys[index] = mix(rolling + BASE)
+                    pair_keys[index] = mix(keys[index] + samples[index])
+                    prefetch(self.contexts + (keys[index] >> shift))
+                    prefetch(self.followers + (pair_keys[index] >> shift))
+                    oldest = peek(data, (start + index - self.length) * bits) & mask
+                    rolling = rolling * BASE + samples[index] - self.oldest_weight * oldest
+                for index in range(count):
+                    outcome = guess(
+                        self.contexts + (keys[index] >> shift),
+                        self.followers + (pair_keys[index] >> shift),
+                        keys[index],
+                        pair_keys[index],
+                        samples[index],
+                    )
+                    hits += outcome > 0
+                    guesses += outcome != 0
+                start += count
+        self.rolling = rolling
+        return hits, guesses
 
 
 cdef inline int guess(
-    Context *contexts, Follower *followers, int shift, uint64_t rolling, uint64_t sample
+    Context *context, Follower *follower, uint64_t key, uint64_t pair_key, uint8_t sample
 ) noexcept nogil:
     """1 for a hit, -1 for a miss and 0 for no guess. Then it learns the sample."""
-    cdef uint64_t key = mix(rolling + BASE), pair_key = mix(key + sample)
-    cdef Context *context = &contexts[key >> shift]
-    cdef Follower *follower = &followers[pair_key >> shift]
     cdef int outcome = 0
     if context.times and context.tag == <uint16_t>key:
         outcome = 1 if context.favourite == sample else -1
@@ -87,5 +106,5 @@ cdef inline int guess(
         follower[0] = Follower(<uint32_t>pair_key, 0)
     follower.times += 1
     if follower.times >= context.times:
-        context.favourite, context.times = <uint8_t>sample, follower.times
+        context.favourite, context.times = sample, follower.times
     return outcome

@@ -7,14 +7,33 @@ at which the count is at its cutoff or above, or -1.
 cimport cython
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 
-from bitstream cimport (
-    PEEK_BITS, check_bits, check_span, count_ones, leading_zeros, low_bits, peek, trailing_zeros
-)
+from bitstream cimport check_bits, check_span, leading_zeros, low_bits, peek, trailing_zeros
+
+
+cdef extern from * nogil:
+    """
+    #define LRS_LOOPS "sample_loops.h"
+    #include "levels.h"
+    """
+    size_t count_unequal "LRS_AT_LEVEL(count_unequal)"(
+        const uint8_t *data, int bits, size_t bit, size_t end, size_t distance, uint64_t value
+    ) noexcept
+    size_t skip_to_run "LRS_AT_LEVEL(skip_to_run)"(
+        const uint8_t *data, size_t byte, size_t end, int lag, uint64_t flip
+    ) noexcept
+
+include "levels.pxi"
+
+cdef enum:
+    CHUNK = 56
+    # skip_to_run finds runs of this many bits, in a vector of up to so many.
+    SOUGHT_BITS = 16
+    VECTOR_BITS = 512
 
 
 cdef inline bint has_run_of_ones(uint64_t word, int64_t length) noexcept nogil:
     cdef int found = 1, shift
-    if length > PEEK_BITS:
+    if length > CHUNK:
         return False
     while found < length:
         shift = min(found, <int>length - found)
@@ -41,14 +60,24 @@ cdef class RepetitionCounter:
 
     def scan(self, const uint8_t[::1] packed, int64_t start, int64_t stop):
         check_span(packed.shape[0], self.bits, start, stop)
-        cdef int64_t failure = -1, index, chunk_stop, run
+        cdef int64_t failure = -1, index, chunk_stop, run, ahead
+        cdef int64_t search_from = start + CHUNK
+        cdef bint can_skip = (self.cutoff - 1) * self.bits >= SOUGHT_BITS
         cdef uint64_t sample, last
         cdef const uint8_t *data = &packed[0]
         cdef int bits = self.bits
         with nogil:
             while start < stop:
-                chunk_stop = min(stop, start + PEEK_BITS)
-                if not (bits == 1 and chunk_stop - start == PEEK_BITS and self.skip(data, start)):
+                if can_skip and start >= search_from and self.run * bits < SOUGHT_BITS:
+                    ahead = (start - self.run) * bits // 8
+                    ahead = 8 * skip_to_run(data, ahead, stop * bits // 8, bits, 0) // bits
+                    # The run that the next scan goes on with must be counted whole.
+                    ahead = min(ahead, stop - 2 * SOUGHT_BITS)
+                    if ahead > start:
+                        start, self.run = ahead, 0
+                    search_from = start + VECTOR_BITS // bits
+                chunk_stop = min(stop, start + CHUNK)
+                if not (bits == 1 and chunk_stop - start == CHUNK and self.skip(data, start)):
                     run, last = self.run, self.last
                     for index in range(start, chunk_stop):
                         sample = peek(data, index * bits) & low_bits(bits)
@@ -61,15 +90,15 @@ cdef class RepetitionCounter:
         return failure
 
     cdef inline bint skip(self, const uint8_t *data, size_t start) noexcept nogil:
-        """Take PEEK_BITS bits at once, unless a run among them may reach the cutoff."""
-        cdef uint64_t word = peek(data, start) & low_bits(PEEK_BITS)
-        cdef uint64_t changes = (word ^ (word << 1 | self.last)) & low_bits(PEEK_BITS)
+        """Take CHUNK bits at once, unless a run among them may reach the cutoff."""
+        cdef uint64_t word = peek(data, start) & low_bits(CHUNK)
+        cdef uint64_t changes = (word ^ (word << 1 | self.last)) & low_bits(CHUNK)
         if changes == 0 or self.run + trailing_zeros(changes) >= self.cutoff:
             return False
-        if has_run_of_ones(changes ^ low_bits(PEEK_BITS), self.cutoff - 1):
+        if has_run_of_ones(changes ^ low_bits(CHUNK), self.cutoff - 1):
             return False
-        self.run = leading_zeros(changes) - (63 - PEEK_BITS)
-        self.last = word >> (PEEK_BITS - 1)
+        self.run = leading_zeros(changes) - (63 - CHUNK)
+        self.last = word >> (CHUNK - 1)
         return True
 
 
@@ -118,15 +147,5 @@ cdef class ProportionCounter:
         return failure
 
     cdef int count_matches(self, const uint8_t *data, size_t start, int count) noexcept nogil:
-        cdef int bits = self.bits, per_word = PEEK_BITS // bits, taken, shift, matches = 0
-        cdef uint64_t lowest_bits = low_bits(per_word * bits) // low_bits(bits)
-        cdef uint64_t unequal, any_unequal
-        while count:
-            taken = min(count, per_word)
-            unequal = any_unequal = peek(data, start * bits) ^ (self.reference * lowest_bits)
-            for shift in range(1, bits):
-                any_unequal |= unequal >> shift
-            matches += taken - count_ones(any_unequal & lowest_bits & low_bits(taken * bits))
-            start += taken
-            count -= taken
-        return matches
+        cdef size_t bit = start * self.bits, end = bit + count * self.bits
+        return count - count_unequal(data, self.bits, bit, end, 0, self.reference)

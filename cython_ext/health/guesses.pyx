@@ -6,19 +6,29 @@ whole numbers, so every processor gets the same.
 """
 
 cimport cython
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint64_t
-from libc.string cimport memcpy, memset
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t
+from libc.string cimport memset
 
-from bitstream cimport check_bits, check_span, count_ones, unpack_into, word_at
+from bitstream cimport check_bits, check_span, unpack_into
 
 
-cdef extern from "gamblers.h" nogil:
+cdef extern from * nogil:
+    """
+    #define LRS_LOOPS "guess_loops.h"
+    #include "levels.h"
+    """
     enum:
         STAKE_COUNT "LRS_STAKES"
 
-    bint play "lrs_play"(
+    bint play "LRS_AT_LEVEL(play)"(
         int32_t *evidence, const int32_t *gains, const int *hits, size_t guesses, int32_t cutoff
     ) noexcept
+    size_t play_bits "LRS_AT_LEVEL(play_bits)"(
+        int32_t *evidence, const int32_t *gains, const uint8_t *data, size_t bit, size_t end,
+        size_t block, int lags, int32_t cutoff
+    ) noexcept
+
+include "levels.pxi"
 
 cdef enum:
     MOST_GUESSES = 256
@@ -69,52 +79,39 @@ cdef class Gamblers:
             raise ValueError("blocks is out of range")
         cdef int64_t stop = start + blocks * self.block, won_at = -1
         check_span(packed.shape[0], self.bits, start - self.lags, stop)
-        cdef int best = 0, index
+        cdef int best = 0, index, leader
         cdef int32_t most = 0
         cdef int32_t *evidence = &self.evidence[0][0]
+        cdef const int32_t *gains = &self.gains[0][0]
         with nogil:
             while start < stop:
                 if self.bits == 1:
-                    self.count_bits(&packed[0], start)
+                    start = play_bits(
+                        evidence, gains, &packed[0], start, stop, self.block, self.lags, self.cutoff
+                    )
                 else:
                     self.count_samples(&packed[0], start)
-                start += self.block
-                if not play(evidence, &self.gains[0][0], self.hits, self.guesses, self.cutoff):
-                    continue
-                if won_at < 0:
-                    won_at = start
+                    start += self.block
+                    if not play(evidence, gains, self.hits, self.guesses, self.cutoff):
+                        continue
+                leader = 0
+                # Only the first win is reported. After the last block of bits there may be none.
+                if won_at < 0 or (start == stop and self.bits == 1):
                     for index in range(self.guesses * STAKE_COUNT):
-                        if evidence[index] > most:
-                            best, most = index, evidence[index]
+                        if evidence[index] > evidence[leader]:
+                            leader = index
+                    if evidence[leader] < self.cutoff:
+                        continue
+                if won_at < 0:
+                    won_at, best, most = start, leader, evidence[leader]
                 memset(evidence, 0, self.guesses * sizeof(self.evidence[0]))
         return None if won_at < 0 else (won_at, best // STAKE_COUNT, best % STAKE_COUNT, most)
-
-    cdef inline void count_bits(self, const uint8_t *data, size_t start) noexcept nogil:
-        cdef size_t lag, bit = start, lags = self.lags
-        cdef uint64_t word, before
-        cdef int unequal[MOST_LAGS + 1]
-        memset(unequal, 0, sizeof(unequal))
-        while bit < start + self.block:
-            word = word_at(data, bit)
-            if lags == 0:
-                unequal[0] += count_ones(word)
-            else:
-                before = word_at(data, bit - lags) << (64 - lags)
-                for lag in range(1, lags + 1):
-                    unequal[lag] += count_ones(word ^ (word << lag | before >> (64 - lag)))
-            bit += 64
-        self.hits[0], self.hits[1] = self.block - unequal[0], unequal[0]
-        for lag in range(lags):
-            self.hits[lag], self.hits[lags + lag] = self.block - unequal[lag + 1], unequal[lag + 1]
 
     cdef inline void count_samples(self, const uint8_t *data, size_t start) noexcept nogil:
         cdef uint8_t samples[MOST_LAGS + LONGEST_BLOCK]
         cdef size_t index, lag, lags = self.lags, block = self.block
         cdef uint16_t equal
-        if self.bits == 8:
-            memcpy(samples, data + start - lags, lags + block)
-        else:
-            unpack_into(samples, data, self.bits, start - lags, lags + block)
+        unpack_into(samples, data, self.bits, start - lags, lags + block)
         if lags == 0:
             memset(self.hits, 0, self.guesses * sizeof(int))
             for index in range(block):

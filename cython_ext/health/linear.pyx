@@ -1,9 +1,30 @@
 """The sums that fit a linear predictor, and the count of the samples that it gets exactly right."""
 
-from libc.stdint cimport int16_t, int32_t, int64_t
+import numpy as np
+
+from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t
+
+from bitstream cimport check_span, low_bits, peek
+
+
+cdef extern from * nogil:
+    """
+    #define LRS_LOOPS "linear_loops.h"
+    #include "levels.h"
+    """
+    enum:
+        ORDER "LRS_ORDER"
+
+    int32_t dot "LRS_AT_LEVEL(dot)"(
+        const int16_t *left, const int16_t *right, size_t count
+    ) noexcept
+    size_t count_predicted "LRS_AT_LEVEL(count_predicted)"(
+        const int16_t *values, size_t count, const int16_t *weights, int32_t offset, int shift
+    ) noexcept
+
+include "levels.pxi"
 
 cdef enum:
-    ORDER = 32
     # Centred samples are within 255 of 0, so this many products fit 32 bits.
     RUN = 1 << 15
 
@@ -13,17 +34,15 @@ PREDICTOR_ORDER = ORDER
 def lagged_products(const int16_t[::1] centred):
     """[d]: the sum of centred[t] * centred[t + d], for d from 0 to the order."""
     cdef int64_t sums[ORDER + 1]
-    cdef Py_ssize_t count = centred.shape[0], lag, first, index
-    cdef int32_t partial
+    cdef Py_ssize_t count = centred.shape[0], lag, first
     cdef const int16_t *values = &centred[0] if count else NULL
     with nogil:
         for lag in range(ORDER + 1):
             sums[lag] = first = 0
             while first < count - lag:
-                partial = 0
-                for index in range(first, min(first + <Py_ssize_t>RUN, count - lag)):
-                    partial += <int32_t>values[index] * values[index + lag]
-                sums[lag] += partial
+                sums[lag] += dot(
+                    values + first, values + first + lag, min(<Py_ssize_t>RUN, count - lag - first)
+                )
                 first += RUN
     return sums
 
@@ -35,15 +54,30 @@ def count_hits(const int16_t[::1] centred, const int16_t[::1] weights, int32_t o
     """
     if weights.shape[0] != ORDER or not 0 <= shift < 31:
         raise ValueError("there must be a weight for each of the order, and shift is from 0 to 30")
-    cdef Py_ssize_t hits = 0, first, index
-    cdef int32_t total
-    cdef const int16_t *values = &centred[0] if centred.shape[0] else NULL
-    cdef const int16_t *weight = &weights[0]
-    with nogil:
-        for first in range(centred.shape[0] - ORDER):
-            total = offset
-            # Not the constant: the compiler would unroll that instead of using vectors.
-            for index in range(weights.shape[0]):
-                total += <int32_t>weight[index] * values[first + index]
-            hits += total >> shift == values[first + ORDER]
+    cdef size_t hits = 0
+    cdef Py_ssize_t count = centred.shape[0] - ORDER
+    if count > 0:
+        with nogil:
+            hits = count_predicted(&centred[0], count, &weights[0], offset, shift)
     return hits
+
+
+def look_up(
+    const int16_t[::1] values, const uint8_t[::1] packed, int bits, int64_t start, int64_t stop
+):
+    """The entry of `values` for each sample."""
+    check_span(packed.shape[0], bits, start, stop)
+    if values.shape[0] != 1 << bits:
+        raise ValueError("there must be an entry for each value")
+    result = np.empty(stop - start, np.int16)
+    cdef int16_t[::1] view = result
+    cdef const uint8_t *data = &packed[0]
+    cdef size_t index, count = stop - start
+    with nogil:
+        if bits == 8:
+            for index in range(count):
+                view[index] = values[data[start + index]]
+        else:
+            for index in range(count):
+                view[index] = values[peek(data, (start + index) * bits) & low_bits(bits)]
+    return result

@@ -2,12 +2,32 @@
 
 cimport cython
 from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.string cimport memset
 
-from bitstream cimport check_span, trailing_zeros, word_at
+from bitstream cimport CACHE_LINE, check_span, line_aligned, word_at
+
+
+cdef extern from * nogil:
+    """
+    #define LRS_LOOPS "rank_loops.h"
+    #include "levels.h"
+    """
+    enum:
+        WORDS "LRS_ROW_WORDS"
+        BATCH "LRS_BATCH"
+
+    void eliminate "LRS_AT_LEVEL(eliminate)"(
+        uint64_t (*rows)[BATCH], size_t first, size_t count, int column, const uint64_t *pivot
+    ) noexcept
+
+include "levels.pxi"
 
 cdef enum:
-    WORDS = 4
-    WIDTH = 64 * WORDS
+    WIDTH = 256
+    # Good data seldom needs more rows than this beyond the rank that it lacks.
+    SPARE_ROWS = 8
+
+ctypedef uint64_t Column[BATCH]
 
 ROW_BITS = WIDTH
 
@@ -27,34 +47,52 @@ cdef class Basis:
         if stride < 1 or count < 1:
             raise ValueError("stride and count must be positive")
         check_span(packed.shape[0], 1, start, start + <int64_t>stride * (count - 1) + WIDTH)
-        cdef uint64_t row[WORDS]
-        cdef int taken = 0, word
+        cdef int taken = 0
         with nogil:
             while taken < count and self.rank < WIDTH:
-                for word in range(WORDS):
-                    row[word] = word_at(&packed[0], start + <int64_t>stride * taken + 64 * word)
-                    if self.rows == 0:
-                        self.first[word] = row[word]
-                    row[word] ^= self.first[word]
-                self.insert(row)
-                self.rows += 1
-                taken += 1
+                taken += self.take_batch(
+                    &packed[0],
+                    start + <int64_t>stride * taken,
+                    stride,
+                    min(count - taken, WIDTH - self.rank + SPARE_ROWS),
+                )
         return taken
 
     def dependent_columns(self):
         """For each bit of a row, whether those before it have determined it in every row."""
         return [not self.filled[column] for column in range(WIDTH)]
 
-    cdef inline void insert(self, uint64_t *row) noexcept nogil:
-        cdef int word, other, column
+    cdef int take_batch(
+        self, const uint8_t *data, size_t bit, size_t stride, int count
+    ) noexcept nogil:
+        """Column by column. Each pivot is the earliest row, as if they had come one at a time."""
+        cdef char space[WORDS * BATCH * 8 + CACHE_LINE]
+        cdef Column *rows = <Column *>line_aligned(space)
+        cdef int row, word, column, unused = 0, needed = 0
+        cdef bint used[BATCH + 1]
+        memset(space, 0, sizeof(space))
+        memset(used, 0, sizeof(used))
         for word in range(WORDS):
-            while row[word]:
-                column = 64 * word + trailing_zeros(row[word])
-                if not self.filled[column]:
-                    for other in range(WORDS):
-                        self.vectors[column][other] = row[other]
-                    self.filled[column] = True
-                    self.rank += 1
-                    return
-                for other in range(WORDS):
-                    row[other] ^= self.vectors[column][other]
+            if self.rows == 0:
+                self.first[word] = word_at(data, bit + 64 * word)
+            for row in range(count):
+                rows[word][row] = word_at(data, bit + stride * row + 64 * word) ^ self.first[word]
+        for column in range(WIDTH):
+            if not self.filled[column]:
+                row = unused
+                while row < count and not rows[column // 64][row] >> (column % 64) & 1:
+                    row += 1
+                if row == count:
+                    continue
+                for word in range(WORDS):
+                    self.vectors[column][word] = rows[word][row]
+                self.filled[column] = used[row] = True
+                self.rank += 1
+                needed = max(needed, row + 1)
+            eliminate(rows, unused, count, column, self.vectors[column])
+            # The very first row is its own difference, and so is empty.
+            while used[unused] or (unused == 0 and self.rows == 0):
+                unused += 1
+        count = needed if self.rank == WIDTH else count
+        self.rows += count
+        return count

@@ -8,40 +8,48 @@ anchor goes into a table, over whatever its slot held. No sample value is kept.
 cimport cython
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free
+from libc.string cimport memcpy, memset
 
-from bitstream cimport (
-    PEEK_BITS, check_bits, check_span, load_word, low_bits, mix, peek, prefetch,
-    trailing_zeros
-)
+from bitstream cimport PEEK_BITS, check_bits, check_span, low_bits, mix, peek, prefetch
+
+
+cdef extern from * nogil:
+    """
+    #define LRS_LOOPS "replay_loops.h"
+    #include "levels.h"
+    """
+    void find_anchors "LRS_AT_LEVEL(find_anchors)"(
+        uint64_t *anchors, const uint8_t *bytes, size_t count
+    ) noexcept
+    size_t list_bits "LRS_AT_LEVEL(list_bits)"(
+        uint32_t *listed, const uint64_t *words, size_t count, uint32_t base
+    ) noexcept
+    void hash_spans "LRS_AT_LEVEL(hash_spans)"(
+        uint64_t *first, uint64_t *second, uint64_t *chunks, const uint8_t *data,
+        const uint32_t *anchors, size_t count, uint32_t span
+    ) noexcept
+
+include "levels.pxi"
+
+cdef extern from "pages.h" nogil:
+    void prefer_huge_pages "lrs_prefer_huge_pages"(void *block, size_t size) noexcept
 
 cdef enum:
     MIN_SPAN = 64
     # Longer spans use fewer anchors, which keeps the hashing for each bit bounded.
     DENSE_SPAN = 1024
-    # Anchors are looked up in batches, so that their cache misses overlap.
-    BATCH = 128
+    # Anchors are hashed in batches, and their slots fetched ahead, so that cache misses overlap.
+    BATCH_WORDS = 256
+    BATCH = 512
+    LOOKAHEAD = 16
 
 MIN_SPAN_BITS = MIN_SPAN
-
-cdef uint64_t GOLDEN = 0x9E3779B97F4A7C15ULL
 
 cdef struct Slot:
     uint64_t fingerprint
     uint32_t more_fingerprint
     # Modulo 2^32; it serves only to say how far back the first copy was.
     uint32_t sample
-
-
-cdef inline uint64_t differs(uint64_t word, uint64_t before, int lag) noexcept nogil:
-    return word ^ (word << lag | before >> (64 - lag))
-
-
-cdef inline uint64_t anchors_in(uint64_t word, uint64_t before) noexcept nogil:
-    """Bits that differ from six earlier ones: unlike a fixed pattern, biased data has them too."""
-    return (
-        differs(word, before, 2) & differs(word, before, 7) & differs(word, before, 13)
-        & differs(word, before, 21) & differs(word, before, 22) & differs(word, before, 25)
-    )
 
 
 @cython.final
@@ -66,6 +74,7 @@ cdef class ReplayTable:
         self.slots = <Slot *>calloc((<size_t>1) << slot_bits, sizeof(Slot))
         if self.slots == NULL:
             raise MemoryError()
+        prefer_huge_pages(self.slots, sizeof(Slot) << slot_bits)
 
     def __dealloc__(self):
         free(self.slots)
@@ -79,35 +88,29 @@ cdef class ReplayTable:
         check_span(packed.shape[0], self.bits, start, stop)
         cdef const uint8_t *data = &packed[0]
         cdef size_t low = max(start * self.bits, <int64_t>self.span_bits - 1)
-        cdef size_t high = stop * self.bits, base, count = 0
-        cdef uint32_t batch[BATCH + 64]
-        cdef uint64_t anchors
+        cdef size_t high = stop * self.bits, base = low - low % 64, words, count, first, size
+        cdef uint64_t marks[BATCH_WORDS]
+        cdef uint32_t anchors[64 * BATCH_WORDS + 3]
+        cdef uint8_t beginning[16]
         self.found_at = -1
         with nogil:
-            base = low - low % 64
-            while base < high:
-                anchors = anchors_in(
-                    load_word(data + base // 8), load_word(data + base // 8 - 8) if base else 0
-                )
+            while base < high and low < high:
+                words = min((high - base + 63) // 64, <size_t>BATCH_WORDS) if base else 1
+                if base == 0:
+                    memset(beginning, 0, 8)
+                    memcpy(beginning + 8, data, 8)
+                find_anchors(marks, data + base // 8 if base else beginning + 8, words)
                 if base < low:
-                    anchors &= ~low_bits(low - base)
-                if high - base < 64:
-                    anchors &= low_bits(high - base)
-                # Few words hold over three anchors; writing three regardless avoids a branch.
-                for _ in range(3):
-                    batch[count] = base + trailing_zeros(anchors | (<uint64_t>1) << 63)
-                    count += anchors != 0
-                    anchors &= anchors - 1
-                while anchors:
-                    batch[count] = base + trailing_zeros(anchors)
-                    count += 1
-                    anchors &= anchors - 1
-                base += 64
-                if count >= BATCH or base >= high:
-                    if self.span_bits > DENSE_SPAN:
-                        count = self.thin_out(data, batch, count, origin * self.bits)
-                    self.look_up(data, batch, count, origin)
-                    count = 0
+                    marks[0] &= ~low_bits(low - base)
+                if high - base < 64 * words:
+                    marks[words - 1] &= low_bits(high % 64)
+                count = list_bits(anchors, marks, words, base)
+                if self.span_bits > DENSE_SPAN:
+                    count = self.thin_out(data, anchors, count, origin * self.bits)
+                for first in range((count + BATCH - 1) // BATCH):
+                    size = min(count - first * BATCH, <size_t>BATCH)
+                    self.look_up(data, anchors + first * BATCH, size, origin)
+                base += 64 * words
         return None if self.found_at < 0 else (self.found_at, self.found_distance)
 
     cdef size_t thin_out(
@@ -128,32 +131,34 @@ cdef class ReplayTable:
     cdef void look_up(
         self, const uint8_t *data, const uint32_t *anchors, size_t count, int64_t origin
     ) noexcept nogil:
-        cdef Slot entries[BATCH + 64]
-        cdef Slot *slots[BATCH + 64]
+        cdef uint64_t first[BATCH]
+        cdef uint64_t second[BATCH]
+        cdef uint64_t chunks[BATCH]
+        cdef uint32_t samples[BATCH]
+        cdef uint32_t bits = self.bits
         cdef size_t index
-        cdef uint32_t bit, end, sample, bits = self.bits
-        cdef uint64_t first, second, chunk
+        cdef int shift = 64 - self.slot_bits
+        cdef Slot *slots = self.slots
+        cdef Slot *slot
+        if bits == 1:
+            memcpy(samples, anchors, count * sizeof(uint32_t))
+            memset(first, 0, count * sizeof(uint64_t))
+        else:
+            for index in range(count):
+                samples[index] = anchors[index] // bits
+                # The anchor's place within its sample goes in too: only whole samples can repeat.
+                first[index] = mix(anchors[index] - samples[index] * bits)
+        hash_spans(first, second, chunks, data, anchors, count, self.span_bits)
+        for index in range(min(count, <size_t>LOOKAHEAD)):
+            prefetch(slots + (second[index] >> shift))
         for index in range(count):
-            end = anchors[index] + 1
-            bit = end - self.span_bits
-            sample = anchors[index] if bits == 1 else anchors[index] // bits
-            # The anchor's place within its sample goes in too: only whole samples can repeat.
-            first = mix(anchors[index] - sample * bits)
-            second = ~first
-            while bit < end:
-                chunk = peek(data, bit) & low_bits(min(end - bit, <uint32_t>PEEK_BITS))
-                first = mix(first + GOLDEN + chunk)
-                second = mix(second ^ chunk)
-                bit += PEEK_BITS
-            entries[index] = Slot(first, <uint32_t>second, <uint32_t>(origin + sample))
-            slots[index] = &self.slots[second >> (64 - self.slot_bits)]
-            prefetch(slots[index])
-        for index in range(count):
+            prefetch(slots + (second[min(index + LOOKAHEAD, count - 1)] >> shift))
+            slot = slots + (second[index] >> shift)
             if (
-                slots[index].fingerprint == entries[index].fingerprint
-                and slots[index].more_fingerprint == entries[index].more_fingerprint
+                slot.fingerprint == first[index]
+                and slot.more_fingerprint == <uint32_t>second[index]
                 and self.found_at < 0
             ):
-                self.found_at = anchors[index] // bits
-                self.found_distance = entries[index].sample - slots[index].sample
-            slots[index][0] = entries[index]
+                self.found_at = samples[index]
+                self.found_distance = <uint32_t>(origin + samples[index]) - slot.sample
+            slot[0] = Slot(first[index], second[index], origin + samples[index])

@@ -3,14 +3,36 @@
 A tuple's earliest sample is in the lowest bits of its cell's index, and its last in the highest.
 """
 
-import numpy as np
-
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdlib cimport free, malloc
 
 from bitstream cimport PEEK_BITS, check_bits, check_span, peek
 
+
+cdef extern from * nogil:
+    """
+    #define LRS_LOOPS "tuple_loops.h"
+    #include "levels.h"
+    """
+    size_t add_twelves "LRS_AT_LEVEL(add_twelves)"(
+        uint32_t *cells, const uint8_t *data, size_t bit, size_t count
+    ) noexcept
+    uint64_t twice_the_pairs "LRS_AT_LEVEL(twice_the_pairs)"(
+        const uint32_t *counts, size_t cells, uint32_t *largest
+    ) noexcept
+    void shorten "LRS_AT_LEVEL(shorten)"(
+        uint32_t *shorter, const uint32_t *counts, size_t cells, size_t k
+    ) noexcept
+    uint64_t score "LRS_AT_LEVEL(score)"(
+        const uint32_t *lesson, const uint32_t *test, size_t contexts, size_t k, uint32_t *best,
+        uint32_t *hits
+    ) noexcept
+
+include "levels.pxi"
+
 cdef enum:
     LONGEST_BITS = 16
+    WORTH_A_WIDER_TABLE = 1 << 13
 
 
 cdef int check_table(Py_ssize_t cells, int bits, int length) except -1:
@@ -38,13 +60,10 @@ def add(
     cdef uint64_t word, mask = table.shape[0] - 1
     cdef const uint8_t *data = &packed[0]
     with nogil:
-        # Single bits get a loop of fixed shifts, which the compiler unrolls.
-        while bits == 1 and left >= 16:
-            word = peek(data, first)
-            for count in range(16):
-                cells[word >> count & mask] += 1
-            first += 16
-            left -= 16
+        while bits == 1 and length == 12 and left >= WORTH_A_WIDER_TABLE:
+            count = add_twelves(cells, data, first, left)
+            first += count
+            left -= count
         while left:
             count = min(left, per_word)
             word = peek(data, first * bits)
@@ -59,29 +78,45 @@ def add(
 def collisions(const uint32_t[::1] table, int length, int bits):
     """(pairs, most_common), each by w, of the tuples' last w samples, for w from 0 to `length`."""
     check_table(table.shape[0], bits, length)
-    pairs, most_common = np.empty(length + 1), np.empty(length + 1)
-    cdef double[::1] pairs_view = pairs, most_common_view = most_common
-    cdef uint32_t[::1] scratch = np.array(table)
-    cdef uint32_t *counts = &scratch[0]
-    cdef size_t cells = table.shape[0], cell, value, k = 1 << bits
-    cdef uint64_t twice_the_pairs
-    cdef uint32_t largest, total
-    with nogil:
-        while length >= 0:
-            twice_the_pairs = largest = 0
-            for cell in range(cells):
-                twice_the_pairs += <uint64_t>counts[cell] * (counts[cell] - 1u)
-                largest = max(largest, counts[cell])
-            pairs_view[length], most_common_view[length] = twice_the_pairs // 2, largest
-            length -= 1
-            cells >>= bits
-            if bits == 1:
-                for cell in range(cells):
-                    counts[cell] = counts[2 * cell] + counts[2 * cell + 1]
-                continue
-            for cell in range(cells):
-                total = 0
-                for value in range(k):
-                    total += counts[cell * k + value]
-                counts[cell] = total
-    return pairs, most_common
+    cdef uint32_t *scratch = allocate(table.shape[0])
+    cdef uint32_t *shorter = scratch
+    cdef const uint32_t *counts = &table[0]
+    cdef size_t cells = table.shape[0]
+    cdef uint64_t pairs[LONGEST_BITS + 1]
+    cdef uint32_t most_common[LONGEST_BITS + 1]
+    cdef int w
+    for w in range(length, -1, -1):
+        pairs[w] = twice_the_pairs(counts, cells, &most_common[w]) // 2
+        cells >>= bits
+        shorten(shorter, counts, cells, 1 << bits)
+        counts, shorter = shorter, shorter + cells
+    free(scratch)
+    return [pairs[w] for w in range(length + 1)], [most_common[w] for w in range(length + 1)]
+
+
+def hits_by_context(const uint32_t[::1] lesson, const uint32_t[::1] test, int length, int bits):
+    """[w]: the tuples of `test` that end as the same w samples most often did in `lesson`."""
+    check_table(lesson.shape[0], bits, length)
+    check_table(test.shape[0], bits, length)
+    cdef size_t cells = lesson.shape[0], size = cells, k = 1 << bits
+    cdef uint32_t *scratch = allocate(3 * size)
+    cdef uint32_t *shorter = scratch + size
+    cdef const uint32_t *learned = &lesson[0]
+    cdef const uint32_t *tested = &test[0]
+    cdef uint64_t hits[LONGEST_BITS]
+    cdef int w
+    for w in range(length - 1, -1, -1):
+        cells >>= bits
+        hits[w] = score(learned, tested, cells, k, scratch, scratch + cells)
+        shorten(shorter, learned, cells, k)
+        shorten(shorter + size, tested, cells, k)
+        learned, tested, shorter = shorter, shorter + size, shorter + cells
+    free(scratch)
+    return [hits[w] for w in range(length)]
+
+
+cdef uint32_t *allocate(size_t cells) except NULL:
+    cdef uint32_t *block = <uint32_t *>malloc(cells * sizeof(uint32_t))
+    if block == NULL:
+        raise MemoryError()
+    return block

@@ -7,18 +7,38 @@ from libc.string cimport memset
 
 from bitstream cimport check_span, leading_zeros, low_bits, peek, trailing_zeros, word_at
 
+
+cdef extern from * nogil:
+    """
+    #define LRS_LOOPS "word_loops.h"
+    #include "levels.h"
+    """
+    size_t skip_to_run "LRS_AT_LEVEL(skip_to_run)"(
+        const uint8_t *data, size_t byte, size_t end, int lag, uint64_t flip
+    ) noexcept
+    size_t add_positions "LRS_AT_LEVEL(add_positions)"(
+        int64_t *ones, const uint8_t *data, size_t bit, size_t end
+    ) noexcept
+    size_t add_bytes "LRS_AT_LEVEL(add_bytes)"(
+        int64_t *counts, const uint8_t *data, size_t bit, size_t end
+    ) noexcept
+    uint32_t last_recurring "LRS_AT_LEVEL(last_recurring)"(
+        const uint8_t *data, size_t bit, size_t end, uint32_t wanted, int *seen
+    ) noexcept
+
+include "levels.pxi"
+
 cdef enum:
     # Words of 8, 16, 24, 32 and 64 bits all fit it.
     PERIOD = 192
-    PHASES = 3
     SHORTEST_RUN = 16
     LONGEST_RUN_WORD = 64
-    SLOT_BITS = 13
+    WORD_SIZES = 9
+    VECTOR_BITS = 512
 
 LANE_PERIOD = PERIOD
 
 cdef uint64_t ALL = ~(<uint64_t>0)
-cdef uint64_t EACH_BYTE = ALL // 255
 
 
 cdef inline uint64_t within(size_t bit, size_t stop) noexcept nogil:
@@ -31,24 +51,25 @@ def ones_by_position(const uint8_t[::1] packed, int64_t start, int64_t stop):
     check_span(packed.shape[0], 1, start, stop)
     ones = np.zeros(PERIOD, np.int64)
     cdef int64_t[::1] view = ones
-    # Eight counters to a word, which are emptied before one can overflow.
-    cdef uint64_t counters[PHASES][8]
-    cdef uint64_t word
-    cdef size_t bit = start, end = stop, batch_end, position
-    cdef int phase, shift
+    cdef size_t bit, end = stop, first = start
     with nogil:
-        while bit < end:
-            memset(counters, 0, sizeof(counters))
-            batch_end, phase = min(end, bit + 255 * PERIOD), 0
-            while bit < batch_end:
-                word = word_at(&packed[0], bit) & within(bit, end)
-                for shift in range(8):
-                    counters[phase][shift] += word >> shift & EACH_BYTE
-                bit += 64
-                phase = 0 if phase == PHASES - 1 else phase + 1
-            for position in range(PERIOD):
-                view[position] += counters[position // 64][position % 8] >> (position & 56) & 255
+        for bit in range(add_positions(&view[0], &packed[0], first, end), end):
+            view[(bit - first) % PERIOD] += peek(&packed[0], bit) & 1
     return ones
+
+
+def furthest_from_half(const uint8_t[::1] packed, int64_t start, int64_t stop):
+    """The greatest fraction of ones, or of zeros, at any position in words of 24 or 64 bits."""
+    cdef const int64_t[::1] ones = ones_by_position(packed, start, stop)
+    cdef int64_t size, place, phase, count, words
+    cdef double furthest = 0
+    for size in (24, 64):
+        for place in range(min(size, stop - start)):
+            count, words = 0, (stop - start - place + size - 1) // size
+            for phase in range(PERIOD // size):
+                count += ones[place + phase * size]
+            furthest = max(furthest, <double>max(count, words - count) / words)
+    return furthest
 
 
 def byte_counts(const uint8_t[::1] packed, int64_t start, int64_t stop):
@@ -60,28 +81,10 @@ def byte_counts(const uint8_t[::1] packed, int64_t start, int64_t stop):
     counts = np.zeros((8, 257), np.int64)
     cdef int64_t[:, ::1] view = counts
     cdef const uint8_t *data = &packed[0]
-    # Four bytes that overlap are counted at once, as their 11 bits.
-    cdef uint32_t spans[2][2048]
-    cdef size_t bit = start, end = stop, place, span, shift
-    cdef uint64_t word, equal
+    cdef size_t bit, end = stop
+    cdef uint64_t word
     with nogil:
-        memset(spans, 0, sizeof(spans))
-        while bit + 64 <= end:
-            word = word_at(data, bit)
-            for place in range(12):
-                spans[place & 1][word >> (4 * place) & 2047] += 1
-            equal = ~(word ^ word >> 8)
-            equal &= equal >> 1
-            equal &= equal >> 2
-            equal &= equal >> 4 & low_bits(48)
-            while equal:
-                view[trailing_zeros(equal) & 7, 256] += 1
-                equal &= equal - 1
-            bit += 48
-        for place in range(2):
-            for shift in range(4):
-                for span in range(2048):
-                    view[4 * place + shift, span >> shift & 255] += spans[place][span]
+        bit = add_bytes(&view[0, 0], data, start, end)
         while bit + 8 <= end:
             word = peek(data, bit)
             view[(bit - start) & 7, word & 255] += 1
@@ -91,27 +94,29 @@ def byte_counts(const uint8_t[::1] packed, int64_t start, int64_t stop):
 
 
 def words_in_runs(const uint8_t[::1] packed, int64_t start, int64_t stop, int lag, bint ones):
-    """[w]: how many words of w bits, 16 to 64, fit side by side in the runs of matching bits.
+    """[w // 8]: how many words of w bits, 16 to 64, fit side by side in the runs of matching bits.
 
     With a `lag`, a bit matches if it equals the one that far before; otherwise if it is `ones`.
     """
     check_span(packed.shape[0], 1, start - max(lag, 0), stop)
-    cdef int64_t words[LONGEST_RUN_WORD + 1]
+    cdef int64_t words[WORD_SIZES]
     cdef const uint8_t *data = &packed[0]
-    cdef size_t bit = start, end = stop, run = 0
+    cdef size_t bit = start, end = stop, run = 0, ahead
+    cdef size_t search_from = start + 64 if lag == 0 or (lag > 8 and lag % 8 == 0) else end
     cdef uint64_t broken, matching, flip = ALL if ones else 0
     cdef int place, last
     with nogil:
         memset(words, 0, sizeof(words))
         while bit < end:
+            if bit >= search_from and run < SHORTEST_RUN:
+                ahead = 8 * skip_to_run(data, (bit - run) // 8, end // 8, lag, flip)
+                if ahead > bit:
+                    bit, run = ahead, 0
+                search_from = bit + VECTOR_BITS
             broken = word_at(data, bit) ^ (word_at(data, bit - lag) if lag > 0 else flip)
             bit += 64
             if bit > end:
                 broken |= ~within(bit - 64, end)
-            # Without a whole matching byte, this word can only end a run that is already long.
-            if (broken - EACH_BYTE) & ~broken & 0x80 * EACH_BYTE == 0 and run <= 8:
-                run = leading_zeros(broken)
-                continue
             if broken == 0:
                 run += 64
                 continue
@@ -136,7 +141,7 @@ cdef inline void note_run(int64_t *words, size_t run) noexcept nogil:
     cdef size_t size
     if run >= SHORTEST_RUN:
         for size in range(SHORTEST_RUN, min(run, <size_t>LONGEST_RUN_WORD) + 1, 8):
-            words[size] += run // size
+            words[size // 8] += <uint32_t>run // <uint32_t>size
 
 
 def recurring_word(const uint8_t[::1] packed, int64_t start, int64_t stop, uint32_t wanted):
@@ -146,19 +151,14 @@ def recurring_word(const uint8_t[::1] packed, int64_t start, int64_t stop, uint3
     again while a small table still held it, or None.
     """
     check_span(packed.shape[0], 1, start, stop)
-    cdef uint32_t recent[1 << SLOT_BITS]
-    cdef size_t bit = start, end = stop, free_from = 0, hits = 0, slot
-    cdef uint32_t word, another = 0
+    cdef size_t bit = start, end = stop, hits = 0
+    cdef uint32_t another
+    cdef int seen
     with nogil:
-        memset(recent, 0, sizeof(recent))
-        while bit + 32 <= end:
-            word = <uint32_t>peek(&packed[0], bit)
-            if word == wanted and bit >= free_from:
+        another = last_recurring(&packed[0], bit, end, wanted, &seen)
+        while seen and bit + 32 <= end:
+            if <uint32_t>peek(&packed[0], bit) == wanted:
                 hits += 1
-                free_from = bit + 32
-            slot = <uint32_t>(word * 0x9E3779B1u) >> (32 - SLOT_BITS)
-            if recent[slot] == word and word:
-                another = word
-            recent[slot] = word
+                bit += 24
             bit += 8
     return hits, another or None

@@ -10,6 +10,7 @@ from stream_lrs._outputs.progress import Progress
 from stream_lrs._outputs.terminal import tell
 
 if TYPE_CHECKING:
+    from stream_lrs._cli.settling import Settling
     from stream_lrs._diagnosis.subject import Subject
 
 
@@ -24,19 +25,31 @@ def add_capture_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def load_capture(
-    args: argparse.Namespace, *, numbers: bool = False, if_endless: int | None = None
+    args: argparse.Namespace,
+    *,
+    numbers: bool = False,
+    if_endless: int | None = None,
+    watcher: "Settling | None" = None,
 ) -> firmware_bridge.Capture:
     from stream_lrs._counting.samples import MAX_SAMPLES
 
     with Progress("reading") as progress:
+
+        def show(done: int) -> None:
+            if watcher is None or not watcher.began:
+                progress.update("reading", done, args.samples)
+
+        if watcher is not None:
+            watcher.progress = progress
         capture = firmware_bridge.load(
             args.source,
             source_options(args),
             limit=MAX_SAMPLES,
             take=args.samples,
-            progress=lambda done: progress.update("reading", done, args.samples),
+            progress=show,
             numbers=numbers,
             if_endless=if_endless,
+            watcher=watcher,
         )
     for note in capture.notes:
         tell(note)

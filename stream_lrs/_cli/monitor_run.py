@@ -58,6 +58,7 @@ class MonitorRun:
             alphas=args.alpha,
             false_alarm=args.false_alarm,
             threads=args.threads,
+            count_every=args.count_every,
             baseline=args.baseline,
             tolerance=args.tolerance,
         )

@@ -1,23 +1,21 @@
 """Tuple counts: what the kernels produce and every formula reads, and the choice of kernel."""
 
+import bisect
 import dataclasses
-import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stream_lrs._counting.tape import Span
-from stream_lrs._kernels.counting import packing, partition
+from stream_lrs._kernels.counting import partition, suffixes
 from stream_lrs._kernels.counting.automaton import Automaton
 
 COMMON = 35
 """The count that parts the t-tuple estimate's lengths from those of LRS."""
 
-VECTOR_LEVEL = 0 if os.environ.get("STREAM_LRS_PORTABLE") == "1" else partition.vector_levels()[-1]
-
-_BLOCK = 1 << 15
+_BLOCK = 1 << 13
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -52,20 +50,22 @@ class OverlappingCounts(TupleCounts):
     def longest_repeat(self) -> int:
         return len(self.pairs) - 1
 
+    def longest_seen(self, times: int) -> int:
+        # These counts never rise with the length.
+        return bisect.bisect_right(self.most_common, -times, 1, key=lambda count: -int(count)) - 1
 
-def length_blocks(start: int, stop: int) -> Iterator[tuple[slice, NDArray[np.float64]]]:
+
+def length_blocks(start: int, stop: int) -> list[slice]:
     """The lengths [start, stop) a block at a time, so that a long repeat needs no more memory."""
-    for first in range(start, stop, _BLOCK):
-        last = min(first + _BLOCK, stop)
-        yield slice(first, last), np.arange(first, last, dtype=np.float64)
+    return [slice(first, min(first + _BLOCK, stop)) for first in range(start, stop, _BLOCK)]
 
 
 class IncrementalCounter:
     """The suffix automaton: linear on every input, and current after every sample."""
 
-    def __init__(self, bits: int, alphas: Sequence[int], batch: int = 0) -> None:
+    def __init__(self, bits: int, alphas: Sequence[int]) -> None:
         self._alphas = _higher_orders(alphas)
-        self._automaton = Automaton(bits, self._alphas, batch)
+        self._automaton = Automaton(bits, self._alphas)
 
     @property
     def samples(self) -> int:
@@ -78,23 +78,11 @@ class IncrementalCounter:
         return _from_kernel(self.samples, self._alphas, *self._automaton.counts())
 
 
-def count_span(
-    span: Span, alphas: Sequence[int], progress: Callable[[int], None] | None = None
-) -> OverlappingCounts:
-    """Count by partition where that is quick, else with the automaton. The result is the same."""
+def count_span(span: Span, alphas: Sequence[int]) -> OverlappingCounts:
+    """Count by partition where that is quick, else by sorting. The result is the same."""
     higher_orders = _higher_orders(alphas)
-    counted = partition.count(*span, higher_orders, VECTOR_LEVEL)
-    if counted is not None:
-        return _from_kernel(span.stop - span.start, higher_orders, *counted)
-    counter = IncrementalCounter(span.bits, alphas, span.stop - span.start)
-    # In blocks, so that Python can deliver a signal in between.
-    for start in range(span.start, span.stop, _BLOCK):
-        counter.extend(
-            packing.unpack(span.packed, span.bits, start, min(start + _BLOCK, span.stop))
-        )
-        if progress is not None:
-            progress(counter.samples)
-    return counter.counts()
+    counted = partition.count(*span, higher_orders) or suffixes.count(*span, higher_orders)
+    return _from_kernel(span.stop - span.start, higher_orders, *counted)
 
 
 def _higher_orders(alphas: Sequence[int]) -> list[int]:

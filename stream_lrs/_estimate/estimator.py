@@ -1,7 +1,7 @@
 """Estimates of a whole buffer, and of a stream so far."""
 
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -91,13 +91,11 @@ class Recipe:
             self._k = checked_integer("alphabet_size", alphabet_size, 2, self._k)
         self._seen = np.zeros(1 << self.bits, np.bool_)
 
-    def estimate(
-        self, samples: Samples, overlapping: bool, progress: Callable[[int], None] | None = None
-    ) -> Estimate:
+    def estimate(self, samples: Samples, overlapping: bool) -> Estimate:
         values = self.admit(samples, 0)
         tape = Tape(self.bits)
         tape.append_samples(values)
-        counts = count_span(tape.span(0, len(values)), self.alphas, progress)
+        counts = count_span(tape.span(0, len(values)), self.alphas)
         return self.result(counts, None if overlapping else values)
 
     def admit(self, samples: Samples, offset: int) -> NDArray[np.uint8]:

@@ -1,8 +1,10 @@
 """The estimators of arXiv:2112.09376, and SP 800-90B's t-tuple estimate, from tuple counts."""
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stream_lrs._counting.counts import COMMON, TupleCounts, length_blocks
 from stream_lrs._estimate import bounds
@@ -11,6 +13,8 @@ from stream_lrs._frozen import FrozenCounts
 from stream_lrs._results import OrderEstimate
 
 NO_T_TUPLE = f"no value occurs {COMMON} times"
+
+_ROUNDING = 1e-14
 
 
 def generalized_lrs(counts: TupleCounts, alpha: int, k: int) -> OrderEstimate:
@@ -45,18 +49,33 @@ def theta_hat_and_entropy(
 def _greatest_power_sum(counts: TupleCounts, alpha: int, v: int) -> tuple[float, int]:
     """Over the lengths from u to v, with the length that gives it."""
     u, collisions = counts.u, counts.collisions[alpha]
+
+    def found_in(block: slice) -> NDArray[Any]:
+        return collisions[block.start - u : block.stop - u]
+
+    def at_most(block: slice) -> float:
+        longest = block.stop - 1
+        choices = math.comb(max(counts.tuples(longest), alpha), alpha)
+        return float(min(1.0, float(found_in(block).max()) / choices) ** (1 / longest))
+
+    blocks = length_blocks(u, v + 1)
+    # A loop has a million lengths, of which few blocks can hold the greatest.
+    ceilings = [at_most(block) for block in blocks] if len(blocks) > 1 else [1.0]
     power_sum, w = 0.0, u
-    for block, lengths in length_blocks(u, v + 1):
+    for ceiling, block in sorted(zip(ceilings, blocks, strict=True), key=lambda each: -each[0]):
+        if ceiling < power_sum - _ROUNDING:
+            break
         # In floats, because C(l, alpha) overflows 64 bits. It stays below 2^432.
+        lengths = np.arange(block.start, block.stop, dtype=np.float64)
         tuples = np.maximum(counts.tuples(lengths), alpha)
         ordered_choices = tuples.copy()
         for taken in range(1, alpha):
             ordered_choices *= tuples - taken
-        found = collisions[block.start - u : block.stop - u].astype(np.float64)
+        found = found_in(block).astype(np.float64)
         per_sample = (found * float(math.factorial(alpha)) / ordered_choices) ** (1 / lengths)
         best = int(per_sample.argmax())
-        if per_sample[best] > power_sum:
-            power_sum, w = min(1.0, float(per_sample[best])), block.start + best
+        if (value := min(1.0, float(per_sample[best])), -block.start - best) > (power_sum, -w):
+            power_sum, w = value, block.start + best
     return power_sum, w
 
 
@@ -71,8 +90,9 @@ def t_tuple(counts: TupleCounts) -> float | None:
     """SP 800-90B 6.3.5."""
     if counts.u == 1:
         return None
-    probability = max(
-        float(((counts.most_common[block] / counts.tuples(lengths)) ** (1 / lengths)).max())
-        for block, lengths in length_blocks(1, counts.u)
-    )
+    probability = 0.0
+    for block in length_blocks(1, counts.u):
+        lengths = np.arange(block.start, block.stop, dtype=np.float64)
+        shares = counts.most_common[block] / counts.tuples(lengths)
+        probability = max(probability, float((shares ** (1 / lengths)).max()))
     return min_entropy_with_margin(probability, counts.samples)

@@ -6,7 +6,6 @@ uncertainty before the greatest is taken, so a few chance collisions cannot deci
 docs/method.md derives the margin.
 """
 
-from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,14 +37,13 @@ class StableEstimate(NamedTuple):
     """The ratio less its margin."""
 
 
-def collision_ratios(counts: OverlappingCounts) -> Iterator[Ratios]:
-    """The ratios for w from 0 to just below the longest repeat, in blocks."""
-    for block, lengths in length_blocks(0, counts.longest_repeat):
-        pairs = counts.pairs[block.start : block.stop + 1].astype(np.float64)
-        tuples = counts.tuples(lengths)
-        # C(l, 2) / C(l - 1, 2): there is one tuple fewer at the next length.
-        ratio = np.minimum(1.0, pairs[1:] / pairs[:-1] * tuples / (tuples - 2))
-        yield Ratios(lengths, ratio, pairs[:-1], counts.most_common[block].astype(np.float64))
+def _ratios(counts: OverlappingCounts, block: slice) -> Ratios:
+    lengths = np.arange(block.start, block.stop, dtype=np.float64)
+    pairs = counts.pairs[block.start : block.stop + 1].astype(np.float64)
+    tuples = counts.tuples(lengths)
+    # C(l, 2) / C(l - 1, 2): there is one tuple fewer at the next length.
+    ratio = np.minimum(1.0, pairs[1:] / pairs[:-1] * tuples / (tuples - 2))
+    return Ratios(lengths, ratio, pairs[:-1], counts.most_common[block].astype(np.float64))
 
 
 def _ratio_margin(collision: Any, triple: Any, pairs: Any, most_common: Any, evidence: Any) -> Any:
@@ -62,20 +60,35 @@ def stable_estimate(counts: OverlappingCounts, k: int) -> StableEstimate | None:
     """None below MIN_SAMPLES; from there on some value must repeat, so a ratio exists."""
     if counts.samples < MIN_SAMPLES:
         return None
-    return most_telling(collision_ratios(counts), k)
+    return stable_of(counts, k)
 
 
-def most_telling(blocks: Iterable[Ratios], k: int) -> StableEstimate:
+def stable_of(counts: OverlappingCounts, k: int) -> StableEstimate:
+    """Over the lengths from 0 to just below the longest repeat."""
+    best = None
+    for block in length_blocks(0, counts.longest_repeat):
+        # No bound of the block is higher, since both counts fall with the length.
+        least_margin = (
+            _EVIDENCE * int(counts.most_common[block.stop - 1]) / int(counts.pairs[block.start])
+        )
+        if best is None or 1 - least_margin >= best.least_ratio:
+            found = most_telling(_ratios(counts, block), k)
+            best = found if best is None or found.least_ratio > best.least_ratio else best
+    assert best is not None
+    return best
+
+
+def most_telling(ratios: Ratios, k: int) -> StableEstimate:
     """The estimate from the ratio whose lower bound is highest."""
-    highest_bound, w, chosen = -np.inf, 0, 1.0
-    for lengths, ratio, pairs, most_common in blocks:
-        # The near-uniform distribution has the greatest variance for a given ratio.
-        theta = (np.sqrt((k - 1) * np.maximum(ratio * k - 1, 0.0)) + 1) / k
-        rest = 1 - theta
-        triple = theta * theta * theta + rest * rest * rest / (k - 1) ** 2
-        lower_bound = ratio - _ratio_margin(ratio, triple, pairs, most_common, _EVIDENCE)
-        best = int(lower_bound.argmax())
-        if lower_bound[best] > highest_bound:
-            highest_bound, w, chosen = lower_bound[best], int(lengths[best]), float(ratio[best])
+    lengths, ratio, pairs, most_common = ratios
+    # The near-uniform distribution has the greatest variance for a given ratio.
+    theta = (np.sqrt((k - 1) * np.maximum(ratio * k - 1, 0.0)) + 1) / k
+    rest = 1 - theta
+    triple = theta * theta * theta + rest * rest * rest / (k - 1) ** 2
+    lower_bound = ratio - _ratio_margin(ratio, triple, pairs, most_common, _EVIDENCE)
+    best = int(lower_bound.argmax())
+    chosen = float(ratio[best])
     theta_hat = bounds.theta_hat(chosen, 2, k)
-    return StableEstimate(w, theta_hat, entropy_of(theta_hat), chosen, float(highest_bound))
+    return StableEstimate(
+        int(lengths[best]), theta_hat, entropy_of(theta_hat), chosen, float(lower_bound[best])
+    )

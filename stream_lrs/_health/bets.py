@@ -74,7 +74,7 @@ class Bets:
 
     def forget(self) -> None:
         self._log_wealth.fill(-math.inf)
-        self._someone_is_ahead = False
+        self.someone_is_ahead = False
 
     def bits_needed(self, probability: float) -> float:
         """The evidence that wins, for a gambler of a round with that share."""
@@ -83,7 +83,7 @@ class Bets:
     def play(self, hits: _Counts, trials: _Counts, probability: float) -> bool:
         """One round, whose share of the budget is `probability`. True if a gambler won."""
         # With a margin to the claim, most rounds leave every gambler behind, and are soon settled.
-        if not self._someone_is_ahead and not (hits > self._chances * trials).any():
+        if not self.someone_is_ahead and not (hits > self._chances * trials).any():
             return False
         wealth, newcomer = self._log_wealth, math.log(probability / self._miss.size)
         stays = wealth > newcomer
@@ -95,7 +95,7 @@ class Bets:
         wealth += self._miss * trials
         if (richest := float(wealth.max())) <= newcomer:
             self.forget()
-        self._someone_is_ahead = richest > newcomer
+        self.someone_is_ahead = richest > newcomer
         return richest >= 0
 
     def evidence(self) -> NDArray[np.float64]:

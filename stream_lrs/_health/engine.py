@@ -50,7 +50,7 @@ class Engine:
         self._started = self._finished = self.halted = self._noticed = False
         keep = max(settings.window, *(check.history for check in self.checks))
         self._tape = Tape(settings.bits, keep=keep)
-        self._window_start = self._judged_until = self._forgone = 0
+        self._window_start = self._judged_until = self._forgone = self._whole_windows = 0
         # Where the pieces began that no whole window has covered; None in an unbroken stream.
         self._pool_start: int | None = 0
 
@@ -189,23 +189,35 @@ class Engine:
     def _examine_all(self, starts: range) -> Iterator[window.Report]:
         settings = self.settings
 
-        def examine(start: int) -> window.Report:
-            return self._examine(start, start + settings.window, settings.step)
+        numbers = range(self._whole_windows, self._whole_windows + len(starts))
+        self._whole_windows = numbers.stop
+
+        def examine(start: int, number: int) -> window.Report:
+            in_full = number % settings.count_every == 0
+            return self._examine(start, start + settings.window, settings.step, in_full=in_full)
 
         if settings.threads == 1 or len(starts) < 2:
-            return map(examine, starts)
+            return map(examine, starts, numbers)
         if self._threads is None:
             from concurrent.futures import ThreadPoolExecutor
 
             self._threads = ThreadPoolExecutor(settings.threads, "stream-lrs-window")
-        return self._threads.map(examine, starts)
+        return self._threads.map(examine, starts, numbers)
 
-    def _examine(self, start: int, stop: int, new_samples: int) -> window.Report:
+    def _examine(
+        self, start: int, stop: int, new_samples: int, *, in_full: bool = True
+    ) -> window.Report:
         counted = window.Counted(self.settings, self._tape, start, stop, new_samples)
-        return window.examine(counted, self.checks)
+        # Other threads work ahead, and cannot know which tests will be moot.
+        checks = [each for each in self.checks if not (each.moot and self.settings.threads == 1)]
+        return window.examine(counted, checks, in_full=in_full)
 
     def _scan_to(self, stop: int) -> Iterator[Event]:
-        found = [check.scan(self._tape, self.offset, stop) for check in self.checks]
+        found, failing = [], self._judge.window_alarmed
+        for check in self.checks:
+            check.moot = failing and self.tally.windows > 0 and self._judge.has_reported(check.name)
+            found.append(check.scan(self._tape, self.offset, stop))
+            failing |= isinstance(found[-1], Alarm)
         self.offset = stop
         yield from self._report(found)
 
@@ -221,11 +233,15 @@ class Engine:
 
     def _close_window(self, report: window.Report, *, may_pass: bool) -> Iterator[Event]:
         yield from self._report([check.catch_up(self._tape, self.offset) for check in self.checks])
+        alarmed = any(isinstance(each, Alarm) for each in report.findings)
+        if report.figures["lacks"] and (alarmed or self.state is not State.HEALTHY):
+            report = self._examine(report.figures["start"], self.offset, self.settings.step)
         yield from self._report(report.findings)
         passed = not self._judge.window_alarmed
         if not passed:
             for check in self.checks:
                 check.forget(self.offset)
+                check.moot = False
         change = self._judge.close_window(report.figures["start"], self.offset, may_pass=may_pass)
         self._judged_until = self.offset
         yield Window(**report.figures, state=self.state, passed=passed)

@@ -23,6 +23,7 @@ MIN_CLAIM = 0.001
 MIN_FALSE_ALARM = 2.0**-100
 MAX_FALSE_ALARM = 0.01
 MAX_THREADS = 64
+MAX_COUNT_EVERY = 1 << 20
 
 
 def default_claim(bits: int) -> float:
@@ -40,6 +41,7 @@ class Tuning(TypedDict, total=False):
     threads: int
     baseline: "str | os.PathLike[str] | Baseline | None"
     tolerance: float | None
+    count_every: int
 
 
 class InputOrder(NamedTuple):
@@ -63,6 +65,7 @@ class Settings:
     alphas: tuple[int, ...]
     false_alarm: float
     threads: int
+    count_every: int = 1
     baseline: Baseline | None = None
     tolerance: float = DEFAULT_TOLERANCE
     order: InputOrder = PLAIN_ORDER
@@ -110,6 +113,7 @@ def checked_settings(
     threads: int = 1,
     baseline: str | os.PathLike[str] | Baseline | None = None,
     tolerance: float | None = None,
+    count_every: int = 1,
 ) -> Settings:
     bits = checked_bits(bits)
     if baseline is not None:
@@ -148,6 +152,7 @@ def checked_settings(
         alphas=checked_alphas(alphas),
         false_alarm=float(false_alarm),
         threads=checked_integer("threads", threads, 1, MAX_THREADS),
+        count_every=checked_integer("count_every", count_every, 1, MAX_COUNT_EVERY),
         baseline=baseline,
         tolerance=float(tolerance),
     )

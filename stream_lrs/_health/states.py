@@ -59,6 +59,9 @@ class Judge:
             self._reported.add(alarm.test)
             yield alarm
 
+    def has_reported(self, test: str) -> bool:
+        return test in self._reported
+
     def restart(self, *, on_demand: bool) -> None:
         self.state = next_state(self.state, Trigger.RESTART)
         self.window_alarmed = False

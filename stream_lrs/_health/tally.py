@@ -24,8 +24,8 @@ class Tally:
             self.failed_windows += not event.passed
             self._tested += event.offset - max(event.start, self._tested_until)
             self._tested_until = event.offset
-            if self._lowest is None or event.stable_min_entropy < self._lowest:
-                self._lowest = event.stable_min_entropy
+            if (stable := event.stable_min_entropy) is not None:
+                self._lowest = stable if self._lowest is None else min(self._lowest, stable)
 
     def summary(self, offset: int, state: State) -> Summary:
         untested = offset - self._tested

@@ -1,18 +1,18 @@
 """The exact counts and estimates of one window, and its examination. Safe in any thread."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypedDict, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_lrs._counting.counts import VECTOR_LEVEL, OverlappingCounts, count_span
+from stream_lrs._counting.counts import count_span
 from stream_lrs._counting.tape import Tape
 from stream_lrs._estimate import bounds
 from stream_lrs._estimate.confidence import entropy_of
 from stream_lrs._estimate.lrs import theta_hat_and_entropy
-from stream_lrs._estimate.stable import StableEstimate, collision_ratios, most_telling
+from stream_lrs._estimate.stable import StableEstimate, stable_of
 from stream_lrs._frozen import FrozenMap
 from stream_lrs._health.baseline import Levels, Standing
 from stream_lrs._health.predictors import forecast
@@ -26,6 +26,17 @@ if TYPE_CHECKING:
 
 CONTEXT_PARTS = 16
 _MOST_SLOT_BITS = 24
+_SHORT_TUPLES = 16
+# Once this much of a part has known contexts, later parts have little more to show.
+_LEARNED = 0.98
+_NEED_COUNTS = (
+    "stable_min_entropy",
+    "theta_hat",
+    "orders",
+    "longest_repeat",
+    "forecast_min_entropy",
+    "baseline_margin",
+)
 
 _Value = TypeVar("_Value")
 
@@ -47,12 +58,24 @@ class Figures(TypedDict):
     offset: int
     start: int
     samples: int
-    stable_min_entropy: float
-    theta_hat: float
+    stable_min_entropy: float | None
+    theta_hat: float | None
     orders: Mapping[int, OrderFigures]
-    longest_repeat: int
-    forecast_min_entropy: float
+    longest_repeat: int | None
+    forecast_min_entropy: float | None
     baseline_margin: float | None
+    lacks: tuple[str, ...]
+
+
+class Exact(NamedTuple):
+    """What is kept of a window's counts, which for a loop take 20 bytes a sample."""
+
+    stable: StableEstimate
+    orders: dict[int, OrderFigures]
+    most_common: list[int]
+    """Of the tuples of 1, 2, ... samples."""
+    longest_repeat: int
+    repeat_offsets: tuple[int, int] | None
 
 
 class Counted:
@@ -68,27 +91,44 @@ class Counted:
         self.start, self.stop, self.samples = start, stop, stop - start
         self.new_samples = new_samples
         self.span = tape.span(start, stop)
+        self._guessed: list[tuple[int, int]] = []
 
     @_once
-    def counts(self) -> OverlappingCounts:
-        return count_span(self.span, self._settings.alphas)
+    def exact(self) -> Exact:
+        counts, k = count_span(self.span, self._settings.alphas), 1 << self._settings.bits
+        orders = {
+            alpha: OrderFigures(*theta_hat_and_entropy(counts, alpha, k))
+            for alpha in self._settings.alphas
+        }
+        most_common = counts.most_common[1 : _SHORT_TUPLES + 1].tolist()
+        return Exact(
+            stable_of(counts, k), orders, most_common, counts.longest_repeat, counts.repeat_offsets
+        )
 
-    @_once
+    @property
     def stable(self) -> StableEstimate:
-        return most_telling(collision_ratios(self.counts), 1 << self._settings.bits)
+        return self.exact.stable
 
     @_once
     def lag_fractions(self) -> NDArray[np.float64]:
         """[i]: the fraction of the samples that equal the one i + 1 before."""
         longest = forecast.longest_lag(self.samples)
-        matches = lags.count_matches(*self.span, longest, VECTOR_LEVEL)
+        matches = lags.count_matches(*self.span, longest)
         return matches / (self.samples - np.arange(1.0, longest + 1))
 
+    def context_guesses(self) -> Iterator[tuple[int, int]]:
+        """(hits, guesses) in each part in turn, from contexts of the stable estimate's length."""
+        packed, _, first, _ = self.span
+        for part in range(CONTEXT_PARTS):
+            if part == len(self._guessed):
+                start, stop = (first + self.samples * n // CONTEXT_PARTS for n in (part, part + 1))
+                self._guessed.append(self._favourites.play(packed, start, stop))
+            yield self._guessed[part]
+
     @_once
-    def context_guesses(self) -> NDArray[np.int64]:
-        """(hits, guesses) in each part, from contexts of the stable estimate's length."""
-        slot_bits = min(_MOST_SLOT_BITS, self.samples.bit_length())
-        return contexts.guess_favourites(*self.span, self.stable.w, slot_bits, CONTEXT_PARTS)
+    def _favourites(self) -> contexts.Favourites:
+        slot_bits = min(_MOST_SLOT_BITS, (self.samples - 1).bit_length())
+        return contexts.Favourites(self._settings.bits, self.stable.w, slot_bits)
 
     @_once
     def forecast_entropy(self) -> float:
@@ -97,8 +137,11 @@ class Counted:
         rate = max(2.0**-bits, *(score.rate for score in scores))
         # Long contexts are slow to try, so only where they agree more often than that.
         if self.stable.w >= tuple_length(bits) and self.stable.least_ratio > rate:
-            later_hits = int(self.context_guesses[CONTEXT_PARTS // 2 :, 0].sum())
-            rate = max(rate, later_hits / (self.samples - self.samples // 2))
+            part = -(-self.samples // CONTEXT_PARTS)
+            for hits, guesses in self.context_guesses():
+                rate = max(rate, hits / part)
+                if guesses >= _LEARNED * part:
+                    break
         return entropy_of(rate)
 
     @_once
@@ -120,21 +163,31 @@ class Counted:
         return min(filter(None, standings))
 
     def figures(self) -> Figures:
-        k = 1 << self._settings.bits
-        orders = {
-            alpha: OrderFigures(*theta_hat_and_entropy(self.counts, alpha, k))
-            for alpha in self._settings.alphas
-        }
         return Figures(
             offset=self.stop,
             start=self.start,
             samples=self.samples,
             stable_min_entropy=self.stable.min_entropy,
             theta_hat=self.stable.theta_hat,
-            orders=FrozenMap(orders),
-            longest_repeat=self.counts.longest_repeat,
+            orders=FrozenMap(self.exact.orders),
+            longest_repeat=self.exact.longest_repeat,
             forecast_min_entropy=self.forecast_entropy,
             baseline_margin=None if self.standing is None else self.standing.margin,
+            lacks=(),
+        )
+
+    def no_figures(self) -> Figures:
+        return Figures(
+            offset=self.stop,
+            start=self.start,
+            samples=self.samples,
+            stable_min_entropy=None,
+            theta_hat=None,
+            orders=FrozenMap({}),
+            longest_repeat=None,
+            forecast_min_entropy=None,
+            baseline_margin=None,
+            lacks=_NEED_COUNTS,
         )
 
 
@@ -143,5 +196,7 @@ class Report(NamedTuple):
     findings: list[Alarm | Notice]
 
 
-def examine(window: Counted, checks: Iterable["Check"]) -> Report:
-    return Report(window.figures(), [found for each in checks if (found := each.examine(window))])
+def examine(window: Counted, checks: Iterable["Check"], *, in_full: bool = True) -> Report:
+    figures = window.figures() if in_full else window.no_figures()
+    taking_part = (check for check in checks if in_full or not check.needs_counts)
+    return Report(figures, [found for check in taking_part if (found := check.examine(window))])

@@ -47,7 +47,7 @@ class LiveView(Display):
         self._levels, self._filled, self._empty = (
             ("▁▂▃▄▅▆▇█", "█", "░") if unicode else ("_.-=#", "#", ".")
         )
-        self._history: deque[events.Window] = deque(maxlen=_BAR_WIDTH)
+        self._history: deque[tuple[float, bool]] = deque(maxlen=_BAR_WIDTH)
         self._alarms: deque[events.Alarm] = deque(maxlen=3)
         self._bits = 1
         self._drawn: tuple[float, State | None] = (0.0, None)
@@ -56,8 +56,8 @@ class LiveView(Display):
     def show(self, event: Event) -> None:
         if isinstance(event, events.Start):
             self._bits = event.bits
-        elif isinstance(event, events.Window):
-            self._history.append(event)
+        elif isinstance(event, events.Window) and event.stable_min_entropy is not None:
+            self._history.append((event.stable_min_entropy, event.passed))
         elif isinstance(event, events.Alarm):
             self._alarms.append(event)
         elif isinstance(event, events.Summary):
@@ -123,13 +123,13 @@ class LiveView(Display):
     def _sparkline(self, claim: float) -> Text:
         if not self._history:
             return Text("no window yet")
-        values = [each.stable_min_entropy for each in self._history]
+        values = [value for value, _ in self._history]
         # Anchored to the claim, so that noise in a good source does not look like a swing.
         floor = min(*values, 0.8 * claim)
         line = Text()
-        for each, value in zip(self._history, values, strict=True):
+        for value, passed in self._history:
             level = round((value - floor) / (self._bits - floor) * (len(self._levels) - 1))
-            line.append(self._levels[level], "" if each.passed else "red")
+            line.append(self._levels[level], "" if passed else "red")
         return line.append(f"  {min(values):.3f} to {max(values):.3f}")
 
 

@@ -68,12 +68,11 @@ class _StatusCollector(Collector):
             "The latest stable estimate, in bits.",
             estimate.stable_min_entropy,
         )
-        if estimate.forecast_min_entropy is not None:
-            yield _gauge(
-                "forecast_min_entropy_per_sample",
-                "From the rate at which the best predictor guessed unseen samples, in bits.",
-                estimate.forecast_min_entropy,
-            )
+        yield _gauge(
+            "forecast_min_entropy_per_sample",
+            "From the rate at which the best predictor guessed unseen samples, in bits.",
+            estimate.forecast_min_entropy,
+        )
         if estimate.baseline_margin is not None:
             yield _gauge(
                 "baseline_margin_ratio",
@@ -95,7 +94,7 @@ class _StatusCollector(Collector):
         )
 
 
-def _gauge(name: str, text: str, value: float) -> Metric:
+def _gauge(name: str, text: str, value: float | None) -> Metric:
     return GaugeMetricFamily(f"stream_lrs_{name}", text, value=value)
 
 

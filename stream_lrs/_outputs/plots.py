@@ -97,7 +97,7 @@ class _Timeline:
                     points.append((place, math.nan))
             elif record["event"] == "alarm":
                 self.alarms[str(record["test"])].append(place)
-            elif record["event"] == "window":
+            elif record["event"] == "window" and not record.get("lacks"):
                 figures = {"stable estimate": record["stable_min_entropy"]}
                 for label, key in (
                     ("forecast", "forecast_min_entropy"),

@@ -16,7 +16,7 @@ class Progress:
     """Its own thread draws, so the clock moves even while a kernel runs."""
 
     def __init__(self, task: str) -> None:
-        self._line = task
+        self.line = task
         self._done = threading.Event()
         self._thread = threading.Thread(target=self._draw, daemon=True)
 
@@ -29,13 +29,13 @@ class Progress:
         self._thread.join()
 
     def update(self, task: str, done: int, total: int | None) -> None:
-        self._line = f"{task}: {done / total:.0%}" if total else f"{task}: {done:,} samples"
+        self.line = f"{task}: {done / total:.0%}" if total else f"{task}: {done:,} samples"
 
     def _draw(self) -> None:
         began, terminal, drawn = time.monotonic(), is_terminal(sys.stderr), False
         with contextlib.suppress(OSError):
             while not self._done.wait(_TERMINAL_SECONDS if terminal else _LOG_SECONDS):
-                line = f"{self._line} ({time.monotonic() - began:.0f} s)"
+                line = f"{self.line} ({time.monotonic() - began:.0f} s)"
                 if terminal:
                     print(f"\r{line}\x1b[K", end="", file=sys.stderr, flush=True)
                     drawn = True

@@ -88,7 +88,7 @@ class Bulletin:
         if isinstance(event, Window):
             self.note_testing()
             self._last_verdict_time = self.tested_at
-        if isinstance(event, Window | Interim):
+        if isinstance(event, Window | Interim) and not event.lacks:
             self._estimate = event
         elif isinstance(event, Alarm):
             self._last_alarm = event

@@ -25,8 +25,8 @@ class Commentary:
             if hint := format_hint(self._stream.head, self._options):
                 yield Notice(event.offset, hint)
         elif isinstance(event, Window) and event.passed and not self._explained:
-            claim = self._settings.claim
-            if event.stable_min_entropy < _PUZZLING_SHORTFALL * claim:
+            claim, stable = self._settings.claim, event.stable_min_entropy
+            if stable is not None and stable < _PUZZLING_SHORTFALL * claim:
                 self._explained = True
                 yield Notice(
                     event.offset,

@@ -61,6 +61,8 @@ def _start(start: events.Start) -> str:
 
 
 def _figures(event: events.Window | events.Interim) -> str:
+    if event.lacks:
+        return "not counted, so no estimate"
     orders = ", ".join(
         f"order {alpha} {'none' if each.min_entropy is None else f'{each.min_entropy:.3f}'}"
         for alpha, each in event.orders.items()

@@ -74,7 +74,8 @@ def test_every_board_is_healthy_until_its_planted_fault_under_the_suggested_comm
         first_alarm = next(event["offset"] for event in events if event["event"] == "alarm")
         assert result.returncode == 1, name
         # What a board sends while its mode is being set is thrown away, so count from the end.
-        zeros = 8 * 14_000
+        # A OneRNG withholds all but the first of a stuck diode's bytes.
+        zeros = 8 * (8 if name == "onerng" else 14_000)
         assert 0 < first_alarm - (events[-1]["offset"] - zeros) < 100, name
 
 

@@ -1,11 +1,15 @@
+import io
 import json
+import signal
 import subprocess
 import sys
 
 import numpy as np
 import pytest
-from command import refusal, run
+from command import Running, refusal, run
 
+import stream_lrs
+from firmware_bridge import Emulator
 from stream_lrs import estimate
 
 SAMPLES = np.random.default_rng(1).integers(0, 16, 5000, dtype=np.uint8).tobytes()
@@ -77,3 +81,19 @@ def test_help_loads_nothing_heavy(args):
     loaded = {line.split("|")[-1].strip() for line in result.stderr.splitlines()}
     assert "argparse" in loaded
     assert not loaded & {"numpy", "serial", "rich"}
+
+
+@pytest.mark.parametrize("address", [None, "tcp://127.0.0.1:0"])
+def test_a_live_source_shows_its_figures_until_ctrl_c_and_then_the_exact_result(address):
+    data = np.random.default_rng(1).bytes(200_000)
+    with (
+        Emulator("serial", io.BytesIO(data).read, rate=100_000, address=address) as board,
+        Running("estimate", board.address, "--json") as command,
+    ):
+        shown = (line for line in command.process.stderr if b"t-tuple 0." in line)
+        assert next(shown) != next(shown)
+        command.process.send_signal(signal.SIGINT)
+        result = json.loads(command.process.stdout.read())
+        assert command.process.wait(20) == 0
+    bits = np.unpackbits(np.frombuffer(data, np.uint8))[: result["samples"]]
+    assert result == stream_lrs.estimate(bits).to_dict()

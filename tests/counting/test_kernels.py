@@ -1,4 +1,4 @@
-"""The automaton and the partition agree with brute force, and so with each other."""
+"""The automaton, the partition and the suffix sort agree with brute force."""
 
 import numpy as np
 import pytest
@@ -7,10 +7,9 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from inputs import chunks_of, orders, sample_arrays, span_of, widths
 
-from stream_lrs._kernels.counting import partition
+from stream_lrs._kernels.counting import partition, suffixes
 from stream_lrs._kernels.counting.automaton import Automaton
 
-LEVELS = partition.vector_levels()
 higher_orders = orders.map(lambda alphas: [alpha for alpha in alphas if alpha > 2])
 
 
@@ -32,26 +31,27 @@ def brute_force(samples, alphas):
 
 
 def by_automaton(samples, bits, alphas):
-    walked, batched = Automaton(bits, alphas), Automaton(bits, alphas, len(samples))
-    walked.extend(samples)
-    batched.extend(samples)
-    counted = comparable(walked.counts())
-    assert counted == comparable(batched.counts())
+    automaton = Automaton(bits, alphas)
+    automaton.extend(samples)
+    counted = comparable(automaton.counts())
+    if len(samples) > 1:
+        assert counted == comparable(suffixes.count(*span_of(samples, bits, 3), alphas))
     return counted
 
 
 def assert_partition_gives(expected, samples, bits, alphas, before=0):
-    for level in LEVELS:
-        counted = partition.count(*span_of(samples, bits, before), alphas, level)
+    for level in partition.LEVELS:
+        partition.use_level(level)
+        counted = partition.count(*span_of(samples, bits, before), alphas)
         assert counted is not None
         assert comparable(counted) == expected
 
 
 @settings(max_examples=200)
-@given(st.data(), widths, higher_orders, st.sampled_from([0, 100]))
-def test_the_automaton_is_exact_after_every_chunk(data, bits, alphas, batch):
+@given(st.data(), widths, higher_orders)
+def test_the_automaton_is_exact_after_every_chunk(data, bits, alphas):
     samples = data.draw(sample_arrays(bits, 100))
-    automaton = Automaton(bits, alphas, batch)
+    automaton = Automaton(bits, alphas)
     for chunk in data.draw(chunks_of(samples)):
         automaton.extend(chunk)
         assert comparable(automaton.counts()) == brute_force(samples[: automaton.samples], alphas)
@@ -64,11 +64,40 @@ def test_the_partition_matches_brute_force(data, bits, alphas, before):
     assert_partition_gives(brute_force(samples, alphas), samples, bits, alphas, before)
 
 
+@settings(max_examples=300)
+@given(st.data(), widths, higher_orders, st.integers(0, 20))
+def test_the_suffix_sort_matches_brute_force(data, bits, alphas, before):
+    samples = data.draw(sample_arrays(bits, 100))
+    assume(len(samples) > 1)
+    counted = suffixes.count(*span_of(samples, bits, before), alphas)
+    assert comparable(counted) == brute_force(samples, alphas)
+
+
+@settings(max_examples=100)
+@given(st.data(), widths, higher_orders)
+def test_the_sort_and_an_automaton_read_on_the_way_agree_on_long_repeats(data, bits, alphas):
+    samples = np.append(data.draw(sample_arrays(bits, 20_000)), np.zeros(2, np.uint8))
+    automaton = Automaton(bits, alphas)
+    for chunk in data.draw(chunks_of(samples)):
+        automaton.extend(chunk)
+        counted = automaton.counts()
+    assert comparable(counted) == comparable(suffixes.count(*span_of(samples, bits), alphas))
+
+
+@pytest.mark.parametrize("length", [2, 3, 34, 35, 36, 5000])
+def test_the_deepest_recursion_of_the_sort(length):
+    older, word = [1], [1, 0]
+    while len(word) < length:
+        older, word = word, word + older  # A Fibonacci word.
+    samples = np.array(word[:length], np.uint8)
+    assert by_automaton(samples, 1, [3])[0][0] == length + 1
+
+
 @settings(max_examples=80)
 @given(st.data(), widths, higher_orders, st.integers(0, 20))
 def test_the_partition_matches_the_automaton_on_inputs_that_it_splits(data, bits, alphas, before):
     samples = data.draw(sample_arrays(bits, 50_000, longest_repeat=100))
-    assume(partition.count(*span_of(samples, bits), [], 0) is not None)
+    assume(partition.count(*span_of(samples, bits), []) is not None)
     assert_partition_gives(by_automaton(samples, bits, alphas), samples, bits, alphas, before)
 
 
@@ -111,7 +140,7 @@ def test_a_repeat_that_only_the_tables_see_is_located():
 @pytest.mark.parametrize("period", [1, 2, 1000, 20_000])
 def test_the_partition_gives_up_on_long_repeats(period):
     samples = np.resize(np.random.default_rng(1).integers(0, 2, period, dtype=np.uint8), 40_000)
-    assert partition.count(*span_of(samples, 1), [], LEVELS[-1]) is None
+    assert partition.count(*span_of(samples, 1), []) is None
 
 
 def test_a_wide_sample_leaves_the_automaton_as_it_was():
@@ -123,19 +152,19 @@ def test_a_wide_sample_leaves_the_automaton_as_it_was():
 
 
 @pytest.mark.parametrize(
-    ("bits", "start", "stop", "alphas", "level"),
+    ("bits", "start", "stop", "alphas"),
     [
-        (0, 0, 8, [], 0),
-        (9, 0, 8, [], 0),
-        (1, -1, 8, [], 0),
-        (1, 9, 8, [], 0),
-        (8, 0, 85, [], 0),
-        (8, 0, 2**61, [], 0),
-        (1, 0, 8, [17], 0),
-        (1, 0, 8, [3] * 15, 0),
-        (1, 0, 8, [], 3),
+        (0, 0, 8, []),
+        (9, 0, 8, []),
+        (1, -1, 8, []),
+        (1, 9, 8, []),
+        (8, 0, 85, []),
+        (8, 0, 2**61, []),
+        (1, 0, 8, [17]),
+        (1, 0, 8, [3] * 15),
     ],
 )
-def test_the_partition_checks_its_arguments(bits, start, stop, alphas, level):
-    with pytest.raises(ValueError, match=r"bits|range|orders|vector"):
-        partition.count(np.zeros(100, np.uint8), bits, start, stop, alphas, level)
+@pytest.mark.parametrize("kernel", [partition, suffixes])
+def test_the_arguments_are_checked(kernel, bits, start, stop, alphas):
+    with pytest.raises(ValueError, match=r"bits|range|orders"):
+        kernel.count(np.zeros(100, np.uint8), bits, start, stop, alphas)

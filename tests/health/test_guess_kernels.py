@@ -13,6 +13,7 @@ from stream_lrs._kernels.health import contexts, guesses, linear, rank, tuples, 
 
 offsets = st.integers(0, 70)
 bit_arrays = sample_arrays(1, 400)
+pytestmark = pytest.mark.usefixtures("vector_level")
 
 
 def value_of(samples, bits=1):
@@ -79,13 +80,20 @@ def test_guesses_by_context(data, bits, length, parts, before):
         if followers[context][sample] == max(followers[context].values()):
             favourites[context] = sample
     span = span_of(np.array(samples, np.uint8), bits, before)
-    assert contexts.guess_favourites(*span, length, 24, parts).tolist() == expected.tolist()
+    kernel, edges = (
+        contexts.Favourites(bits, length, 24),
+        [len(samples) * n // parts for n in range(parts + 1)],
+    )
+    played = [
+        kernel.play(span.packed, before + a, before + b) for a, b in itertools.pairwise(edges)
+    ]
+    assert played == list(map(tuple, expected.tolist()))
 
 
 @pytest.mark.parametrize("slot_bits", [1, 4, 10])
 def test_a_crowded_table_of_contexts_cannot_beat_chance(slot_bits):
     bits = np.random.default_rng(1).integers(0, 2, 200_000, dtype=np.uint8)
-    hits, tried = contexts.guess_favourites(*span_of(bits, 1), 8, slot_bits, 1)[0]
+    hits, tried = contexts.Favourites(1, 8, slot_bits).play(span_of(bits, 1).packed, 0, len(bits))
     assert tried > 1000
     assert abs(hits - tried / 2) < 2 * tried**0.5
 
@@ -102,10 +110,13 @@ def test_linear_sums_and_hits(seed, count, largest):
     assert linear.count_hits(few.astype(np.int16), weights.astype(np.int16), 5, 3) == hits
 
 
-@given(bit_arrays | st.just(np.ones(60_000, np.uint8)), offsets)
+@given(bit_arrays | st.just(np.ones(400_000, np.uint8)), offsets)
 def test_ones_by_position(bits, before):
     expected = [bits[place::192].sum() for place in range(192)]
     assert words.ones_by_position(*bit_range(bits, before)).tolist() == expected
+    rates = [bits[place::size].mean() for size in (24, 64) for place in range(min(size, len(bits)))]
+    furthest = max((max(rate, 1 - rate) for rate in rates), default=0)
+    assert words.furthest_from_half(*bit_range(bits, before)) == pytest.approx(furthest)
 
 
 @given(bit_arrays, offsets)
@@ -118,14 +129,26 @@ def test_byte_counts(bits, before):
     assert words.byte_counts(*bit_range(bits, before)).tolist() == expected.tolist()
 
 
-@given(bit_arrays, st.sampled_from([0, 0, 16, 24, 64]), st.booleans(), offsets)
+@st.composite
+def sparse_runs(draw):
+    """Long stretches that the kernels skip, between runs of about the least length that counts."""
+    random = np.random.default_rng(draw(st.integers(0, 2**32)))
+    bits = random.integers(0, 2, draw(st.integers(200, 9000)), dtype=np.uint8)
+    for _ in range(draw(st.integers(0, 9))):
+        start, lag = int(random.integers(64, len(bits))), int(random.choice([1, 16, 24, 64]))
+        for at in range(start, min(len(bits), start + int(random.integers(14, 40)))):
+            bits[at] = bits[at - lag]
+    return bits
+
+
+@given(bit_arrays | sparse_runs(), st.sampled_from([0, 0, 16, 24, 64]), st.booleans(), offsets)
 def test_words_in_runs(bits, lag, ones, before):
     bits = np.concatenate([np.zeros(lag, np.uint8), bits])
     matching = bits[lag:] == (bits[:-lag] if lag else ones)
     runs = [len(list(run)) for matches, run in itertools.groupby(matching) if matches]
     packed, start, stop = bit_range(bits, before)
     found = words.words_in_runs(packed, start + lag, stop, lag, ones)
-    assert found[16::8] == [sum(run // size for run in runs) for size in range(16, 65, 8)]
+    assert found[2:] == [sum(run // size for run in runs) for size in range(16, 65, 8)]
 
 
 @given(bit_arrays, offsets)
@@ -161,6 +184,45 @@ def test_rank(bits, stride, before):
     assert basis.dependent_columns() == [1 << column not in pivots for column in range(256)]
 
 
+def test_a_rank_that_fills_up_in_several_calls():
+    bits = np.random.default_rng(1).integers(0, 2, 120_000, dtype=np.uint8)
+    whole, pieces, (packed, start, _) = rank.Basis(), rank.Basis(), bit_range(bits, 3)
+    taken = whole.take(packed, start, 384, 300)
+    while pieces.rank < 256:
+        pieces.take(packed, start + 384 * pieces.rows, 384, 1 + pieces.rows % 7)
+    assert taken == pieces.rows
+
+
+@pytest.mark.parametrize("chance", [0.5, 0.0])
+def test_long_runs_of_twelve_bit_tuples(chance):
+    bits = (np.random.default_rng(1).random(450_001) < chance).view(np.uint8)
+    table, (packed, _, start, stop) = np.zeros(4096, np.uint32), span_of(bits, 1, 5)
+    tuples.add(table, 12, packed, 1, start + 11, stop)
+    cells = np.convolve(bits, 1 << np.arange(12)[::-1], "valid")
+    assert table.tolist() == np.bincount(cells, minlength=4096).tolist()
+
+
+@given(st.integers(0, 2**32), st.sampled_from([(1, 12), (2, 3), (3, 4), (8, 2)]))
+def test_hits_by_context(seed, shape):
+    (bits, length), random = shape, np.random.default_rng(seed)
+    lesson, test = random.integers(0, 3, (2, 1 << bits * length), dtype=np.uint32)
+    expected = []
+    for w in range(length):
+        learned, tested = (
+            each.reshape(1 << bits, 1 << bits * w, -1).sum(2) for each in (lesson, test)
+        )
+        expected.append(np.take_along_axis(tested, learned.argmax(0)[None], 0).sum())
+    assert tuples.hits_by_context(lesson, test, length, bits) == expected
+
+
+@given(st.data(), widths, offsets)
+def test_looking_up_values(data, bits, before):
+    samples, values = data.draw(sample_arrays(bits)), np.arange(1 << bits, dtype=np.int16) * -3
+    assert (
+        linear.look_up(values, *span_of(samples, bits, before)).tolist() == values[samples].tolist()
+    )
+
+
 SHORT = np.zeros(20, np.uint8)
 
 
@@ -172,7 +234,7 @@ SHORT = np.zeros(20, np.uint8)
         lambda: guesses.Gamblers(1, 0, np.zeros((100, 16), np.int32), 1),
         lambda: tuples.add(np.zeros(4, np.uint32), 2, SHORT, 1, 0, 8),
         lambda: tuples.add(np.zeros(3, np.uint32), 2, SHORT, 1, 1, 8),
-        lambda: contexts.guess_favourites(SHORT, 1, 0, 8, 9, 4, 1),
+        lambda: contexts.Favourites(1, 9, 4).play(SHORT, 0, 40),
         lambda: linear.count_hits(np.zeros(40, np.int16), np.zeros(3, np.int16), 0, 0),
         lambda: words.byte_counts(SHORT, 0, 40),
         lambda: words.words_in_runs(SHORT, 8, 16, 16, False),

@@ -1,5 +1,7 @@
 """The packing, lag, continuous-test and replay kernels against plain loops."""
 
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -7,10 +9,12 @@ from hypothesis import strategies as st
 from inputs import chunks_of, sample_arrays, span_of, widths
 
 from stream_lrs._counting.tape import Tape
-from stream_lrs._kernels.counting import packing, partition
+from stream_lrs._kernels.counting import packing
 from stream_lrs._kernels.health import lags
 from stream_lrs._kernels.health.continuous import ProportionCounter, RepetitionCounter
 from stream_lrs._kernels.health.replay import ReplayTable
+
+pytestmark = pytest.mark.usefixtures("vector_level")
 
 
 @given(st.data(), widths, st.integers(0, 40))
@@ -45,9 +49,7 @@ def test_packing_checks_its_input():
 
 def assert_lags_match(samples, bits, max_lag, before):
     expected = [np.count_nonzero(samples[lag:] == samples[:-lag]) for lag in range(1, max_lag + 1)]
-    for level in partition.vector_levels():
-        matches = lags.count_matches(*span_of(samples, bits, before), max_lag, level)
-        assert matches.tolist() == expected
+    assert lags.count_matches(*span_of(samples, bits, before), max_lag).tolist() == expected
 
 
 @given(st.data(), st.one_of(st.just(1), widths), st.integers(0, 20))
@@ -147,3 +149,35 @@ def test_matches_at_one_lag(data, bits, before):
     lag = data.draw(st.integers(1, len(samples)))
     expected = sum(a == b for a, b in zip(samples, samples[lag:], strict=False))
     assert lags.count_at(*span_of(samples, bits, before), lag) == expected
+
+
+@settings(max_examples=10)
+@given(st.integers(0, 2**32), st.integers(2, 256), st.integers(65_536, 200_000), st.integers(0, 9))
+def test_the_greatest_lean(seed, period, count, before):
+    bits = np.random.default_rng(seed).integers(0, 2, count, dtype=np.uint8)
+    bits[seed % period :: period] |= seed % 2
+    room, leans = (count - 256) // 255, []
+    for each in range(2, 257):
+        width = 256 - 256 % each
+        rows = bits[np.arange(255)[:, None] * (room - room % width) + np.arange(width)].reshape(
+            -1, each
+        )
+        leans.append(abs(2 * rows.sum(axis=0, dtype=int) - len(rows)).max() / len(rows) ** 0.5)
+    packed, _, start, stop = span_of(bits, 1, before)
+    assert lags.greatest_lean(packed, start, stop) == pytest.approx(max(leans))
+
+
+@given(st.integers(0, 2**32), widths, st.integers(2, 70), st.integers(0, 6000))
+def test_a_run_is_found_after_a_long_stretch_without_one(seed, bits, cutoff, cut):
+    random = np.random.default_rng(seed)
+    samples = random.integers(0, 1 << bits, 6000, dtype=np.uint8)
+    for length in (cutoff - 1, cutoff - 2, cutoff):
+        start = int(random.choice([random.integers(5900), max(0, cut - random.integers(cutoff))]))
+        samples[start : start + length] = samples[min(start, 5999)]
+    runs = [1]
+    for earlier, sample in itertools.pairwise(samples.tolist()):
+        runs.append(runs[-1] * (sample == earlier) + 1)
+    counter, packed = RepetitionCounter(bits, cutoff), span_of(samples, bits).packed
+    for start, stop in ((0, cut), (cut, 6000)):
+        expected = next((at for at in range(start, stop) if runs[at] >= cutoff), -1)
+        assert counter.scan(packed, start, stop) == expected

@@ -22,7 +22,8 @@ _LISTED_LENGTHS = 60
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.description = (
         "Estimate the min-entropy of a capture of up to 2^27 (134 million) samples. "
-        "`stream-lrs monitor` takes longer ones."
+        "`stream-lrs monitor` takes longer ones. A device, port or socket is read until Ctrl-C, "
+        "and the figures are shown as they settle."
     )
     add_capture_arguments(parser)
     values.add_alpha(parser)
@@ -36,16 +37,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def estimate_capture(
     args: argparse.Namespace, alphabet_size: int | None = None, overlapping: bool = True
 ) -> "Estimate":
+    from stream_lrs._cli.settling import Settling
     from stream_lrs._estimate.estimator import Recipe
 
     alphas = checked_alphas(args.alpha)
-    capture = load_capture(args)
+    capture = load_capture(args, watcher=(settling := Settling(alphas)))
     total = len(capture.samples)
     if total < MIN_SAMPLES:
         raise InputError(f"too short to estimate: {total} samples, and it takes {MIN_SAMPLES}")
-    with Progress(f"counting the tuples of {total:,} samples") as progress:
-        return Recipe(capture.bits, alphas, alphabet_size).estimate(
-            capture.samples, overlapping, lambda done: progress.update("counting", done, total)
+    with Progress(f"counting the tuples of {total:,} samples"):
+        recipe, samples = Recipe(capture.bits, alphas, alphabet_size), capture.samples
+        return settling.result(recipe, samples, overlapping) or recipe.estimate(
+            samples, overlapping
         )
 
 

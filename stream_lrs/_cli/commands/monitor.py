@@ -55,6 +55,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the probability of a false alarm at each sample (default: 2^-50)",
     )
     add("--threads", type=int, default=1, metavar="N", help="examine N windows at once")
+    add(
+        "--count-every",
+        type=values.count,
+        default=1,
+        metavar="N",
+        help="for speed: while healthy, count the long tuples of only one window in N",
+    )
 
     add_source_arguments(parser, live=True)
 

@@ -21,6 +21,10 @@ class Check:
     """Its part of the false-alarm budget, against the other tests' weights."""
     reserve: ClassVar[float] = 0
     """Weight set aside for false alarms that no cutoff controls."""
+    needs_counts: ClassVar[bool] = False
+    """Whether `examine` does, so that it sits out the windows that --count-every skips."""
+    moot = False
+    """The window fails anyway and this test was reported, so it may skip what it will forget."""
     opened_at = 0
     """The offset of the latest gap."""
 

@@ -1,5 +1,7 @@
 """Tests that take the stream a round at a time, and let evidence add up from round to round."""
 
+import functools
+
 from stream_lrs._counting.tape import Tape
 from stream_lrs._health.bets import Bets
 from stream_lrs._health.checks.base import Check, Finding
@@ -16,7 +18,7 @@ class RoundCheck(Check):
 
     _played_until = 0
 
-    @property
+    @functools.cached_property
     def round_samples(self) -> int:
         return _ROUND_BITS // self.settings.bits
 

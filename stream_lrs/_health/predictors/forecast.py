@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_lrs._counting.counts import VECTOR_LEVEL
 from stream_lrs._counting.tape import Tape
 from stream_lrs._health.predictors.linear import FIT_SAMPLES, LinearPredictor
 from stream_lrs._health.predictors.tables import TupleTable
@@ -44,13 +43,10 @@ def scores(settings: Settings, tape: Tape, start: int, stop: int) -> list[Score]
     lesson, test = TupleTable(bits), TupleTable(bits)
     lesson.add(tape, start + lesson.length - 1, learned)
     test.add(tape, learned, stop)
-    found = [
-        Score(by_context(w), test.hits(w, lesson.favourites(w)), trials)
-        for w in range(lesson.length)
-    ]
+    found = [Score(by_context(w), hits, trials) for w, hits in enumerate(test.hits_from(lesson))]
 
     longest = longest_lag(learned - start)
-    matches = lags.count_matches(*tape.span(start, learned), longest, VECTOR_LEVEL)
+    matches = lags.count_matches(*tape.span(start, learned), longest)
     equal = matches / (learned - start - np.arange(1.0, longest + 1))
     lag = 1 + int((abs(equal - 0.5) if bits == 1 else equal).argmax())
     hits = lags.count_at(*tape.span(learned - lag, stop), lag)

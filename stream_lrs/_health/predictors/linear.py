@@ -4,11 +4,9 @@ import operator
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from stream_lrs._counting.tape import Tape
 from stream_lrs._health.settings import Settings
-from stream_lrs._kernels.counting import packing
 from stream_lrs._kernels.health import linear
 
 ORDER = linear.PREDICTOR_ORDER
@@ -20,12 +18,11 @@ _WEIGHT_BITS = 11
 class LinearPredictor:
     def __init__(self, settings: Settings) -> None:
         self._values = np.array(settings.values_on_tape(settings.bits), np.int16)
-        self._reordered = settings.highest_bit_first
         self._weights = np.zeros(ORDER, np.int16)
         self._centre = self._offset = 0
 
     def fit(self, tape: Tape, start: int, stop: int) -> None:
-        values = self._read(tape, start, stop)
+        values = linear.look_up(self._values, *tape.span(start, stop))
         mean = int(values.sum(dtype=np.int64)) / len(values)
         self._centre = round(mean)
         weights, _ = best_weights(linear.lagged_products(values - np.int16(self._centre)))
@@ -36,16 +33,12 @@ class LinearPredictor:
         self._offset = round(rest + scale / 2)
 
     def hits(self, tape: Tape, start: int, stop: int) -> int:
-        hits = 0
+        hits, centred = 0, self._values - np.int16(self._centre)
         for first in range(start, stop, FIT_SAMPLES):
-            values = self._read(tape, first - ORDER, min(stop, first + FIT_SAMPLES))
-            values -= np.int16(self._centre)
+            span = tape.span(first - ORDER, min(stop, first + FIT_SAMPLES))
+            values = linear.look_up(centred, *span)
             hits += linear.count_hits(values, self._weights, self._offset, _WEIGHT_BITS)
         return hits
-
-    def _read(self, tape: Tape, start: int, stop: int) -> NDArray[np.int16]:
-        samples = packing.unpack(*tape.span(start, stop))
-        return self._values.take(samples) if self._reordered else samples.astype(np.int16)
 
 
 def best_weights(products: Sequence[float]) -> tuple[list[float], float]:

@@ -1,7 +1,6 @@
 """Guesses each sample as the one that most often followed the same few samples before."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from stream_lrs._counting.tape import Tape
 from stream_lrs._kernels.health import tuples
@@ -17,21 +16,17 @@ class TupleTable:
     """How often each tuple of `length` samples has come."""
 
     def __init__(self, bits: int) -> None:
-        self.length, self._k = tuple_length(bits), 1 << bits
-        self.cells = np.zeros(self._k**self.length, np.uint32)
+        self.length, self._bits = tuple_length(bits), bits
+        self.cells = np.zeros(1 << bits * self.length, np.uint32)
 
     def add(self, tape: Tape, start: int, stop: int) -> None:
         """The tuples that end in [start, stop)."""
         tuples.add(self.cells, self.length, *tape.span(start, stop))
 
-    def favourites(self, w: int) -> NDArray[np.intp]:
-        """For each context of w samples, the value that followed it most often."""
-        best: NDArray[np.intp] = self._by_context(w).argmax(axis=0)
-        return best
+    def hits_from(self, lesson: "TupleTable") -> list[int]:
+        """[w]: the samples that are what most often followed the same w in `lesson`."""
+        return tuples.hits_by_context(lesson.cells, self.cells, self.length, self._bits)
 
-    def hits(self, w: int, favourites: NDArray[np.intp]) -> int:
-        return int(self._by_context(w)[favourites, np.arange(len(favourites))].sum())
-
-    def _by_context(self, w: int) -> NDArray[np.uint32]:
-        counts: NDArray[np.uint32] = self.cells.reshape(self._k, self._k**w, -1).sum(2, np.uint32)
-        return counts
+    def collisions(self) -> tuple[list[int], list[int]]:
+        """(pairs, the commonest's count) of the tuples' last w samples, from w = 0."""
+        return tuples.collisions(self.cells, self.length, self._bits)

@@ -1,5 +1,6 @@
 """Bits of each word that lean further than the others do."""
 
+import functools
 from collections.abc import Iterator
 
 import numpy as np
@@ -20,9 +21,14 @@ _LUCK = 3
 def by_position(tape: Tape, start: int, stop: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """(ones, bits) at each place of LANE_PERIOD, counted from the start of the stream."""
     packed, bits, first, last = tape.span(start, stop)
-    relative = (np.arange(LANE_PERIOD) - start * bits % LANE_PERIOD) % LANE_PERIOD
-    trials = ((stop - start) * bits - relative + LANE_PERIOD - 1) // LANE_PERIOD
+    relative, trials = _places(start * bits % LANE_PERIOD, (stop - start) * bits)
     return ones_by_position(packed, first * bits, last * bits)[relative], trials
+
+
+@functools.lru_cache(maxsize=32)
+def _places(phase: int, length: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    relative = (np.arange(LANE_PERIOD) - phase) % LANE_PERIOD
+    return relative, (length - relative + LANE_PERIOD - 1) // LANE_PERIOD
 
 
 def find(stretch: Stretch) -> Iterator[Trait]:

@@ -21,7 +21,7 @@ def word_counts(packed: NDArray[np.uint8], first: int, last: int) -> list[int]:
     """For each of wording.WORD_KINDS and each size, between those bits."""
     runs = [words_in_runs(packed, first, last, 0, ones) for ones in (False, True)]
     doubled = [_count("doubled_words", size, packed, first, last) for size in SIZES]
-    return [words[size] for words in runs for size in SIZES] + doubled
+    return [words[size // 8] for words in runs for size in SIZES] + doubled
 
 
 def find(stretch: Stretch) -> Iterator[Trait]:
@@ -52,7 +52,7 @@ def _count(kind: str, size: int, packed: NDArray[np.uint8], first: int, last: in
     # Only at the very start of the input is there no word before.
     if (first := max(first, lag)) >= last:
         return 0
-    return words_in_runs(packed, first, last, lag, kind == "all_ones_words")[size]
+    return words_in_runs(packed, first, last, lag, kind == "all_ones_words")[size // 8]
 
 
 def _first_at(kind: str, size: int, packed: NDArray[np.uint8], first: int, last: int) -> int:

@@ -1,12 +1,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
-def guess_favourites(
-    packed: NDArray[np.uint8],
-    bits: int,
-    start: int,
-    stop: int,
-    length: int,
-    slot_bits: int,
-    parts: int,
-) -> NDArray[np.int64]: ...
+class Favourites:
+    def __init__(self, bits: int, length: int, slot_bits: int) -> None: ...
+    def play(self, packed: NDArray[np.uint8], start: int, stop: int) -> tuple[int, int]: ...

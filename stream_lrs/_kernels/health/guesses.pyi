@@ -12,3 +12,7 @@ class Gamblers:
     def scan(
         self, packed: NDArray[np.uint8], start: int, blocks: int
     ) -> tuple[int, int, int, int] | None: ...
+
+LEVELS: range
+
+def use_level(chosen: int) -> None: ...

@@ -8,3 +8,7 @@ class ReplayTable:
     def scan(
         self, packed: NDArray[np.uint8], start: int, stop: int, origin: int
     ) -> tuple[int, int] | None: ...
+
+LEVELS: range
+
+def use_level(chosen: int) -> None: ...

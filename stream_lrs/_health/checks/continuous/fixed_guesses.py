@@ -57,7 +57,7 @@ class FixedGuesses(Check):
             return None
         packed, _, first, _ = tape.span(self._next, stop)
         self._next += blocks * self._block
-        if (won := self._gamblers.scan(packed, first, blocks)) is None:
+        if self.moot or (won := self._gamblers.scan(packed, first, blocks)) is None:
             return None
         end, guess, stake, units = won
         evidence = units / _UNITS_PER_NAT / math.log(2)

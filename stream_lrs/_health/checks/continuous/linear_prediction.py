@@ -4,6 +4,8 @@ The weights are fitted to earlier samples and fixed before a round begins, so ea
 guess from the past alone, and bets.py applies with a chance of p.
 """
 
+import functools
+
 from stream_lrs._counting.tape import Tape
 from stream_lrs._health.bets import Bets
 from stream_lrs._health.checks.rounds import BettingCheck
@@ -28,7 +30,7 @@ class LinearPrediction(BettingCheck):
         self._predictor = LinearPredictor(self.settings)
         self._fit_due = 0
 
-    @property
+    @functools.cached_property
     def round_samples(self) -> int:
         return FIT_SAMPLES
 

@@ -16,6 +16,7 @@ from stream_lrs._health.predictors.forecast import MAX_LAG
 from stream_lrs._health.settings import Settings
 from stream_lrs._health.window import Counted
 from stream_lrs._kernels.counting import packing
+from stream_lrs._kernels.health import lags
 
 _PERIODS = np.arange(2, 257)
 # The multiples of each period in turn, as indices of the lags, and where each period's begin.
@@ -24,6 +25,8 @@ _COUNTS = MAX_LAG // _PERIODS
 _FIRSTS = np.cumsum(_COUNTS) - _COUNTS
 # In standard deviations. It only saves the count on good data.
 _WORTH_COUNTING = 5
+# From this length on, a glance at some rows of each period sees all that the lags would propose.
+_GLANCED_AT = range(1 << 18, (1 << 20) + 1)
 
 
 class BitPeriod(StructureCheck):
@@ -36,6 +39,12 @@ class BitPeriod(StructureCheck):
         return settings.bits == 1
 
     def examine(self, window: Counted) -> Finding | None:
+        packed, _, first, last = window.span
+        if (
+            window.samples in _GLANCED_AT
+            and lags.greatest_lean(packed, first, last) < _WORTH_COUNTING
+        ):
+            return None
         if len(equal := window.lag_fractions) < MAX_LAG:
             return None
         lift = np.add.reduceat((equal - equal.mean())[_MULTIPLES], _FIRSTS) / np.sqrt(_COUNTS)

@@ -16,7 +16,7 @@ from stream_lrs._health.checks.base import Finding
 from stream_lrs._health.checks.rounds import BettingCheck
 from stream_lrs._health.checks.structure.base import StructureCheck
 from stream_lrs._health.traits.positions import SIZES, by_position
-from stream_lrs._kernels.health.words import LANE_PERIOD
+from stream_lrs._kernels.health.words import LANE_PERIOD, furthest_from_half
 
 # The evidence, in nats, that a sound position seldom exceeds.
 _LUCK = 3
@@ -39,6 +39,13 @@ class BitPosition(StructureCheck, BettingCheck):
         self._bets = Bets([self._chance] * 2 * _LANES, 10, 3)
 
     def play(self, tape: Tape, start: int, stop: int) -> Finding | None:
+        packed, bits, first, last = tape.span(start, stop)
+        # The smaller sizes are averages of those two, so no gambler would get ahead.
+        if self.moot or not (
+            self._bets.someone_is_ahead
+            or furthest_from_half(packed, first * bits, last * bits) >= self._chance
+        ):
+            return None
         ones, trials = map(_by_lane, by_position(tape, start, stop))
         hits = np.concatenate([trials - ones, ones])
         share = self.share.of_window(stop - start)
@@ -79,4 +86,4 @@ class BitPosition(StructureCheck, BettingCheck):
 
 
 def _by_lane(counts: NDArray[np.int64]) -> NDArray[np.float64]:
-    return np.bincount(_LANE_OF, counts[_POSITION_OF]).astype(np.float64)
+    return np.bincount(_LANE_OF, counts[_POSITION_OF]).astype(np.float64, copy=False)

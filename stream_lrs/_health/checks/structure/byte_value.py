@@ -40,7 +40,8 @@ class ByteValue(StructureCheck, RoundCheck):
         self._least = least = (1 - 2 ** (-self.tested_claim / bits)) ** 8
         self._narrow_range: str | None = None
         self._values = self.settings.values_on_tape(8)
-        self._excess = Bets([self.chance_of(8, 8 // bits)] * 257 * self._alignments, 4, 25)
+        self._most = self.chance_of(8, 8 // bits)
+        self._excess = Bets([self._most] * 257 * self._alignments, 4, 25)
         self._lack = Bets([1 - least] * 256 * self._alignments, 2 if bits == 1 else 1, 6)
 
     @property
@@ -57,10 +58,14 @@ class ByteValue(StructureCheck, RoundCheck):
         return found or (self.notice(stop, self._narrow_range) if self._narrow_range else None)
 
     def play(self, tape: Tape, start: int, stop: int) -> Finding | None:
+        if self.moot:
+            return None
         bits = self.settings.bits
         packed, _, first, last = tape.span(start, stop)
-        relative = (np.arange(self._alignments) - start * bits) % 8
-        counts = byte_counts(packed, first * bits, last * bits)[relative].astype(np.float64)
+        by_place = byte_counts(packed, first * bits, last * bits)
+        if self._is_uneventful(by_place, (stop - start) * bits // 8):
+            return None
+        counts = by_place[(np.arange(self._alignments) - start * bits) % 8].astype(np.float64)
         trials = counts[:, :_DOUBLED].sum(axis=1)
         share = self.share.of_window(stop - start) / 2
         others = (trials[:, np.newaxis] - counts[:, :_DOUBLED]).ravel()
@@ -78,6 +83,13 @@ class ByteValue(StructureCheck, RoundCheck):
             )
             self._lack.forget()
         return found
+
+    def _is_uneventful(self, counts: NDArray[np.int64], total: int) -> bool:
+        """No gambler is ahead or would get ahead, as in most rounds. It only saves time."""
+        if self._excess.someone_is_ahead or self._lack.someone_is_ahead:
+            return False
+        least, most = int(np.minimum.reduce(counts, None)), int(np.maximum.reduce(counts, None))
+        return self._least * (total + 1) < least and most < self._most * (total - 1)
 
     def _is_structure(self, win: Win, by_alignment: NDArray[np.float64]) -> bool:
         """Bias and memory look the same at every alignment, and have tests that name them."""

@@ -57,9 +57,8 @@ class LinearRelation(StructureCheck):
                 self._basis = Basis()
                 last_row = self._next_bit - stride
                 offset = -(-(last_row + ROW_BITS) // bits)
-                first = first or self._describe(
-                    offset, basis.rank, self._latest(tape, last_row, stride)
-                )
+                if first is None and not self.moot:
+                    first = self._describe(offset, basis.rank, self._latest(tape, last_row, stride))
         return first
 
     def _latest(self, tape: Tape, last_row: int, stride: int) -> Basis:

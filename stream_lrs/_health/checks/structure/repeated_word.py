@@ -7,6 +7,8 @@ function of at most that of Binomial(n, c), and bets.py applies with a trial for
 The constant is a 32-bit word, at any byte, that recurred in an earlier round.
 """
 
+import operator
+
 import numpy as np
 
 from stream_lrs._counting.tape import Tape
@@ -34,20 +36,27 @@ class RepeatedWord(StructureCheck, BettingCheck):
         bits = self.settings.bits
         chances = [self.chance_of(size, -(-(size - 1) // bits) + 1) for size, _ in _GUESSES]
         self._bets = Bets(chances, 16, 4)
+        self._chances = chances
         self._constant, self._replaceable_from = 0, 0
 
     def play(self, tape: Tape, start: int, stop: int) -> Finding | None:
         packed, bits, first, last = tape.span(start, stop)
         first, last = first * bits, last * bits
-        hits = word_counts(packed, first, last)
         seen, another = recurring_word(packed, min(last, first + -first % 8), last, self._constant)
-        hits.append(seen if self._constant else 0)
-        trials = np.array([last - first] * (len(hits) - 1) + [(last - first) // 8])
-        if hits[-1]:
+        if seen := seen if self._constant else 0:
             self._replaceable_from = stop * bits + _PATIENCE_BITS
         elif another is not None and stop * bits >= self._replaceable_from:
             self._constant, self._replaceable_from = another, stop * bits + _PATIENCE_BITS // 2
-        if not self._bets.play(np.array(hits), trials, self.share.of_window(stop - start)):
+        if self.moot:
+            return None
+        hits = [*word_counts(packed, first, last), seen]
+        trials = [last - first] * (len(hits) - 1) + [(last - first) // 8]
+        gains = any(map(operator.gt, hits, map(operator.mul, self._chances, trials)))
+        if not (gains or self._bets.someone_is_ahead):
+            return None
+        if not self._bets.play(
+            np.array(hits), np.array(trials), self.share.of_window(stop - start)
+        ):
             return None
         win = self._bets.win()
         self._bets.forget()

@@ -17,6 +17,7 @@ _TITLES = {"stable_min_entropy": "the stable θ̂ estimate", "forecast_min_entro
 class BaselineCheck(Check):
     name = "baseline"
     cause = "noise that has faded since the baseline was taken: supply, heat, age or interference"
+    needs_counts = True
     weight = 0
 
     @classmethod

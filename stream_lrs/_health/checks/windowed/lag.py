@@ -2,15 +2,32 @@
 
 Each sample matches with probability at most p, so Chernoff's bound holds. The share is divided
 among the lags, and for bits between the two directions.
+
+Counting every lag is slow. Where the cutoff is far above most lags, an eighth of the window, in
+stretches spread over it, first shows which lags come even half way, and only those are counted.
 """
 
+import math
+
 import numpy as np
+from numpy.typing import NDArray
 
 from stream_lrs._health.budget import chernoff_fraction
 from stream_lrs._health.checks.base import Check
-from stream_lrs._health.predictors.forecast import longest_lag
+from stream_lrs._health.predictors.forecast import MAX_LAG, longest_lag
 from stream_lrs._health.window import Counted
+from stream_lrs._kernels.counting.packing import PADDING_BYTES
+from stream_lrs._kernels.health import lags
 from stream_lrs.events import Alarm
+
+_STRETCH, _STRIDE = 1 << 13, 1 << 16
+_FEWEST_STRETCHES = 16
+# Half way to the cutoff must be this many standard deviations of the stretches' figure.
+_SAFETY = 7
+_MOST_SUSPECTS = 32
+_LAGS = np.arange(1.0, MAX_LAG + 1)
+_PADDING = np.zeros(PADDING_BYTES, np.uint8)
+_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 class Lag(Check):
@@ -29,9 +46,8 @@ class Lag(Check):
     def examine(self, window: Counted) -> Alarm | None:
         if (cutoff := self._cutoff(window.samples, window.new_samples)) is None:
             return None
-        equal = window.lag_fractions
-        # A bit that usually differs from an earlier one is as predictable as one that equals it.
-        guessed = np.maximum(equal, 1 - equal) if self.settings.bits == 1 else equal
+        equal = self._fractions(window, cutoff)
+        guessed = self._guessed(equal)
         index = int(guessed.argmax())
         fraction = float(guessed[index])
         if fraction < cutoff:
@@ -42,3 +58,43 @@ class Lag(Check):
             f"the one {index + 1:,} before"
         )
         return self.alarm(window.stop, fraction, cutoff, message)
+
+    def _guessed(self, equal: NDArray[np.float64]) -> NDArray[np.float64]:
+        """A bit that usually differs from an earlier one is as predictable as one that does not."""
+        return np.maximum(equal, 1 - equal) if self.settings.bits == 1 else equal
+
+    def _fractions(self, window: Counted, cutoff: float) -> NDArray[np.float64]:
+        """Exact for every lag that may reach the cutoff."""
+        if (stretches := window.samples // _STRIDE) < _FEWEST_STRETCHES:
+            return window.lag_fractions
+        equal = _glance(window, stretches)
+        guessed = self._guessed(equal)
+        margin = (cutoff - float(np.partition(guessed, MAX_LAG // 2)[MAX_LAG // 2])) / 2
+        if margin < _SAFETY * math.sqrt(cutoff * (1 - cutoff) / (stretches * _STRETCH)):
+            return window.lag_fractions
+        suspects = 1 + np.flatnonzero(guessed >= cutoff - margin)
+        if len(suspects) > _MOST_SUSPECTS:
+            return window.lag_fractions
+        for lag in suspects.tolist():
+            equal[lag - 1] = lags.count_at(*window.span, lag) / (window.samples - lag)
+        return equal
+
+
+def _glance(window: Counted, stretches: int) -> NDArray[np.float64]:
+    packed, bits, _, _ = window.span
+    # At uneven places, so that no rhythm of the source can keep out of them.
+    base = (window.start + 7) // 8 * 8 - window.tape.origin
+    turn = window.start // _STRIDE
+    firsts = [
+        (base + number * _STRIDE) * bits // 8
+        + int((turn + number) * _GOLDEN % 1 * _STRETCH / 8) * bits
+        for number in range(stretches)
+    ]
+    size = _STRETCH * bits // 8
+    joined = np.concatenate([*(packed[first : first + size] for first in firsts), _PADDING])
+    matches = lags.count_matches(joined, bits, 0, stretches * _STRETCH, MAX_LAG)
+    # Pairs from different stretches are taken to match as often as the average pair does.
+    joins, pairs = (stretches - 1) * _LAGS, stretches * (_STRETCH - _LAGS)
+    usual = float(matches.sum()) / (MAX_LAG * (stretches * _STRETCH - (MAX_LAG + 1) / 2))
+    equal: NDArray[np.float64] = (matches - joins * usual) / pairs
+    return equal

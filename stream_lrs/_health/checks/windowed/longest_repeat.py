@@ -13,6 +13,7 @@ from stream_lrs.events import Alarm
 class LongestRepeat(Check):
     name = "longest_repeat"
     cause = "a stuck stretch, a loop, or a buffer or packet sent twice"
+    needs_counts = True
 
     @property
     def cutoff(self) -> int:
@@ -23,7 +24,7 @@ class LongestRepeat(Check):
         return math.ceil(math.log2(odds) / self.settings.claim)
 
     def examine(self, window: Counted) -> Alarm | None:
-        length, offsets = window.counts.longest_repeat, window.counts.repeat_offsets
+        length, offsets = window.exact.longest_repeat, window.exact.repeat_offsets
         cutoff = self._cutoff(window.samples, window.new_samples)
         if length < cutoff or offsets is None:
             return None

@@ -13,8 +13,9 @@ share:
   these sum to 1.
 """
 
+import operator
+
 import numpy as np
-from numpy.typing import NDArray
 
 from stream_lrs._counting.tape import Tape
 from stream_lrs._estimate.bounds import greatest_power_sum
@@ -24,7 +25,6 @@ from stream_lrs._health.bets import Bets, Win, stakes_for
 from stream_lrs._health.checks.base import Check
 from stream_lrs._health.predictors.tables import TupleTable
 from stream_lrs._health.window import CONTEXT_PARTS, Counted
-from stream_lrs._kernels.health import tuples
 from stream_lrs.events import Alarm
 
 ROUND = 1 << 16
@@ -33,14 +33,15 @@ ROUND = 1 << 16
 class ThetaHat(Check):
     name = "theta_hat"
     cause = "the source has less entropy than claimed: bias, memory or repeated data"
+    needs_counts = True
 
     def prepare(self) -> None:
         self._k = 1 << self.settings.bits
-        self._fresh, self._last = TupleTable(self.settings.bits), TupleTable(self.settings.bits)
+        self._fresh, self._last, self._lesson = (TupleTable(self.settings.bits) for _ in range(3))
         self._length = self._fresh.length
         self._ordinary_ratio = greatest_power_sum(self.settings.theta, 2)
         self._bets = Bets([self.settings.theta])
-        self._proposal: tuple[StableEstimate, NDArray[np.intp]] | None = None
+        self._proposal: StableEstimate | None = None
 
     @property
     def history(self) -> int:
@@ -73,24 +74,22 @@ class ThetaHat(Check):
         return first
 
     def _propose(self) -> None:
-        both = self._last
-        both.cells += self._fresh.cells
-        self._proposal = None
-        pairs, most_common = tuples.collisions(both.cells, self._length, self.settings.bits)
-        ratio = pairs[1:] / pairs[:-1]
-        if ratio.max() > self._ordinary_ratio:
-            lengths = np.arange(self._length, dtype=np.float64)
-            stable = most_telling([Ratios(lengths, ratio, pairs[:-1], most_common[:-1])], self._k)
-            if stable.ratio > self._ordinary_ratio:
-                self._proposal = stable, both.favourites(stable.w)
-        self._last, self._fresh = self._fresh, both
+        self._lesson, self._last, self._fresh = self._last, self._fresh, self._lesson
+        self._lesson.cells += self._last.cells
         self._fresh.cells.fill(0)
+        self._proposal = None
+        counts = self._lesson.collisions()
+        if max(map(operator.truediv, counts[0][1:], counts[0])) > self._ordinary_ratio:
+            pairs, most_common = np.array(counts, np.float64)
+            lengths = np.arange(self._length, dtype=np.float64)
+            ratios = Ratios(lengths, pairs[1:] / pairs[:-1], pairs[:-1], most_common[:-1])
+            if (stable := most_telling(ratios, self._k)).ratio > self._ordinary_ratio:
+                self._proposal = stable
 
     def _confirm(self, offset: int) -> Alarm | None:
-        if self._proposal is None:
+        if (stable := self._proposal) is None:
             return None
-        stable, favourites = self._proposal
-        hits = self._fresh.hits(stable.w, favourites)
+        hits = self._fresh.hits_from(self._lesson)[stable.w]
         if not self._bets.play(hits, ROUND, self.share.of_window(ROUND) / 2):
             return None
         win = self._bets.win()
@@ -102,7 +101,7 @@ class ThetaHat(Check):
         if stable.least_ratio <= self._ordinary_ratio:
             return None
         bets, share = Bets([self.settings.theta]), self._share_of_part(stable.w, window.new_samples)
-        if not any(bets.play(hits, guesses, share) for hits, guesses in window.context_guesses):
+        if not any(bets.play(hits, guesses, share) for hits, guesses in window.context_guesses()):
             return None
         return self._alarm(window.stop, stable, bets.win())
 

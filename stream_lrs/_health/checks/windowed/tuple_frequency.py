@@ -13,6 +13,7 @@ from stream_lrs.events import Alarm
 class TupleFrequency(Check):
     name = "tuple_frequency"
     cause = "bias, a stuck bit, or each sample depending on the last few"
+    needs_counts = True
 
     @property
     def cutoff(self) -> tuple[float | None, ...]:
@@ -30,9 +31,9 @@ class TupleFrequency(Check):
 
     def examine(self, window: Counted) -> Alarm | None:
         cutoffs = self.cutoffs(window.samples, window.new_samples)
-        most_common = window.counts.most_common[1 : len(cutoffs) + 1].tolist()
+        most_common = window.exact.most_common
         for w, (count, cutoff) in enumerate(zip(most_common, cutoffs, strict=False), 1):
-            fraction = count / window.counts.tuples(w)
+            fraction = count / (window.samples - w + 1)
             if cutoff is not None and fraction >= cutoff:
                 what = "one value" if w == 1 else f"one tuple of {w} samples"
                 message = f"{what} makes up {fraction:.3%} of the window (cutoff {cutoff:.3%})"

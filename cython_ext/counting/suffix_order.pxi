@@ -1,0 +1,221 @@
+# Part of suffixes.pyx: sorting by induction (Nong, Zhang and Chan's SA-IS), in linear time.
+#
+# A suffix *rises* if it is less than the next one, and a *valley* is one that rises after one that
+# does not. The order of the valleys gives that of all suffixes, in one pass from each end. The same
+# passes sort the stretches from valley to valley, whose ranks make a text of at most half the size.
+
+cdef enum:
+    MOST_KINDS = 1 << 14
+
+cdef struct Stretch:
+    const void *start
+    uint64_t key
+    int32_t length
+    int32_t number
+    int symbol_size
+    bint is_last
+
+ctypedef fused symbol_t:
+    uint8_t
+    int32_t
+
+cdef struct Buckets:
+    int32_t count
+    # [c] is where the suffixes that begin with c start in the order; [count] is the total.
+    int32_t *starts
+    int32_t *cursors
+
+
+cdef inline void rewind(Buckets buckets, bint to_ends) noexcept nogil:
+    memcpy(buckets.cursors, buckets.starts + to_ends, buckets.count * sizeof(int32_t))
+
+
+cdef int32_t list_valleys(const symbol_t *text, int32_t size, int32_t *end) noexcept nogil:
+    """Their positions go just before `end`, in rising order. One more entry may be overwritten."""
+    cdef int32_t position, count = 0
+    cdef bint rises = False, rose
+    for position in range(size - 1, 0, -1):
+        rose = text[position - 1] < text[position] + rises
+        (end - 1 - count)[0] = position
+        count += rises & (not rose)
+        rises = rose
+    return count
+
+
+cdef int induce(
+    const symbol_t *text, int32_t size, int32_t *order, Buckets buckets
+) except -1 nogil:
+    """From the valleys, at the ends of their buckets. A pass skips the negative entries."""
+    cdef int32_t *cursors = buckets.cursors
+    cdef int32_t index, position = size - 1, place
+    cdef symbol_t symbol = text[position]
+    rewind(buckets, False)
+    order[cursors[symbol]] = position ^ -<int32_t>(text[position - 1] < symbol)
+    cursors[symbol] += 1
+    for index in range(size):
+        position = order[index]
+        order[index] = ~position
+        if position > 0:
+            position -= 1
+            symbol = text[position]
+            place = cursors[symbol]
+            cursors[symbol] = place + 1
+            order[place] = position ^ -<int32_t>(text[position - (position > 0)] < symbol)
+    allow_interrupt(size)
+    rewind(buckets, True)
+    for index in range(size - 1, -1, -1):
+        position = order[index]
+        if position > 0:
+            position -= 1
+            symbol = text[position]
+            place = cursors[symbol] - 1
+            cursors[symbol] = place
+            order[place] = position ^ -<int32_t>(position == 0 or text[position - 1] > symbol)
+        else:
+            order[index] = ~position
+    return allow_interrupt(size)
+
+
+cdef int32_t rank_stretches(
+    const symbol_t *text, int32_t size, int32_t *order, Buckets buckets, const int32_t *valleys,
+    int32_t count
+) except -1 nogil:
+    """Leaves the rank of each valley's stretch in the last `count` entries. Returns how many."""
+    cdef int32_t index, symbol, position, length, kept = 0, ranks = 0, last = 0, last_length = -1
+    memset(order, 0, size * sizeof(int32_t))
+    rewind(buckets, True)
+    for index in range(count):
+        buckets.cursors[text[valleys[index]]] -= 1
+        order[buckets.cursors[text[valleys[index]]]] = valleys[index]
+    induce(text, size, order, buckets)
+    for symbol in range(buckets.count):
+        for index in range(buckets.cursors[symbol], buckets.starts[symbol + 1]):
+            position = order[kept] = order[index]
+            kept += text[position - (position > 0)] > symbol
+    # Valleys are never neighbours, so each has an entry of its own here.
+    cdef int32_t *by_position = order + count
+    for index in range(count - 1):
+        by_position[valleys[index] // 2] = valleys[index + 1] - valleys[index] + 1
+    by_position[valleys[count - 1] // 2] = 0  # The last runs into the end, and equals no other.
+    for index in range(count):
+        position = order[index]
+        length = by_position[position // 2]
+        if length != last_length or not are_equal(text + position, text + last, length):
+            ranks += 1
+            last, last_length = position, length
+        by_position[position // 2] = ranks - 1
+    for index in range(count):
+        order[index] = by_position[valleys[index] // 2]
+    memmove(order + size - count, order, count * sizeof(int32_t))
+    return ranks
+
+
+cdef inline bint are_equal(const symbol_t *one, const symbol_t *other, int32_t size) noexcept nogil:
+    cdef int32_t index
+    for index in range(size):
+        if one[index] != other[index]:
+            return False
+    return True
+
+
+cdef int32_t rank_few_stretches(
+    const symbol_t *text, int32_t size, int32_t *order, const int32_t *valleys, int32_t count
+) except -1 nogil:
+    """The same by a table of the different stretches, or 0 if there are too many for that.
+
+    Skewed and looping input has few, and this takes a third of the time.
+    """
+    cdef int32_t *numbers = order + size - count
+    cdef int32_t most = min(<int32_t>MOST_KINDS, count // 8), kinds = 0, index, kind, length, at
+    cdef size_t slot, slots = (<size_t>1) << (66 - leading_zeros(most | 1)), budget = size // 16
+    cdef uint64_t key
+    cdef size_t room = (most + 1) * sizeof(Stretch) + slots * sizeof(uint16_t)
+    cdef Stretch *found = <Stretch *>allocate(room)
+    cdef uint16_t *table = <uint16_t *>(found + most + 1)
+    cdef const symbol_t *start
+    memset(table, 0, slots * sizeof(uint16_t))
+    for index in range(count - 1):
+        start, length = text + valleys[index], valleys[index + 1] - valleys[index] + 1
+        key = 0
+        for at in range(length):
+            key = (key << 7 | key >> 57) + start[at] + 1
+        slot = (key * 0x9E3779B97F4A7C15ULL >> 40) & (slots - 1)
+        while table[slot] and budget:
+            kind = table[slot] - 1
+            if found[kind].key == key and found[kind].length == length:
+                if are_equal(start, <const symbol_t *>found[kind].start, length):
+                    break
+            slot, budget = (slot + 1) & (slots - 1), budget - 1
+        if not budget or (not table[slot] and kinds == most):
+            free(found)
+            return 0
+        if not table[slot]:
+            found[kinds] = Stretch(start, key, length, kinds, sizeof(symbol_t), False)
+            kinds += 1
+            table[slot] = kinds
+        numbers[index] = table[slot] - 1
+    at = valleys[count - 1]
+    found[kinds] = Stretch(text + at, 0, size - at, kinds, sizeof(symbol_t), True)
+    numbers[count - 1] = kinds
+    kinds += 1
+    qsort(found, kinds, sizeof(Stretch), compare_stretches)
+    for index in range(kinds):
+        table[found[index].number] = index
+    for index in range(count):
+        numbers[index] = table[numbers[index]]
+    free(found)
+    return kinds
+
+
+cdef int compare_stretches(const void *first, const void *second) noexcept nogil:
+    cdef const Stretch *one = <const Stretch *>first
+    cdef const Stretch *other = <const Stretch *>second
+    cdef int32_t index, difference
+    for index in range(min(one.length, other.length)):
+        if one.symbol_size == 1:
+            difference = (<uint8_t *>one.start)[index] - (<uint8_t *>other.start)[index]
+        else:
+            difference = (<int32_t *>one.start)[index] - (<int32_t *>other.start)[index]
+        if difference:
+            return difference
+    # The end of the text comes before everything; a stretch that ends rises, and so comes after.
+    if one.is_last or other.is_last:
+        return other.is_last - one.is_last
+    return other.length - one.length
+
+
+cdef int sort_suffixes(
+    const symbol_t *text, int32_t size, int32_t *order, int32_t alphabet
+) except -1 nogil:
+    """`size` is at least 2."""
+    cdef int32_t index, position, ranks, count = list_valleys(text, size, order + size)
+    cdef int32_t *valleys = <int32_t *>allocate((count + 2 * alphabet + 1) * sizeof(int32_t))
+    cdef Buckets buckets = Buckets(alphabet, valleys + count, valleys + count + alphabet + 1)
+    cdef int32_t *shorter = order + size - count
+    try:
+        memcpy(valleys, shorter, count * sizeof(int32_t))
+        memset(buckets.starts, 0, (alphabet + 1) * sizeof(int32_t))
+        for index in range(size):
+            buckets.starts[text[index] + 1] += 1
+        for index in range(alphabet):
+            buckets.starts[index + 1] += buckets.starts[index]
+        if count:
+            ranks = rank_few_stretches(text, size, order, valleys, count)
+            if not ranks:
+                ranks = rank_stretches(text, size, order, buckets, valleys, count)
+            if ranks < count:
+                sort_suffixes(shorter, count, order, ranks)
+            else:
+                for index in range(count):
+                    order[shorter[index]] = index
+        for index in range(count):
+            order[index] = valleys[order[index]]
+        memset(order + count, 0, (size - count) * sizeof(int32_t))
+        rewind(buckets, True)
+        for index in range(count - 1, -1, -1):
+            position, order[index] = order[index], 0
+            buckets.cursors[text[position]] -= 1
+            order[buckets.cursors[text[position]]] = position
+        return induce(text, size, order, buckets)
+    finally:
+        free(valleys)

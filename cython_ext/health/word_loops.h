@@ -1,0 +1,89 @@
+/* For levels.h: the loops of words.pyx. */
+
+#include "sample_loops.h"
+
+/* Adds to ones[i] those at bit + i, and at every 192 bits on, for as long as three vectors lie
+ * before `end`. Returns where it stopped, which is a multiple of 192 bits further. */
+TARGET static size_t NAMED(add_positions)(int64_t *ones, const uint8_t *data, size_t bit,
+                                          size_t end) {
+    const size_t triple = 3 * 8 * VECTOR_BYTES;
+    while (end - bit >= triple) {
+        size_t count = (end - bit) / triple < LANE_LIMIT ? (end - bit) / triple : LANE_LIMIT;
+        for (int phase = 0; phase < 3; phase++) {
+            const uint8_t *bytes = data + (bit >> 3) + phase * VECTOR_BYTES;
+            WORDS counters[8] = {{0}};
+            for (size_t index = 0; index < count; index++, bytes += 3 * VECTOR_BYTES) {
+                WORDS words = NAMED(load)(bytes) >> (bit & 7) | NAMED(load)(bytes + 1) << (8 - (bit & 7));
+                for (int shift = 0; shift < 8; shift++)
+                    counters[shift] += words >> shift & 0x0101010101010101u;
+            }
+            for (int lane = 0; lane < VECTOR_BYTES / 8; lane++) {
+                int64_t *word = ones + (phase * VECTOR_BYTES / 8 + lane) % 3 * 64;
+                for (int byte = 0; byte < 8; byte++)
+                    for (int shift = 0; shift < 8; shift++)
+                        word[8 * byte + shift] += counters[shift][lane] >> 8 * byte & 255;
+            }
+        }
+        bit += count * triple;
+    }
+    return bit;
+}
+
+/* counts[i][value], in rows of 257, as words.pyx describes it. Returns where it stopped. */
+TARGET static size_t NAMED(add_bytes)(int64_t *counts, const uint8_t *data, size_t bit, size_t end) {
+    /* Four bytes that overlap are counted at once, as their 11 bits. */
+    uint32_t spans[2][2048] = {{0}}, doubled[8] = {0};
+    for (; bit + 64 <= end; bit += 48) {
+        uint64_t word = lrs_word_at(data, bit), equal = ~(word ^ word >> 8);
+#pragma GCC unroll 12
+        for (int place = 0; place < 12; place++)
+            spans[place & 1][word >> 4 * place & 2047]++;
+        equal &= equal >> 1;
+        equal &= equal >> 2;
+        equal &= equal >> 4 & 0xffffffffffffu;
+        /* Few words hold two; taking the first without a test avoids a branch that mispredicts. */
+        do {
+            doubled[__builtin_ctzll(equal | (uint64_t)1 << 63) & 7] += equal != 0;
+        } while (equal &= equal - 1);
+    }
+    for (int place = 0; place < 8; place++) {
+        uint32_t *table = spans[place / 4];
+        int size = 2048 >> place % 4;
+        counts[257 * place + 256] += doubled[place];
+        for (int span = 0; span < size; span += 256)
+            for (int value = 0; value < 256; value++)
+                counts[257 * place + value] += table[span + value];
+        for (int span = 0; span < size / 2; span++)
+            table[span] = table[2 * span] + table[2 * span + 1];
+    }
+    return bit;
+}
+
+/* Of the 32-bit words at `bit` and at every 8 bits on: the last that was met again while a small
+ * table still held it, or 0. `seen` is set if one is `wanted`. */
+TARGET static uint32_t NAMED(last_recurring)(const uint8_t *data, size_t bit, size_t end,
+                                             uint32_t wanted, int *seen) {
+    uint32_t recent[1 << 13] = {0}, words[1024], slots[1024], another = 0;
+    int found = 0;
+    while (bit + 32 <= end) {
+        size_t count = (end - bit - 24) / 8 < 1024 ? (end - bit - 24) / 8 : 1024;
+        const uint8_t *bytes = data + (bit >> 3);
+        for (size_t index = 0; index < count; index++) {
+            uint32_t low = bytes[index] | bytes[index + 1] << 8 | bytes[index + 2] << 16 |
+                           (uint32_t)bytes[index + 3] << 24;
+            words[index] = low >> (bit & 7) | (uint32_t)bytes[index + 4] << 24 << (8 - (bit & 7));
+            slots[index] = words[index] * 0x9E3779B1u >> 19;
+            found |= words[index] == wanted;
+        }
+#pragma GCC unroll 4
+        for (size_t index = 0; index < count; index++) {
+            uint32_t word = words[index], *slot = recent + slots[index];
+            if (__builtin_expect(*slot == word, 0) && word)
+                another = word;
+            *slot = word;
+        }
+        bit += 8 * count;
+    }
+    *seen = found;
+    return another;
+}

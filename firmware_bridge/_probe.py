@@ -1,0 +1,143 @@
+"""Read ahead in a source to recognise its format, and say what it was taken for."""
+
+from typing import TYPE_CHECKING, Protocol
+
+from firmware_bridge._decoders.hints import format_hint, words_hint
+from firmware_bridge._decoders.recognise import Guess, guess_binary, guess_text, width_of
+from firmware_bridge._errors import SourceError
+from firmware_bridge._links.base import Link
+from firmware_bridge._links.containers import container_of, refusal
+from firmware_bridge._links.reader import Finished, Item, Reader
+from firmware_bridge._options import ARRAY_FORMATS, Options
+
+if TYPE_CHECKING:
+    pass
+
+WAIT = 0.25
+# Those whose samples are as wide as the largest, when recognised.
+FITTED = ("samples", "decimal", "log", "volts", *ARRAY_FORMATS)
+_PROBE_BYTES = 1 << 20
+_SMALLEST_PROBE = 256
+_WATCHED_PROBE = 2048
+
+
+class Watcher(Protocol):
+    """Follows a device, a port or a socket while it is loaded, and says when that is enough."""
+
+    @property
+    def satisfied(self) -> bool: ...
+
+    def begin(self) -> None: ...
+
+    def add(self, samples: bytes, offset: int, bits: int | None) -> None:
+        """`offset` is 0 again after a gap. `bits` is None while the largest sample decides it."""
+
+
+class Probe:
+    """Raw input that is read ahead to recognise its format, and decoded afterwards."""
+
+    def __init__(
+        self, reader: Reader, link: Link, stall_timeout: float, watcher: Watcher | None
+    ) -> None:
+        self.link, self.watcher = link, watcher
+        self.items: list[Item] = []
+        self._reader = reader
+        self._stall_timeout = stall_timeout
+        self._size = 0
+
+    def first(self, size: int) -> bytes:
+        silence = 0.0
+        while self._size < size and not (self.items and isinstance(self.items[-1], Finished)):
+            if self.watcher and self.watcher.satisfied:
+                break
+            item = self._reader.take(WAIT)
+            silence = silence + WAIT if item is None else 0
+            if 0 < self._stall_timeout <= silence:
+                raise silent(self.link.description, silence)
+            if item is not None:
+                self.items.append(item)
+                self._size += len(item) if isinstance(item, bytes) else 0
+        return b"".join(item for item in self.items if isinstance(item, bytes))[:size]
+
+
+def recognise(probe: Probe, options: Options, limit: int, take: int | None) -> Guess:
+    link = probe.link
+    size = _PROBE_BYTES
+    if take is not None and link.live:
+        # No format needs fewer bytes than packed bits, so this waits for little that is not wanted.
+        size = min(size, max(take // 8, _SMALLEST_PROBE))
+    head = probe.first(min(size, _WATCHED_PROBE) if probe.watcher else size)
+    if (container := container_of(head)) in ARRAY_FORMATS:
+        return Guess(container, f"a .{container} file")
+    if container:
+        raise SourceError(f"{link.description} {refusal(container)}")
+    text = guess_text(head, options)
+    if text and text.format:
+        return text
+    if text and isinstance(options.column, int):
+        raise SourceError(
+            f"column {options.column} of {link.description} does not hold hex, binary or decimal "
+            "numbers: check --column, which counts from 1"
+        )
+    if text:
+        raise SourceError(
+            f"{link.description} looks like {text.looks_like}, but not plainly hex, binary or "
+            "decimal numbers: for a table give --column N, and otherwise give --format"
+        )
+    if not head and (options.column or options.word_bits or options.skip_bad_lines):
+        return Guess("hex", "nothing")  # So that the error is about the input, not the flag.
+    if options.lsb_first:
+        return Guess("packed", "packed bits")
+    if options.mask and not options.channels and (words := words_hint(head)):
+        raise SourceError(f"{link.description} has no --format, and {words[1]}")
+    if options.bits or options.mask:
+        return Guess("samples", "samples, one a byte")
+    if take is None and width_of(head) < 8:
+        if (link.size or 0) - options.discard > limit * (options.channels or 1):
+            raise too_long(link.description, limit)
+        # A packed capture can begin with a long stretch of zeros.
+        head = probe.first(limit + 1)
+    return guess_binary(head)
+
+
+def took_it_for(guess: Guess, options: Options, bits: int | None) -> str:
+    if bits is None:
+        return f"read as {guess.looks_like}; --format overrides that"
+    if guess.format == "packed":
+        return "read as packed bits; for one sample a byte, give --format samples"
+    if guess.format == "samples":
+        return f"read as {bits}-bit samples, one a byte; --bits or --format packed overrides that"
+    if guess.word_bits:
+        return (
+            f"read as {guess.looks_like}, with every bit of {guess.word_bits}-bit words; "
+            "--word-bits or --mask overrides that"
+        )
+    if guess.format in FITTED and not options.word_bits:
+        return f"read as {guess.looks_like}, {bits}-bit samples; --bits or --format overrides that"
+    return f"read as {guess.looks_like}, a bit stream; --format overrides that"
+
+
+def doubt_about(head: bytes, options: Options, guess: Guess | None) -> str | None:
+    """A warning that the input was read as something that it hardly is."""
+    if options.format in ("packed", "samples") and not options.channels:
+        if guess and (words := words_hint(head)):
+            return words[1]
+        if not guess_text(head, options):
+            return None
+    elif options.format != "binary-text":
+        return None
+    return format_hint(head, options)
+
+
+def too_long(description: str, limit: int) -> SourceError:
+    return SourceError(
+        f"{description} holds more than the limit of {limit:,} samples: give --samples N for "
+        "its beginning, or use `stream-lrs monitor`, which tests input of any length"
+    )
+
+
+def silent(description: str, seconds: float) -> SourceError:
+    return SourceError(
+        f"{description} sent no samples for {seconds:.0f} s: check the board, and whether it "
+        "needs --device to start it"
+    )

@@ -1,0 +1,83 @@
+"""The figures of `estimate` while a live source is still being read."""
+
+import signal
+import sys
+import time
+
+import numpy as np
+
+from stream_lrs._counting.counts import IncrementalCounter
+from stream_lrs._estimate.estimator import Recipe
+from stream_lrs._outputs.progress import Progress
+from stream_lrs._outputs.terminal import is_terminal, tell
+from stream_lrs._results import Estimate
+
+MOST_FOLLOWED = 1 << 22
+"""The automaton takes about 50 bytes a sample, so beyond this only the result is counted."""
+
+_SECONDS = {True: 0.25, False: 1.0}
+_PIECE = 1 << 16
+
+
+class Settling:
+    """A firmware_bridge watcher. Ctrl-C ends the reading, and a second one the command."""
+
+    def __init__(self, alphas: tuple[int, ...]) -> None:
+        self.began = self.satisfied = False
+        self.progress: Progress | None = None
+        self._alphas, self._terminal = alphas, is_terminal(sys.stderr)
+        self._counter: IncrementalCounter | None = None
+        self._figures, self._largest, self._due = "", 1, 0.0
+
+    def begin(self) -> None:
+        def stop(*_: object) -> None:
+            self.satisfied = True
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+        self.began = True
+        signal.signal(signal.SIGINT, stop)
+        tell("reading; Ctrl-C ends it with the result")
+
+    def add(self, samples: bytes, offset: int, bits: int | None) -> None:
+        if offset == 0:
+            self._counter, self._figures = IncrementalCounter(bits or 8, self._alphas), ""
+        values = np.frombuffer(samples, np.uint8)
+        self._largest = max(self._largest, int(values.max()))
+        bits = bits or self._largest.bit_length()
+        for start in range(0, len(values), _PIECE):
+            if self._counter is not None and (
+                self.satisfied or self._counter.samples >= MOST_FOLLOWED
+            ):
+                self._figures = f"{self._describe(bits)} (of the first {self._counter.samples:,})"
+                self._counter = None
+            if self._counter is not None:
+                self._counter.extend(values[start : start + _PIECE])
+            if time.monotonic() >= self._due:
+                self._show(offset + min(len(values), start + _PIECE), bits)
+
+    def result(self, recipe: Recipe, samples: bytes, overlapping: bool) -> Estimate | None:
+        """If every sample has been followed."""
+        if self._counter is None or self._counter.samples != len(samples):
+            return None
+        values = recipe.admit(samples, 0)
+        return recipe.result(self._counter.counts(), None if overlapping else values)
+
+    def _show(self, total: int, bits: int) -> None:
+        line = f"{total:,} samples: {self._figures or self._describe(bits)}"
+        if self.progress is not None:
+            self.progress.line = line
+        if not self._terminal:
+            tell(line)
+        self._due = time.monotonic() + _SECONDS[self._terminal]
+
+    def _describe(self, bits: int) -> str:
+        assert self._counter is not None
+        result = Recipe(bits, (2,), None).result(self._counter.counts(), None)
+        figures = {
+            "θ̂": result.stable_min_entropy,
+            "LRS": result.nist_lrs,
+            "t-tuple": result.t_tuple,
+        }
+        return ", ".join(
+            f"{name} {'-' if x is None else f'{x:.4f}'}" for name, x in figures.items()
+        )

@@ -1,0 +1,8 @@
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+def count(
+    packed: NDArray[np.uint8], bits: int, start: int, stop: int, alphas: Iterable[int]
+) -> tuple[NDArray[np.uint32], NDArray[np.uint64], NDArray[np.uint64], int, int]: ...
