@@ -36,6 +36,8 @@ class Outcome(NamedTuple):
     approved_tests_fired: bool
     fips_failures: int
     fips_blocks: int
+    sparing_delay: int | None
+    """With --count-every 16; None if that misses the deadline."""
 
 
 def approved_tests_fire(stream: Bits, fault: Fault) -> bool:
@@ -61,11 +63,14 @@ def rngtest(bits: Bits) -> tuple[int, int]:
 def compare(trial: Trial, fault: Fault) -> Outcome:
     # rngtest takes 32 bits to start, and needs one whole block to say anything.
     tested = trial.stream[min(trial.start, len(trial.stream) - FIPS_BLOCK) - 32 :]
+    alarm = first_alarm(trial.stream, fault.claim, fault.width, fault.test, count_every=16)
+    sparing = trial._replace(alarm=alarm)
     return Outcome(
         trial.alarm.test if trial.caught else None,
         trial.alarm.offset - trial.start if trial.caught else 0,
         approved_tests_fire(trial.stream, fault),
         *rngtest(tested if fault.width == 1 else np.unpackbits(tested)),
+        alarm.offset - trial.start if sparing.caught else None,
     )
 
 
@@ -81,14 +86,20 @@ def print_row(fault: Fault, outcomes: list[Outcome]) -> bool:
     failed = sum(each.fips_failures for each in outcomes) / sum(
         each.fips_blocks for each in outcomes
     )
+    missed = sum(each.sparing_delay is None for each in caught)
+    later = sum((each.sparing_delay or 0) > each.delay for each in caught)
+    sparing = f"{later} later, {missed} missed" if later or missed else "the same"
     print(
         f"| {fault.name} | {fault.claim or 'default'} | {fault.deadline} | "
         f"{len(caught)}/{len(outcomes)} | "
         f"{statistics.median(delays):,.0f} / {max(delays):,} | {tests} | "
-        f"{sum(each.approved_tests_fired for each in outcomes)}/{len(outcomes)} | {failed:.2%} |",
+        f"{sum(each.approved_tests_fired for each in outcomes)}/{len(outcomes)} | {failed:.2%} | "
+        f"{sparing} |",
         flush=True,
     )
-    return len(caught) >= 0.99 * len(outcomes) and statistics.median(delays) <= fault.median
+    return (
+        len(caught) - missed >= 0.99 * len(outcomes) and statistics.median(delays) <= fault.median
+    )
 
 
 def main() -> int:
@@ -100,7 +111,7 @@ def main() -> int:
         sys.exit("rngtest is missing: install Debian's rng-tools5")
     print(
         "| fault | claim | deadline | caught | delay in samples: median / worst | first to fire | "
-        "RCT or APT | blocks that rngtest fails |\n" + "|---" * 8 + "|"
+        "RCT or APT | blocks that rngtest fails | with `--count-every 16` |\n" + "|---" * 9 + "|"
     )
     missed = False
     with ProcessPoolExecutor() as pool:

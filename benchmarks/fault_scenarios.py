@@ -202,10 +202,10 @@ FAULTS += [
 
 
 def first_alarm(
-    stream: Bits, claim: float | None, width: int = 1, test: str | None = None
+    stream: Bits, claim: float | None, width: int = 1, test: str | None = None, count_every: int = 1
 ) -> Alarm | None:
     """The monitor is not told that the stream ends, so the deadline forces no verdict."""
-    monitor = Monitor(claim, format="samples", bits=width)
+    monitor = Monitor(claim, format="samples", bits=width, count_every=count_every)
     for start in range(0, len(stream), WINDOW // 8):
         for event in monitor.feed(stream[start : start + WINDOW // 8]):
             if isinstance(event, Alarm) and test in (None, event.test):

@@ -15,7 +15,9 @@ cdef enum:
     TO_BE_RANKED = 1 << 15
     # Beyond either of these sorting is quicker.
     MAX_DEPTH = 4096
-    STEPS_PER_SAMPLE = 5
+    STEPS_PER_SAMPLE = 7
+    # It does not begin where the first split suggests more than this many.
+    EXPECTED_STEPS = 5
 
 cdef enum Outcome:
     COUNTING

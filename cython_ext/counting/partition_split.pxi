@@ -114,12 +114,12 @@ cdef double entropy_of(const uint32_t *counts, size_t cells, uint32_t size) noex
 
 
 cdef bint is_too_skewed(const uint32_t *counts, uint32_t size, int bits) noexcept nogil:
-    """Whether splits that tell as little as this one would use up the steps anyway."""
+    """Whether splits that tell as little as this one would take too many steps."""
     cdef double entropy = entropy_of(counts, SPLIT_CELLS, size)
     if bits <= 2:
         # Later splits tell only as much as the last two bits do, given those before.
         entropy = 4 * (entropy - entropy_of(counts, SPLIT_CELLS // 4, size))
-    return entropy * STEPS_PER_SAMPLE < log2(size)
+    return entropy * EXPECTED_STEPS < log2(size)
 
 
 cdef void split(Job *job, Group group, const uint32_t *members) noexcept nogil:

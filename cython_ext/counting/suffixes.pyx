@@ -43,7 +43,6 @@ cdef void *allocate(size_t size) except NULL nogil:
     if block == NULL:
         with gil:
             raise MemoryError()
-    prefer_huge_pages(block, size)
     return block
 
 
@@ -65,6 +64,7 @@ def count(const uint8_t[::1] packed, int bits, int64_t start, int64_t stop, alph
     cdef bint in_order
     cdef int32_t *order = <int32_t *>allocate((size + LOOKAHEAD) * sizeof(int32_t))
     cdef int32_t *spare = NULL
+    prefer_huge_pages(order, size * sizeof(int32_t))
     try:
         with nogil:
             spare = <int32_t *>allocate(size)
@@ -73,6 +73,7 @@ def count(const uint8_t[::1] packed, int bits, int64_t start, int64_t stop, alph
             free(spare)
             spare = NULL
             spare = <int32_t *>allocate((size + LOOKAHEAD) * sizeof(int32_t))
+            prefer_huge_pages(spare, size * sizeof(int32_t))
             memset(order + size, 0, LOOKAHEAD * sizeof(int32_t))
             in_order = compare_neighbours(&packed[0], bits, start * bits, size, order, spare)
             if not in_order:
