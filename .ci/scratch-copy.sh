@@ -1,7 +1,7 @@
 # Sourced by the checks that build the kernels another way. It leaves the shell in a temporary copy
 # of the project, with the build tools in venv/. Arguments, if any, replace the list of tests.
 
-KERNEL_TESTS=(tests/{counting,health,assess}/test_kernels.py tests/health/test_guess_kernels.py
+KERNEL_TESTS=(tests/{counting,health,assess,validation}/test_kernels.py tests/health/test_guess_kernels.py
     tests/bridge/decoders/test_scan.py)
 if (($#)); then KERNEL_TESTS=("$@"); fi
 

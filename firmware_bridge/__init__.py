@@ -11,7 +11,8 @@ from firmware_bridge._decoders.hints import format_hint
 from firmware_bridge._decoders.words import guess_words
 from firmware_bridge._devices import Device, find_devices
 from firmware_bridge._errors import OptionError, SourceError
-from firmware_bridge._events import Data, End, Gap, Notice, Resumed, Stalled
+from firmware_bridge._events import Data, End, FrameGap, Gap, Notice, Resumed, Stalled
+from firmware_bridge._kit import kit_files
 from firmware_bridge._load import Capture, load
 from firmware_bridge._options import FLOW_CONTROLS, FORMATS, Options
 from firmware_bridge._stream import Stream, open_stream
@@ -25,6 +26,7 @@ __all__ = [
     "Device",
     "Emulator",
     "End",
+    "FrameGap",
     "Gap",
     "Notice",
     "OptionError",
@@ -36,6 +38,7 @@ __all__ = [
     "find_devices",
     "format_hint",
     "guess_words",
+    "kit_files",
     "load",
     "open_stream",
 ]

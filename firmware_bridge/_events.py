@@ -21,6 +21,17 @@ class Gap:
 
 
 @dataclass(frozen=True, slots=True)
+class FrameGap(Gap):
+    """A gap in the `framed` format, whose frames say exactly what happened."""
+
+    lost: int = 0
+    """Samples. Those that a reset cut short cannot be counted."""
+    rebooted: bool = False
+    failing: bool = False
+    """The board's tests have failed, and stay so until a later FrameGap says otherwise."""
+
+
+@dataclass(frozen=True, slots=True)
 class Resumed:
     """A lost link is open again, and input has arrived on it."""
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from firmware_bridge._decoders.base import counted
 from firmware_bridge._decoders.recognise import width_of
 from firmware_bridge._errors import OptionError, SourceError
-from firmware_bridge._events import Data, End, Gap, Notice, Stalled
+from firmware_bridge._events import Data, End, FrameGap, Gap, Notice, Stalled
 from firmware_bridge._links.base import Link
 from firmware_bridge._links.reader import Reader
 from firmware_bridge._options import ARRAY_FORMATS, FORMATS, WORD_TYPES, Options
@@ -116,7 +116,11 @@ def load(
         name = format_of(options, found.mode)
         one_each = name != "samples" and not is_bit_stream(name, options)
         unmasked = numbers and one_each and not (options.mask or options.bits)
-        decoding = replace(options, mask=0xFF) if unmasked and not found.mode else options
+        decoding = (
+            replace(options, mask=0xFF)
+            if unmasked and not (found.mode or name == "framed")
+            else options
+        )
         decoder = decoder_for(decoding, found.mode, link)
         kept: list[bytes] = []
         if numbers and decoder.census:
@@ -143,7 +147,7 @@ def load(
         notes.append(f"input ended after {len(samples):,} of the {take:,} samples asked for")
     bits = stream.bits
     whole = memoryview(b"".join(kept)).cast("q")
-    if options.channel and name not in (*WORD_TYPES, *ARRAY_FORMATS):
+    if options.channel and name not in (*WORD_TYPES, *ARRAY_FORMATS, "framed"):
         whole = whole[options.channel - 1 :: options.channels]
     wide = whole[skipped : skipped + len(samples)].tobytes()
     if wide[::8] == samples and wide.count(0) - samples.count(0) == 7 * len(samples):
@@ -209,6 +213,8 @@ def _collect(
             if count > limit:
                 raise too_long(stream.description, limit)
             on_data(event.payload, count - len(event.payload))
+        elif isinstance(event, FrameGap) and not (event.lost or event.rebooted):
+            notes += [event.reason] * (event.reason not in notes)
         elif isinstance(event, Gap) and options.skip_bad_lines and not event.board_failed:
             joined += 1
         elif isinstance(event, Gap):
@@ -218,7 +224,7 @@ def _collect(
                 raise SourceError(
                     f"{stream.description} has a gap after {count:,} samples ({event.reason}): "
                     f"give --samples {count} for the part before it, --skip-bad-lines to join the "
-                    "parts of a text, or use `stream-lrs monitor`"
+                    "parts of text or frames, or use `stream-lrs monitor`"
                 )
             notes.append(f"started again after {count:,} samples: {event.reason}")
             parts, count, skipped = [], 0, skipped + count

@@ -12,7 +12,7 @@ TEXT_FORMATS = ("hex", "binary-text", "decimal")
 WORD_TYPES = {"samples": "u1", "u16le": "<u2", "u16be": ">u2", "u32le": "<u4", "u32be": ">u4"}
 LINE_FORMATS = ("dump", "base64", "log", "volts", "dieharder")
 ARRAY_FORMATS = ("npy", "wav")
-FORMATS = ("packed", *WORD_TYPES, *TEXT_FORMATS, *LINE_FORMATS, *ARRAY_FORMATS)
+FORMATS = ("packed", *WORD_TYPES, *TEXT_FORMATS, *LINE_FORMATS, *ARRAY_FORMATS, "framed")
 FLOW_CONTROLS = ("none", "rtscts", "xonxoff")
 MAX_WORD_BITS = 256
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Protocol
 from firmware_bridge._decoders.hints import format_hint, words_hint
 from firmware_bridge._decoders.recognise import Guess, guess_binary, guess_text, width_of
 from firmware_bridge._errors import SourceError
+from firmware_bridge._frame import holds_frames
 from firmware_bridge._links.base import Link
 from firmware_bridge._links.containers import container_of, refusal
 from firmware_bridge._links.reader import Finished, Item, Reader
@@ -71,6 +72,8 @@ def recognise(probe: Probe, options: Options, limit: int, take: int | None) -> G
         return Guess(container, f"a .{container} file")
     if container:
         raise SourceError(f"{link.description} {refusal(container)}")
+    if holds_frames(head):
+        return Guess("framed", "frames")
     text = guess_text(head, options)
     if text and text.format:
         return text
@@ -112,7 +115,7 @@ def took_it_for(guess: Guess, options: Options, bits: int | None) -> str:
             f"read as {guess.looks_like}, with every bit of {guess.word_bits}-bit words; "
             "--word-bits or --mask overrides that"
         )
-    if guess.format in FITTED and not options.word_bits:
+    if guess.format in (*FITTED, "framed") and not options.word_bits:
         return f"read as {guess.looks_like}, {bits}-bit samples; --bits or --format overrides that"
     return f"read as {guess.looks_like}, a bit stream; --format overrides that"
 

@@ -27,14 +27,23 @@ _DECODED_AHEAD = 1 << 20
 
 
 def open_stream(source: str, options: Options = Options()) -> "Stream":  # noqa: B008
-    """Open `source`: -, a path, tcp://HOST:PORT, unix://PATH or rfc2217://HOST:PORT."""
+    """Open `source`: -, a path, tcp://HOST:PORT, unix://PATH or rfc2217://HOST:PORT.
+
+    For the `framed` format it waits for the first frame, unless the options give the width.
+    """
     from firmware_bridge._decoders.formats import decoder_for
 
     with contextlib.ExitStack() as held:
         found = resolve(source, options, held)
         decoder = decoder_for(options, found.mode, found.link)
         found.link.open()
-    return Stream(found, options, Reader(found.link, options), decoder)
+    stream = Stream(found, options, Reader(found.link, options), decoder)
+    try:
+        stream._learn_width()
+    except BaseException:
+        stream.close()
+        raise
+    return stream
 
 
 class Stream:
@@ -149,6 +158,18 @@ class Stream:
             raise event
         assert not isinstance(event, bytes)
         return event
+
+    def _learn_width(self) -> None:
+        while not self.bits:
+            if self._finished:
+                errors = (each for each in self._decoded if isinstance(each, Exception))
+                raise next(errors, SourceError(f"{self.description} ended before its first frame"))
+            self._decode_next(min(_LONGEST_WAIT, self._time_to_stall()))
+            if not self.bits and (stalled := self._count_silence()):
+                raise SourceError(
+                    f"{self.description} sent no frame for {stalled.seconds:.0f} s: check the "
+                    "board and --baud; with --bits, `monitor` waits and raises a stall alarm"
+                )
 
     def _disown(self) -> None:
         """A forked child must not get the bytes that its parent will get too."""

@@ -9,6 +9,7 @@ with atheris.instrument_imports(include=["firmware_bridge"]):
     import targets
 
     import firmware_bridge._decoders.arrays
+    import firmware_bridge._decoders.framed
     import firmware_bridge._decoders.text.decoder  # noqa: F401
     from firmware_bridge._decoders.lines import base64_text, dieharder, dump, log, volts  # noqa: F401
 

@@ -20,6 +20,7 @@ from firmware_bridge import OptionError, Options, SourceError, format_hint, load
 from firmware_bridge._boards.profiles import profile_named
 from firmware_bridge._decoders.formats import decoder_for, one_sample_a_byte
 from firmware_bridge._errors import LinkClosed
+from firmware_bridge._frame import Frame
 from firmware_bridge._links.containers import Unpacking
 
 # One line of a dump can stand for far more than this.
@@ -74,6 +75,19 @@ def decoder(settings: dict, data: bytes) -> None:
     except OptionError:
         return
     assert whole == _outcome(options, bool(choice % 2), _cut(text, size + 1))
+
+
+def framed(data: bytes) -> None:
+    """Also with the input's bytes as the fields of sound frames, since no search finds a CRC."""
+    decoder({"format": "framed"}, data)
+    frames = []
+    for start in range(2, len(data) - 7, 8):
+        flags, boot_id, place, *payload = data[start : start + 8]
+        bits = data[1] % 16 + 1
+        samples = 40 // bits
+        body = bytes(payload)[: -(-samples * bits // 8)]
+        frames.append(Frame(bits, flags % 16, boot_id // 128, place * samples, samples, body))
+    decoder({"format": "framed"}, data[:2] + b"".join(frame.on_the_wire() for frame in frames))
 
 
 def compressed(data: bytes) -> None:
@@ -147,11 +161,18 @@ SEEDS = {
     "npy": [_npy(_DATA)],
     "wav": [_wav(_DATA)],
     "frames": [b"\x08\x41\x88\xc1" * 20],
+    "framed": [
+        b"".join(
+            Frame(12, flags, 7, 8 * n, 8, row[:12]).on_the_wire()
+            for n, (flags, row) in enumerate(zip((8, 1, 0, 2, 2, 0), _ROWS, strict=True))
+        )
+    ],
     "compressed": [pack(_DATA * 2) for pack in (gzip.compress, bz2.compress, lzma.compress)],
 }
 SEEDS["recognition"] = [seed for seeds in SEEDS.values() for seed in seeds]
 TARGETS = {name: partial(decoder, {"format": name}) for name in SEEDS} | {
     "frames": partial(decoder, {"device": "truerngpro", "mode": "raw"}),
+    "framed": framed,
     "compressed": compressed,
     "recognition": recognition,
 }

@@ -8,6 +8,9 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from stream_lrs._assess.battery import assess as assess
+    from stream_lrs._assess.conditioning import conditioning as conditioning
+    from stream_lrs._assess.fips import fips_counts as fips_counts
+    from stream_lrs._assess.restart import restart as restart
     from stream_lrs._assess.results import Assessment as Assessment
     from stream_lrs._assess.results import EstimatorResult as EstimatorResult
     from stream_lrs._errors import HealthError as HealthError
@@ -39,7 +42,10 @@ _HOMES = {
     "SettingError": "_errors",
     "Status": "_service.status",
     "assess": "_assess.battery",
+    "conditioning": "_assess.conditioning",
     "estimate": "_estimate.estimator",
+    "fips_counts": "_assess.fips",
+    "restart": "_assess.restart",
 }
 
 __all__ = list(_HOMES)

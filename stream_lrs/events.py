@@ -167,6 +167,8 @@ class Restart(Event):
     event = "restart"
     trigger: Literal["gap", "stall", "on_demand"]
     message: str
+    lost_samples: int | None = None
+    """Known only for the `framed` format."""
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,7 @@ REPEATS_UNKNOWN = (
 class Decoder(abc.ABC):
     packed = False
     bits: int
+    """0 until the input has said, if it is to."""
     joins_midway = False
     largest_feed = 1 << 20
     """Bounds the memory that one call takes."""

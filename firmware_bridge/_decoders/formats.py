@@ -41,6 +41,10 @@ def decoder_for(options: Options, mode: Mode | None, link: Link) -> Decoder:
     channel = Channel(options.channel or 1, options.channels or 1)
     if name in WORD_TYPES:
         return WordDecoder(WORD_TYPES[name], sample_bits, options.mask, channel)
+    if name == "framed":
+        from firmware_bridge._decoders.framed import FramedDecoder
+
+        return FramedDecoder(options)
     if name in ARRAY_FORMATS:
         from firmware_bridge._decoders.arrays import NpyDecoder, WavDecoder
 
@@ -129,8 +133,8 @@ def _check(name: str, options: Options) -> None:
             f"--column is for {', '.join(TEXT_FORMATS)} and volts, not {name}: "
             "use --channel and --channels"
         )
-    if options.skip_bad_lines and name not in (*TEXT_FORMATS, *LINE_FORMATS):
-        raise OptionError(f"--skip-bad-lines is for text formats, not {name}")
+    if options.skip_bad_lines and name not in (*TEXT_FORMATS, *LINE_FORMATS, "framed"):
+        raise OptionError(f"--skip-bad-lines is for text and frames, not {name}")
     if options.word_bits and name not in (*TEXT_FORMATS, "log"):
         raise OptionError(f"--word-bits is for {', '.join(TEXT_FORMATS)} and log, not {name}")
     if (options.word_bits or 0) > 64 and name not in DIGIT_BITS:

@@ -12,6 +12,7 @@ from firmware_bridge._decoders.recognise import (
 )
 from firmware_bridge._decoders.text.columns import columns_of
 from firmware_bridge._decoders.words import guess_words
+from firmware_bridge._frame import holds_frames
 from firmware_bridge._options import ARRAY_FORMATS, LINE_FORMATS, TEXT_FORMATS, WORD_TYPES, Options
 
 _FEWEST_FOR_A_HINT = 64
@@ -69,6 +70,8 @@ def format_hint(head: bytes, options: Options) -> str | None:
         or used in ARRAY_FORMATS
     ):
         return None
+    if holds_frames(head):
+        return None if used == "framed" else "the input holds frames: try --format framed"
     if guess := guess_text(head, options):
         if guess.format == used:
             return _dropped_zeros_hint(head, options)

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Self
 
 from firmware_bridge._boards.profiles import profile_named
-from firmware_bridge._emulator.firmware import firmware_for
+from firmware_bridge._emulator.firmware import Framing, firmware_for
 from firmware_bridge._errors import OptionError
 
 _STEP = 0.005
@@ -28,9 +28,12 @@ class Emulator:
     to make to the pty; by default there is a pty and no link. `mode` is the mode that the board is
     found in. `fault` (stall, unplug or lose-byte) strikes once, after `fault_after` bytes of
     `read`; the first two last `fault_seconds`.
+
+    With `framed_bits`, from 1 to 8, the `serial` profile sends samples of that width in the
+    `framed` format. It then also has the faults reboot and self-test, which the board reports.
     """
 
-    FAULTS = ("stall", "unplug", "lose-byte")
+    FAULTS = ("stall", "unplug", "lose-byte", "reboot", "self-test")
 
     sent: int
     """Bytes taken from `read` so far."""
@@ -48,6 +51,7 @@ class Emulator:
         fault: str | None = None,
         fault_after: int = 0,
         fault_seconds: float = math.inf,
+        framed_bits: int | None = None,
     ) -> None:
         if not 0 <= rate < math.inf:
             raise OptionError(f"--rate must be bits a second, or 0 for unpaced; got {rate:g}")
@@ -55,8 +59,13 @@ class Emulator:
             raise OptionError(f"unknown fault {fault!r}: choose from {', '.join(self.FAULTS)}")
         if not (fault_after >= 0 and fault_seconds >= 0):
             raise OptionError("a fault's start and length must not be negative")
+        if framed_bits is not None and (profile != "serial" or framed_bits not in range(1, 9)):
+            raise OptionError("frames need the device `serial`, and samples of 1 to 8 bits")
+        if fault in ("reboot", "self-test") and not framed_bits:
+            raise OptionError(f"the fault {fault} needs --format framed")
+        self._framed_bits = framed_bits
         self._profile = profile_named(profile)
-        self._firmware = firmware_for(self._profile, self._profile.mode(mode))
+        self._firmware = firmware_for(self._profile, self._profile.mode(mode), framed_bits)
         self._read = read
         self._byte_rate = rate / 8
         self._requested_address = address
@@ -164,6 +173,10 @@ class Emulator:
         fault, self._fault = self._fault, None
         if fault == "lose-byte":
             self._serve(lose=1)
+        elif fault == "reboot":
+            self._firmware = firmware_for(self._profile, self._firmware.mode, self._framed_bits)
+        elif isinstance(self._firmware, Framing) and fault == "self-test":
+            self._firmware.failed = True
         elif fault == "stall":
             deadline = time.monotonic() + self._fault_seconds
             while not self._stopping.is_set() and time.monotonic() < deadline:
@@ -174,7 +187,8 @@ class Emulator:
             if not self._stopping.wait(min(self._fault_seconds, threading.TIMEOUT_MAX)):
                 # It has lost power, and with it whatever the host had set.
                 found_in = self._firmware.mode if self._firmware.mode.parity == "E" else None
-                self._firmware = firmware_for(self._profile, found_in or self._profile.modes[0])
+                mode = found_in or self._profile.modes[0]
+                self._firmware = firmware_for(self._profile, mode, self._framed_bits)
                 self._outlet.plug()
 
     def _drain(self) -> None:

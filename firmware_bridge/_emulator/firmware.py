@@ -12,6 +12,7 @@ from firmware_bridge._boards.profiles import (
     Mode,
     Profile,
 )
+from firmware_bridge._frame import PAYLOAD_BYTES, Flag, Frame
 
 Noise = Callable[[int], bytes]
 
@@ -150,7 +151,39 @@ class _Polled(Firmware):
         return part + b"\0"
 
 
-def firmware_for(profile: Profile, mode: Mode) -> Firmware:
+class Framing(Firmware):
+    """A board with the C kit. Its noise is a bit stream at a width of 1, else a sample a byte."""
+
+    def __init__(self, profile: Profile, mode: Mode, bits: int) -> None:
+        super().__init__(profile, mode)
+        self.failed = False
+        self._bits, self._boot_id, self._sent, self._waiting = bits, random.randrange(256), 0, b""
+
+    def output(self, noise: Noise, count: int) -> bytes:
+        import numpy as np
+
+        more, bits = noise(count), self._bits
+        size = PAYLOAD_BYTES if bits == 1 else 8 * PAYLOAD_BYTES // bits
+        data = self._waiting + more
+        # When the noise runs out, the last frame is short.
+        end = len(data) - len(data) % size if more else len(data)
+        wire, self._waiting = [], data[end:]
+        for start in range(0, end, size):
+            payload = data[start : start + size]
+            samples = len(payload) * (8 if bits == 1 else 1)
+            if bits > 1:
+                rows = np.unpackbits(np.frombuffer(payload, np.uint8)).reshape(-1, 8)
+                payload = np.packbits(rows[:, -bits:]).tobytes()
+            flags = Flag.FIRST_AFTER_RESET * (not self._sent) | Flag.REPETITION_FAILED * self.failed
+            frame = Frame(bits, flags, self._boot_id, self._sent % (1 << 32), samples, payload)
+            wire.append(frame.on_the_wire())
+            self._sent += samples
+        return b"".join(wire)
+
+
+def firmware_for(profile: Profile, mode: Mode, framed_bits: int | None = None) -> Firmware:
+    if framed_bits:
+        return Framing(profile, mode, framed_bits)
     if mode.knock_baud:
         return _Knocked(profile, mode)
     if mode.parity:

@@ -1,5 +1,7 @@
 """Run every estimator on the samples and on their bit string, and combine as in section 3.1.3."""
 
+import contextlib
+import dataclasses
 import math
 from collections.abc import Callable, Container, Iterable, Iterator
 from functools import partial
@@ -59,12 +61,13 @@ def assess(
     conditioned: bool = False,
     truncate: bool = False,
     progress: Callable[[int, int], None] | None = None,
+    iid: bool = False,
 ) -> Assessment:
     """Assess `samples`, one a byte and `bits` wide, with the non-IID estimators of SP 800-90B.
 
     `alphas` are the orders of the generalized LRS estimate. `conditioned` assesses the bit string
     alone, and `truncate` cuts it to 1,000,000 bits. `progress` gets the number of estimators that
-    have finished, and their total.
+    have finished, and their total. `iid` adds the IID tests, and their estimate.
 
     >>> from stream_lrs.models import Markov
     >>> result = assess(Markov(0.3, seed=1).read(100_000))
@@ -113,7 +116,7 @@ def assess(
     if assessed <= short_range / 2:
         per_symbol = short_range / bits if deciding.data == "bitstring" else short_range
         repeat = _unexplained_repeat(passes[deciding.data], deciding.data, per_symbol)
-    return Assessment(
+    assessment = Assessment(
         samples=len(values),
         bits=bits,
         assessed=assessed,
@@ -124,6 +127,32 @@ def assess(
         unexplained_repeat=repeat is not None,
         notes=(*_notes_on_input(original, conditioned), *([repeat] if repeat else [])),
     )
+    return with_iid_tests(assessment, values) if iid else assessment
+
+
+def with_iid_tests(
+    assessment: Assessment,
+    values: NDArray[np.uint8],
+    progress: Callable[[str, int], None] = lambda *_: None,
+) -> Assessment:
+    """The estimate for IID data is that of the most common value."""
+    from stream_lrs._assess.iid.track import run_tests
+
+    estimate = min(
+        each.min_entropy * (assessment.bits if each.data == "bitstring" else 1)
+        for each in assessment.results
+        if each.estimator == "most_common_value" and each.min_entropy is not None
+    )
+    return dataclasses.replace(assessment, iid=run_tests(values, estimate, progress=progress))
+
+
+def estimates_of(series: Series) -> dict[str, float]:
+    """Of the standard's ten, those that can run."""
+    found = {}
+    for name, estimator in _STANDARD.items():
+        with contextlib.suppress(CannotRun):
+            found[name] = estimator(series)
+    return found
 
 
 def _binary_if_two_valued(series: Series) -> Series:

@@ -3,6 +3,7 @@
 import dataclasses
 from typing import Any, Literal
 
+from stream_lrs._assess.iid.results import IidResult
 from stream_lrs._frozen import plain
 
 
@@ -35,6 +36,8 @@ class Assessment:
     """The figure is low and the longest repeat too long for chance: the source may be faulty."""
     notes: tuple[str, ...]
     """What a reader should know before relying on the figures."""
+    iid: IidResult | None = None
+    """If the IID tests were asked for."""
 
     def to_dict(self) -> dict[str, Any]:
         """What `stream-lrs assess --json` prints, less the monitor's claim and command."""

@@ -7,6 +7,8 @@ from typing import Any
 
 from firmware_bridge import Options
 
+NO_VALIDATION = "This does not validate the source: that takes a design review and a laboratory."
+
 
 def monitor_command(source: str, options: Options, claim: float | None = None) -> str:
     words = ["stream-lrs", "monitor", _as_path(source)]

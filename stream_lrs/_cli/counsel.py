@@ -1,8 +1,6 @@
 """What `assess` makes of its figure: a claim that holds, a baseline, and the command to run."""
 
 import argparse
-import os
-import tempfile
 
 from firmware_bridge import Capture, Options
 from stream_lrs._assess.results import Assessment
@@ -15,6 +13,7 @@ from stream_lrs._diagnosis.recording import take_baseline
 from stream_lrs._errors import InputError
 from stream_lrs._health.baseline import DEFAULT_TOLERANCE, Baseline
 from stream_lrs._health.settings import MIN_CLAIM, MIN_WINDOW
+from stream_lrs._outputs.files import write_whole
 
 # Any raw source has these, and the claim allows for them.
 _USUAL = {"bias", "memory", "noisy_bits"}
@@ -71,7 +70,7 @@ class Counsel:
             raise InputError(f"there is no claim: {self.objection}")
         options = non_default(self._options)
         baseline, nature = take_baseline(self._subject, self.advice.claim, options, self._findings)
-        _write_whole(path, baseline.to_json())
+        write_whole(path, baseline.to_json().encode())
         self.command = baseline_command(self._args.source, path)
         self.baseline_notes = [
             _sensitivity(baseline),
@@ -97,19 +96,3 @@ def _sensitivity(baseline: Baseline) -> str:
         for title, name in (("θ̂", "stable_min_entropy"), ("the forecast", "forecast_min_entropy"))
     ]
     return f"With the baseline, there is also an alarm if {' or '.join(limits)}."
-
-
-def _write_whole(path: str, text: str) -> None:
-    """A monitor that restarts meanwhile must find the old file or the new, never a part."""
-    try:
-        target = os.path.realpath(path)
-        if os.path.exists(path) and not os.path.isfile(path):
-            with open(path, "w") as special:
-                special.write(text)
-            return
-        with tempfile.TemporaryDirectory(dir=os.path.dirname(target)) as folder:
-            with open(draft := os.path.join(folder, "baseline"), "w") as file:
-                file.write(text)
-            os.replace(draft, target)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None

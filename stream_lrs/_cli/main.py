@@ -35,6 +35,14 @@ COMMANDS = {
         "estimate the min-entropy of a capture",
         "0 the figures were printed, 3 unusable input, or too little for any estimate",
     ),
+    "restart": (
+        "run the restart tests of SP 800-90B",
+        "0 they passed, 1 they failed, 3 unusable input, or not 1,000 samples of 1,000 restarts",
+    ),
+    "conditioning": (
+        "work out the entropy that a hash or other conditioner puts out, by SP 800-90B",
+        "0 the figures were printed",
+    ),
     "plot": ("draw an event log or a capture", "0 drawn, 3 unusable input or output"),
     "demo": (
         "watch an emulated serial board degrade",
@@ -43,6 +51,10 @@ COMMANDS = {
     "devices": (
         "list the generators that are plugged in, and how to monitor each",
         "0 listed, even if there is none",
+    ),
+    "firmware": (
+        "write the C kit for a board of your own: health tests, and a framed link",
+        "0 written, 3 it could not be",
     ),
     "emulate": (
         "serve an emulated board, to rehearse alarms without hardware",
@@ -74,7 +86,7 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     parser.add_argument("--version", action=_ShowVersion, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, (summary, statuses) in COMMANDS.items():
-        meanings = sorted([*re.split(r", (?=\d )", statuses), "2 wrong usage"])
+        meanings = sorted([*re.split(r", (?=\d [a-z])", statuses), "2 wrong usage"])
         # An abbreviation that works today would break when a later flag shares its prefix.
         command = commands.add_parser(
             name,

@@ -48,6 +48,8 @@ class Engine:
         self._judge = Judge(settings.window)
         self._threads: ThreadPoolExecutor | None = None
         self._started = self._finished = self.halted = self._noticed = False
+        self.board_is_failing = False
+        """While it says so itself, no window can clear the alarm."""
         keep = max(settings.window, *(check.history for check in self.checks))
         self._tape = Tape(settings.bits, keep=keep)
         self._window_start = self._judged_until = self._forgone = self._whole_windows = 0
@@ -87,8 +89,8 @@ class Engine:
         self._forgone += 8 * len(data) // self.settings.input_bits
         self.halt()
 
-    def gap(self, reason: str) -> Iterator[Event]:
-        return self._restart("gap", reason, afresh=False)
+    def gap(self, reason: str, *, afresh: bool = False) -> Iterator[Event]:
+        return self._restart("gap", reason, afresh=afresh)
 
     def device_failure(self, reason: str) -> Iterator[Event]:
         yield from self._restart("gap", reason, afresh=True)
@@ -242,6 +244,7 @@ class Engine:
             for check in self.checks:
                 check.forget(self.offset)
                 check.moot = False
+        may_pass &= not self.board_is_failing
         change = self._judge.close_window(report.figures["start"], self.offset, may_pass=may_pass)
         self._judged_until = self.offset
         yield Window(**report.figures, state=self.state, passed=passed)

@@ -1,8 +1,8 @@
 """The exact counts and estimates of one window, and its examination. Safe in any thread."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypedDict, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,7 @@ from stream_lrs._health.predictors import forecast
 from stream_lrs._health.predictors.tables import tuple_length
 from stream_lrs._health.settings import Settings
 from stream_lrs._kernels.health import contexts, lags
+from stream_lrs._once import once
 from stream_lrs.events import Alarm, Notice, OrderFigures
 
 if TYPE_CHECKING:
@@ -37,19 +38,6 @@ _NEED_COUNTS = (
     "forecast_min_entropy",
     "baseline_margin",
 )
-
-_Value = TypeVar("_Value")
-
-
-class _once(Generic[_Value]):
-    """cached_property without its lock, which all instances share in Python 3.11."""
-
-    def __init__(self, compute: Callable[[Any], _Value]) -> None:
-        self._compute = compute
-
-    def __get__(self, instance: object, _: type) -> _Value:
-        value = vars(instance)[self._compute.__name__] = self._compute(instance)
-        return value
 
 
 class Figures(TypedDict):
@@ -93,7 +81,7 @@ class Counted:
         self.span = tape.span(start, stop)
         self._guessed: list[tuple[int, int]] = []
 
-    @_once
+    @once
     def exact(self) -> Exact:
         counts, k = count_span(self.span, self._settings.alphas), 1 << self._settings.bits
         orders = {
@@ -109,7 +97,7 @@ class Counted:
     def stable(self) -> StableEstimate:
         return self.exact.stable
 
-    @_once
+    @once
     def lag_fractions(self) -> NDArray[np.float64]:
         """[i]: the fraction of the samples that equal the one i + 1 before."""
         longest = forecast.longest_lag(self.samples)
@@ -125,12 +113,12 @@ class Counted:
                 self._guessed.append(self._favourites.play(packed, start, stop))
             yield self._guessed[part]
 
-    @_once
+    @once
     def _favourites(self) -> contexts.Favourites:
         slot_bits = min(_MOST_SLOT_BITS, (self.samples - 1).bit_length())
         return contexts.Favourites(self._settings.bits, self.stable.w, slot_bits)
 
-    @_once
+    @once
     def forecast_entropy(self) -> float:
         bits = self._settings.bits
         scores = forecast.scores(self._settings, self.tape, self.start, self.stop)
@@ -144,12 +132,12 @@ class Counted:
                     break
         return entropy_of(rate)
 
-    @_once
+    @once
     def levels(self) -> Levels:
         proven = bounds.theta_hat(self.stable.least_ratio, 2, 1 << self._settings.bits)
         return Levels(self.stable.min_entropy, entropy_of(proven), self.forecast_entropy)
 
-    @_once
+    @once
     def standing(self) -> Standing | None:
         """Against the baseline. A window longer than any that it records is taken in parts."""
         settings = self._settings

@@ -57,6 +57,7 @@ class _StatusCollector(Collector):
         yield _counter(
             "dropped_bytes", "Passed bytes that --drop-surplus dropped.", status.dropped_bytes
         )
+        yield _counter("lost_samples", "Samples that a framed link lost.", status.lost_samples)
         alarms = CounterMetricFamily("stream_lrs_alarms", "Alarms raised.", labels=["test"])
         for test in checks.NAMES:
             alarms.add_metric([test], status.alarms.get(test, 0))

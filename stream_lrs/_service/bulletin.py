@@ -10,7 +10,7 @@ from typing import Any
 from stream_lrs._frozen import FrozenMap
 from stream_lrs._health.engine import Engine
 from stream_lrs._service.status import Status
-from stream_lrs.events import Alarm, Event, Interim, State, Summary, Window
+from stream_lrs.events import Alarm, Event, Interim, Restart, State, Summary, Window
 
 _RATE_STEP_SECONDS = 0.2
 _RATE_SECONDS = 5.0
@@ -32,6 +32,7 @@ class Bulletin:
         self._last_alarm: Alarm | None = None
         self._last_verdict_time: float | None = None
         self._summary: Summary | None = None
+        self._lost_samples = 0
         self._status: Status
         self.publish(engine)
 
@@ -80,6 +81,7 @@ class Bulletin:
             error=self.error,
             summary=self._summary,
             dropped_bytes=dropped,
+            lost_samples=self._lost_samples,
         )
         with self.changed:
             self.changed.notify_all()
@@ -92,5 +94,7 @@ class Bulletin:
             self._estimate = event
         elif isinstance(event, Alarm):
             self._last_alarm = event
+        elif isinstance(event, Restart):
+            self._lost_samples += event.lost_samples or 0
         elif isinstance(event, Summary):
             self._summary, self.running = event, False

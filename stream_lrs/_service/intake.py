@@ -8,10 +8,11 @@ import dataclasses
 import math
 import time
 import traceback
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 
 import firmware_bridge
-from firmware_bridge import Data, End, Gap, Options, Resumed, SourceError, Stalled, Stream
+from firmware_bridge import Data, End, FrameGap, Gap, Options, Resumed, SourceError, Stalled, Stream
 from stream_lrs import events
 from stream_lrs._errors import shortage
 from stream_lrs._health.engine import Engine
@@ -86,6 +87,8 @@ class Intake:
                     return
                 case Data(payload):
                     self._take(payload)
+                case FrameGap():
+                    self._report(self._frame_gap(arrival))
                 case Gap(reason, board_failed):
                     self._report(
                         engine.device_failure(reason) if board_failed else engine.gap(reason)
@@ -99,6 +102,16 @@ class Intake:
             if self.stream.live and not (self._stopping or engine.halted):
                 self._report(filter(None, [self._interims.estimate_if_due(engine)]))
             self._publish()
+
+    def _frame_gap(self, gap: FrameGap) -> Iterator[Event]:
+        engine = self.engine
+        afresh = gap.rebooted or gap.failing != engine.board_is_failing
+        decided = engine.device_failure if gap.board_failed else partial(engine.gap, afresh=afresh)
+        for event in decided(gap.reason):
+            if isinstance(event, events.Restart):
+                event = dataclasses.replace(event, lost_samples=gap.lost)
+            yield event
+        engine.board_is_failing = gap.failing
 
     def _test_if_wanted(self) -> None:
         if self.test_wanted:

@@ -27,6 +27,7 @@ class Status:
     error: Exception | None
     summary: Summary | None
     dropped_bytes: int = 0
+    lost_samples: int = 0
 
     @property
     def healthy(self) -> bool:

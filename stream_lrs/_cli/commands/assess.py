@@ -8,15 +8,18 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from stream_lrs._cli import values
+from stream_lrs._cli.advice import NO_VALIDATION
 from stream_lrs._cli.capture import add_capture_arguments, load_capture
 from stream_lrs._cli.status import Exit
 from stream_lrs._errors import InputError, SettingError
 from stream_lrs._health.settings import MIN_WINDOW
+from stream_lrs._outputs.files import write_whole
 from stream_lrs._outputs.progress import Progress
 from stream_lrs._outputs.terminal import tell
 from stream_lrs._validation import checked_alphas
 
 if TYPE_CHECKING:
+    from stream_lrs._assess.iid.results import IidResult
     from stream_lrs._assess.results import Assessment, EstimatorResult
 
 _TITLES = {
@@ -40,18 +43,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--conditioned", action="store_true", help="assess the bit string alone (NIST's -c)")
     add("--truncate", action="store_true", help="cut the bit string to 10^6 bits (NIST's -t)")
+    add("--iid", action="store_true", help="also run the IID tests, which can take minutes")
+    add("--export", metavar="FILE", help="write the samples one a byte, as NIST's tool takes them")
     add("--save-baseline", metavar="FILE", help="record the capture for `monitor --baseline`")
     add("--json", action="store_true", help="print one JSON object")
 
 
 def run(args: argparse.Namespace) -> int:
-    from stream_lrs._assess.battery import assess
+    import numpy as np
+
+    from stream_lrs._assess.battery import STANDARD_LENGTH, assess, with_iid_tests
     from stream_lrs._cli.counsel import Counsel
 
     alphas = checked_alphas(args.alpha)
-    if (path := args.save_baseline) is not None:
-        _check_place_for_baseline(path, args.source)
+    for flag, path in (("--export", args.export), ("--save-baseline", args.save_baseline)):
+        if path is not None:
+            _check_place(flag, path, args.source)
     capture = load_capture(args, numbers=args.mask is not None)
+    if args.export is not None:
+        write_whole(args.export, capture.samples)
+        exact = "" if len(capture.samples) == STANDARD_LENGTH else "; NIST's server takes 1,000,000"
+        what = f"{len(capture.samples):,} samples of width {capture.bits}"
+        tell(f"wrote {what} to {args.export}{exact}")
     with Progress("assessing") as progress:
         result = assess(
             capture.samples,
@@ -61,11 +74,17 @@ def run(args: argparse.Namespace) -> int:
             truncate=args.truncate,
             progress=lambda done, total: progress.update("assessing", done, total),
         )
-        progress.update("trying the monitor's tests", result.samples, None)
+        if args.iid:
+
+            def show(unsettled: str, rounds: int) -> None:
+                progress.line = f"shuffling for {unsettled}: round {rounds:,} of at most 10,000"
+
+            result = with_iid_tests(result, np.frombuffer(capture.samples, np.uint8), show)
+        progress.line = "trying the monitor's tests"
         counsel, failure = Counsel(args, capture, result), None
-        if path is not None:
+        if args.save_baseline is not None:
             try:
-                counsel.save_baseline(path)
+                counsel.save_baseline(args.save_baseline)
             except InputError as error:
                 failure = InputError(f"no baseline: {error}")
 
@@ -93,12 +112,12 @@ def run(args: argparse.Namespace) -> int:
     return Exit.HEALTHY
 
 
-def _check_place_for_baseline(path: str, source: str) -> None:
+def _check_place(flag: str, path: str, source: str) -> None:
     """Before a capture that may take an hour."""
     if not os.path.isdir(os.path.dirname(path) or ".") or os.path.isdir(path or "."):
-        raise SettingError(f"--save-baseline {path} must be a file in a folder that exists")
+        raise SettingError(f"{flag} {path} must be a file in a folder that exists")
     if os.path.exists(path) and os.path.exists(source) and os.path.samefile(path, source):
-        raise SettingError(f"--save-baseline {path} would overwrite the capture")
+        raise SettingError(f"{flag} {path} would overwrite the capture")
 
 
 def _report(result: "Assessment") -> Iterator[str]:
@@ -115,6 +134,32 @@ def _report(result: "Assessment") -> Iterator[str]:
         ("+", "with the generalized LRS for LRS", result.assessed_generalized),
     ):
         yield f"{mark} {label:34} {figure:.6f} bits a sample"
+    if result.iid is not None:
+        yield ""
+        yield from _iid_report(result.iid)
+
+
+def _iid_report(iid: "IidResult") -> Iterator[str]:
+    words = {True: "passed", False: "FAILED", None: "not run"}
+    tests = (("independence", iid.chi_square_independence), ("fit", iid.chi_square_goodness_of_fit))
+    for name, test in tests:
+        if test is not None:
+            figures = (
+                f"score {test.score:.4f}, {test.df:,} degrees of freedom, p = {test.p_value:.4g}"
+            )
+            yield f"{f'chi-square, {name}':27}{words[test.passed]:9}{test.reason or figures}"
+    if (repeat := iid.lrs) is not None:
+        figures = f"a repeat of {repeat.length:,}, p = {repeat.probability:.4g}"
+        yield f"{'LRS test':27}{words[repeat.passed]:9}{figures}"
+    if (shuffles := iid.permutation) is not None:
+        figures = f"{shuffles.rounds:,} seeded shuffles"
+        yield f"{'permutation tests':27}{words[shuffles.passed]:9}{figures}"
+    if iid.passed:
+        yield f"IID estimate: {iid.min_entropy:.6f} bits a sample, if the design too makes it IID."
+    else:
+        yield f"No IID estimate: {iid.reason}."
+    yield "Ideal data fails by chance in up to 2.6% of captures; far more often if short and wide."
+    yield NO_VALIDATION
 
 
 def _table(result: "Assessment") -> Iterator[str]:

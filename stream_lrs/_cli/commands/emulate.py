@@ -38,6 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="ADDRESS",
         help="tcp://127.0.0.1:PORT, unix://PATH, or a path to link to the pty (default: a pty)",
     )
+    add("--format", choices=["framed"], help="send frames, as a board with the C kit does")
     add("--model", default="memoryless", help=f"{_MODEL_FORMS} (default: ideal bits)")
     add("--seed", type=int, metavar="N", help="send the same noise on every run")
     add(
@@ -81,12 +82,14 @@ def run(args: argparse.Namespace) -> int:
         fault=args.fault if args.fault in Emulator.FAULTS else None,
         fault_after=after,
         fault_seconds=seconds,
+        framed_bits=model.bits if args.format else None,
     )
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with contextlib.suppress(KeyboardInterrupt), emulator:
         print(printable(emulator.address), flush=True)
         tell(f"emulating a {profile.title}; its noise is not secret. Ctrl-C ends it. Watch it with")
-        tell(monitor_command(emulator.address, _options_to_read(profile.name, mode.name, model)))
+        plain = _options_to_read(profile.name, mode.name, model)
+        tell(monitor_command(emulator.address, Options(format="framed") if args.format else plain))
         emulator.wait()
     tell(f"sent {emulator.sent:,} bytes of noise; {emulator.late:,} found the link full")
     return Exit.HEALTHY

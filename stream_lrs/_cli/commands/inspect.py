@@ -5,7 +5,7 @@ import json
 import os
 from typing import TYPE_CHECKING
 
-from firmware_bridge import Capture, guess_words
+from firmware_bridge import Capture, Data, End, guess_words, open_stream
 from stream_lrs._cli import pictures
 from stream_lrs._cli.capture import add_capture_arguments, load_capture, subject_of
 from stream_lrs._cli.status import Exit
@@ -14,6 +14,7 @@ from stream_lrs._health.settings import DEFAULT_WINDOW, MIN_WINDOW
 from stream_lrs._outputs.terminal import printable
 
 if TYPE_CHECKING:
+    from stream_lrs._assess.fips import FipsCounts
     from stream_lrs._diagnosis.inspection import Inspection
 
 _NOTHING = (
@@ -55,10 +56,11 @@ def run(args: argparse.Namespace) -> int:
     if (total := len(capture.samples)) < MIN_WINDOW:
         raise InputError(f"too short to inspect: {total:,} samples, and it takes {MIN_WINDOW:,}")
     findings, subject = inspect_capture(capture, args)
+    fips = _fips_counts(capture, args)
     if args.json:
         listed = [{"kind": each.kind, "message": each.message} for each in findings]
         report = {"samples": total, "bits": capture.bits, "format": capture.format}
-        print(json.dumps(report | {"findings": listed}))
+        print(json.dumps(report | {"findings": listed, "fips": fips.to_dict()}))
     else:
         count = f"{len(findings) or 'no'} finding{'s' * (len(findings) != 1)}"
         print(f"{total:,} samples; {count}{'; act on the first' * (len(findings) > 1)}")
@@ -66,9 +68,41 @@ def run(args: argparse.Namespace) -> int:
             print(f"\n{each.kind}: {each.message}")
         if not findings:
             print(f"\n{_NOTHING}")
+        print(f"\n{_fips_report(fips)}")
     if args.output is not None:
         from stream_lrs._outputs.portrait import portrait
 
         name = "stdin" if args.source == "-" else printable(os.path.basename(args.source))
         pictures.save(portrait(subject, findings, name), args.output)
     return Exit.HEALTHY
+
+
+def _fips_counts(capture: Capture, args: argparse.Namespace) -> "FipsCounts":
+    """Of the samples' bits in a row. A file that is too long to inspect is counted to its end."""
+    import numpy as np
+
+    from stream_lrs._assess.fips import FipsCounter
+    from stream_lrs._counting.samples import MAX_SAMPLES
+
+    counter, was_cut = FipsCounter(), args.samples is None and len(capture.samples) == MAX_SAMPLES
+    if was_cut and capture.packed and capture.options and os.path.isfile(args.source):
+        with open_stream(args.source, capture.options) as stream:
+            while (event := stream.poll(1)) != End():
+                counter.add(event.payload if isinstance(event, Data) else b"")
+        return counter.counts()
+    samples = np.frombuffer(capture.samples, np.uint8)
+    if 1 < capture.bits < 8:
+        samples = np.unpackbits(samples[:, np.newaxis], 1)[:, -capture.bits :].ravel()
+    counter.add(samples if capture.bits == 8 else np.packbits(samples[: len(samples) // 8 * 8]))
+    return counter.counts()
+
+
+def _fips_report(fips: "FipsCounts") -> str:
+    if not fips.blocks:
+        return "FIPS 140-2, as rngtest counts: too short for one block of 20,000 bits."
+    return (
+        f"FIPS 140-2, as rngtest counts: {fips.failures:,} of {fips.blocks:,} blocks fail (monobit "
+        f"{fips.monobit:,}, poker {fips.poker:,}, runs {fips.runs:,}, long run {fips.long_run:,}, "
+        f"continuous run {fips.continuous_run:,}). Chance gives {fips.expected_failures:.2f}, and "
+        f"allows {fips.allowed_failures:,}. Raw noise fails these tests, and they certify nothing."
+    )

@@ -49,13 +49,15 @@ CHECKS: tuple[type[Check], ...] = (
 NAMES = (*(check.name for check in CHECKS), *link.NAMES)
 
 
-def checks_for(settings: Settings) -> list[Check]:
+def share_of(check: type[Check], settings: Settings) -> Share:
     """Tests that do not apply leave their shares unspent, so that the others' stay the same."""
-    total = sum(check.weight + check.reserve for check in CHECKS)
+    total = sum(each.weight + each.reserve for each in CHECKS)
+    return Share(settings.false_alarm, check.weight / total)
+
+
+def checks_for(settings: Settings) -> list[Check]:
     checks = [
-        check(settings, Share(settings.false_alarm, check.weight / total))
-        for check in CHECKS
-        if check.applies_to(settings)
+        each(settings, share_of(each, settings)) for each in CHECKS if each.applies_to(settings)
     ]
     # A baseline knows which structure is the source's nature, so it replaces the notices.
     return [check for check in checks if not (check.advisory and settings.baseline)]

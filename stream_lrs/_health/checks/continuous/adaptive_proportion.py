@@ -40,15 +40,13 @@ class AdaptiveProportion(Check):
     weight = 1 / 8
 
     def prepare(self) -> None:
-        self._block = 1024 if self.settings.bits == 1 else 512
-        self._cutoff = cutoff_for(
-            self._block, self.settings.claim, self.share.of_window(self._block)
-        )
+        self.block = 1024 if self.settings.bits == 1 else 512
+        self._cutoff = cutoff_for(self.block, self.settings.claim, self.share.of_window(self.block))
         self.start_over()
 
     def start_over(self) -> None:
         if self._cutoff is not None:
-            self._counter = ProportionCounter(self.settings.bits, self._block, self._cutoff)
+            self._counter = ProportionCounter(self.settings.bits, self.block, self._cutoff)
 
     @property
     def cutoff(self) -> int | None:
@@ -59,5 +57,5 @@ class AdaptiveProportion(Check):
         count = self._cutoff
         if count is None or (index := self._counter.scan(packed, first, last)) < 0:
             return None
-        message = f"one value came {count:,} times in {self._block:,} samples (cutoff {count:,})"
+        message = f"one value came {count:,} times in {self.block:,} samples (cutoff {count:,})"
         return self.alarm(tape.origin + index + 1, count, count, message)

@@ -1,0 +1,32 @@
+"""The C kit for the board's side of the link. docs/firmware.md describes it."""
+
+from collections.abc import Iterator
+
+_FILES = (
+    "library.properties",
+    "src/stream_lrs.h",
+    "src/stream_lrs_health.c",
+    "src/stream_lrs_framer.c",
+    "examples/AdcNoise/AdcNoise.ino",
+)
+_CONFIG = "src/stream_lrs_config.h"
+
+
+def kit_files(
+    bits: int, repetition_cutoff: int, proportion_window: int, proportion_cutoff: int, remark: str
+) -> Iterator[tuple[str, str]]:
+    """Each file's path and text, in the layout of an Arduino library."""
+    from importlib import resources
+    from string import Template
+
+    folder = resources.files(__name__)
+    for path in _FILES:
+        yield path, folder.joinpath(path).read_text()
+    config = Template(folder.joinpath(f"{_CONFIG}.in").read_text()).substitute(
+        bits=bits,
+        repetition_cutoff=repetition_cutoff,
+        proportion_window=proportion_window,
+        proportion_cutoff=proportion_cutoff,
+        remark=remark,
+    )
+    yield _CONFIG, config

@@ -1,0 +1,142 @@
+"""The restart tests, SP 800-90B 3.1.4: does the source differ from one start to the next?"""
+
+import dataclasses
+import math
+import numbers
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stream_lrs._assess.battery import estimates_of
+from stream_lrs._assess.estimators import most_common_value
+from stream_lrs._assess.iid.ranks import Ranks
+from stream_lrs._assess.iid.results import IidResult
+from stream_lrs._assess.iid.track import run_tests
+from stream_lrs._assess.series import Series
+from stream_lrs._counting.samples import Samples, as_samples
+from stream_lrs._errors import InputError, SettingError
+from stream_lrs._frozen import FrozenMap, plain
+from stream_lrs._validation import checked_bits
+
+SIDE = 1000
+"""The restarts, and the samples of each."""
+
+# Of one row or column, so that a source which meets the claim passes all 2,000 in 99 runs of 100.
+_RISK = 1 - 0.99 ** (1 / (2 * SIDE))
+
+
+@dataclasses.dataclass(frozen=True)
+class Direction:
+    """The samples read restart by restart, or else position by position."""
+
+    min_entropy: float
+    estimates: Mapping[str, float]
+    iid: IidResult | None
+
+
+@dataclasses.dataclass(frozen=True)
+class RestartResult:
+    """docs/validation.md describes each field."""
+
+    passed: bool
+    min_entropy: float | None
+    reason: str | None
+    claim: float
+    sanity_passed: bool
+    greatest_count: int
+    cutoff: int
+    greatest_count_in: str
+    rows: Direction | None = None
+    columns: Direction | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `stream-lrs restart --json` prints."""
+        fields: dict[str, Any] = plain(self)
+        return fields
+
+
+def restart(samples: Samples, bits: int, claim: float, *, iid: bool = False) -> RestartResult:
+    """`samples` are the first 1,000 after each of 1,000 restarts, one restart after another.
+
+    With `iid`, the estimate is that of the most common value, and the rows and the columns must
+    also pass the chi-square and LRS tests.
+    """
+    if not (isinstance(claim, numbers.Real) and 0 < claim <= checked_bits(bits)):
+        raise SettingError(f"claim must be above 0 and at most {bits}, the width, got {claim!r}")
+    values = as_samples(samples, bits)
+    if len(values) != SIDE * SIDE:
+        raise InputError(
+            f"the restart tests take exactly {SIDE * SIDE:,} samples, {SIDE:,} from each of "
+            f"{SIDE:,} restarts; got {len(values):,}"
+        )
+    data = Ranks(values)
+    matrices = (
+        data.ranks.reshape(SIDE, SIDE),
+        np.ascontiguousarray(data.ranks.reshape(SIDE, SIDE).T),
+    )
+    counts = np.array([np.bincount(line).max() for matrix in matrices for line in matrix])
+    is_column, number = divmod(int(counts.argmax()), SIDE)
+    where, greatest = f"{('row', 'column')[is_column]} {number + 1}", int(counts.max())
+    cutoff = sanity_cutoff(claim)
+    result = RestartResult(False, None, None, claim, greatest <= cutoff, greatest, cutoff, where)
+    if data.k == 1:
+        return dataclasses.replace(result, reason="every sample has the same value: it is stuck")
+    if not result.sanity_passed:
+        what = f"sample {number + 1} of every restart" if is_column else f"restart {number + 1}"
+        reason = (
+            f"one value comes {greatest:,} times in {where} ({what}), above the cutoff of {cutoff}"
+        )
+        return dataclasses.replace(result, reason=reason)
+    with ThreadPoolExecutor(2) as pool:
+        rows, columns = pool.map(lambda each: _assess(each.ravel(), data.bits, iid), matrices)
+    reason = _objection("rows", rows, claim) or _objection("columns", columns, claim)
+    lowest = None if reason else min(claim, rows.min_entropy, columns.min_entropy)
+    return dataclasses.replace(
+        result, passed=not reason, min_entropy=lowest, reason=reason, rows=rows, columns=columns
+    )
+
+
+def sanity_cutoff(claim: float) -> int:
+    """The count that a row's commonest value seldom exceeds, for the worst source of the claim.
+
+    That has as many values of the greatest probability as fit, and one with the rest.
+    """
+    p = 2.0**-claim
+    peaks = math.floor(1 / p)
+    tail = 0.0
+    for count in range(SIDE, 0, -1):
+        tail += peaks * _binomial(count, p) + _binomial(count, 1 - peaks * p)
+        if tail > _RISK:
+            return count
+    return 0
+
+
+def _binomial(count: int, p: float) -> float:
+    if not 0 < p < 1:
+        return float(p >= 1 and count == SIDE)
+    ways = math.log(math.comb(SIDE, count))
+    return math.exp(ways + count * math.log(p) + (SIDE - count) * math.log1p(-p))
+
+
+def _assess(ranks: NDArray[np.uint8], bits: int, iid: bool) -> Direction:
+    series = Series(ranks, bits, (2,))
+    if not iid:
+        estimates = estimates_of(series)
+        return Direction(min(estimates.values()), FrozenMap(estimates), None)
+    estimate = most_common_value.min_entropy(series)
+    tests = run_tests(ranks, estimate, with_permutations=False)
+    return Direction(estimate, FrozenMap({"most_common_value": estimate}), tests)
+
+
+def _objection(name: str, direction: Direction, claim: float) -> str | None:
+    if direction.min_entropy < claim / 2:
+        return (
+            f"the {name} have {direction.min_entropy:.6f} bits a sample, less than half of the "
+            f"claim of {claim:g}"
+        )
+    if direction.iid and not direction.iid.passed:
+        return f"the {name} are not IID: {direction.iid.reason}"
+    return None
