@@ -140,7 +140,9 @@ cdef void compare_by_position(
         other = shared[index]
         limit = size - max(index, other)
         # The same two suffixes, one sample on, part where they did before.
-        while known < limit and not (other == follows and known):
+        if other == follows and known:
+            limit = known
+        while known < limit:
             unequal = peek(data, begin + (index + known) * bits)
             unequal ^= peek(data, begin + (other + known) * bits)
             known += whole_samples[trailing_zeros(unequal | (<uint64_t>1) << step)]

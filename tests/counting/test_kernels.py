@@ -84,6 +84,20 @@ def test_the_sort_and_an_automaton_read_on_the_way_agree_on_long_repeats(data, b
     assert comparable(counted) == comparable(suffixes.count(*span_of(samples, bits), alphas))
 
 
+@settings(max_examples=300)
+@given(st.data(), widths)
+def test_short_pieces_beside_a_run_too_long_to_compare_neighbour_by_neighbour(data, bits):
+    run = np.full(8000 // bits, data.draw(st.integers(0, (1 << bits) - 1)), np.uint8)
+    before, after = (data.draw(sample_arrays(bits, 200)) for _ in range(2))
+    samples = np.concatenate([before, run, after])
+    assert by_automaton(samples, bits, [3])[0][0] == len(samples) + 1
+
+
+def test_a_loop_that_follows_a_run_keeps_its_whole_length():
+    samples = np.array([7] * 3000 + [0, 6] * 2000 + [0, 0, 0], np.uint8)
+    assert by_automaton(samples, 3, [3])[3] == (3000, 3002)
+
+
 @pytest.mark.parametrize("length", [2, 3, 34, 35, 36, 5000])
 def test_the_deepest_recursion_of_the_sort(length):
     older, word = [1], [1, 0]
