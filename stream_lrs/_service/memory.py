@@ -13,10 +13,10 @@ from stream_lrs._health.settings import Settings
 CGROUPS = Path("/sys/fs/cgroup")
 OWN_CGROUPS = Path("/proc/self/cgroup")
 
-# Measured on the inputs that cost the automaton most; docs/performance.md has the method.
+# Measured on the inputs that cost the suffix sort most; docs/performance.md has the method.
 _FIXED_BYTES = 70_000_000
-_BYTES_PER_SAMPLE = 96
-_BYTES_PER_SAMPLE_AND_FURTHER_ORDER = 16
+_BYTES_PER_SAMPLE = 32
+_BYTES_PER_SAMPLE_AND_FURTHER_ORDER = 8
 
 _THREAD_STACK_BYTES = 1 << 20
 _M_ARENA_MAX = -8
