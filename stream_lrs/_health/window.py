@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from stream_lrs._health.checks.base import Check
 
 CONTEXT_PARTS = 16
-_MOST_SLOT_BITS = 24
+_CHEAP_SLOT_BITS, _MOST_SLOT_BITS = 20, 24
 _SHORT_TUPLES = 16
 # Once this much of a part has known contexts, later parts have little more to show.
 _LEARNED = 0.98
@@ -115,7 +115,9 @@ class Counted:
 
     @once
     def _favourites(self) -> contexts.Favourites:
-        slot_bits = min(_MOST_SLOT_BITS, (self.samples - 1).bit_length())
+        # Two slots a sample lose fewer guesses to collisions; one must do where memory matters.
+        needed = (self.samples - 1).bit_length()
+        slot_bits = min(_MOST_SLOT_BITS, max(needed, min(needed + 1, _CHEAP_SLOT_BITS)))
         return contexts.Favourites(self._settings.bits, self.stable.w, slot_bits)
 
     @once

@@ -194,6 +194,8 @@ class Intake:
         if (message := shortage(error)) is None:
             log.exception("the monitor's worker died")
             message = f"the monitor stopped: {type(error).__name__}: {error}"
+        elif isinstance(error, MemoryError):
+            error = MemoryError(message)  # numpy's own kind prints no message that it is given.
         else:
             error.args = (message,)
         self._note_error(error if isinstance(error, Exception) else RuntimeError(repr(error)))

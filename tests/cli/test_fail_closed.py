@@ -226,13 +226,15 @@ def test_without_a_reader_the_run_ends_unless_something_else_listens(tmp_path, w
 
 def test_running_out_of_memory_shuts_the_gate_with_a_status_that_restarts(tmp_path):
     with open(tmp_path / "out", "wb") as out:
-        monitor = Running("monitor", "--pipe", "--json", "--quiet", events="stderr", stdout=out)
+        # A stuck window of the default size can be counted in memory that is already held.
+        flags = ["--pipe", "--json", "--quiet", "--window=2^22"]
+        monitor = Running("monitor", *flags, events="stderr", stdout=out)
     with monitor:
         monitor.send(GOOD)
         eventually(lambda: (tmp_path / "out").stat().st_size == len(GOOD))
         resource.prlimit(monitor.process.pid, resource.RLIMIT_AS, (1 << 20, 1 << 20))
         with contextlib.suppress(BrokenPipeError):
-            monitor.send(bytes(1 << 17) + good_bytes(1 << 19, seed=1))
+            monitor.send(bytes(1 << 19) + good_bytes(1 << 20, seed=1))
         said = monitor.process.stderr.read().decode()
         assert (monitor.process.wait(), (tmp_path / "out").read_bytes()) == (3, GOOD)
     assert said.splitlines()[-1].startswith("stream-lrs: out of memory")

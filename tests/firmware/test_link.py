@@ -74,11 +74,8 @@ def test_of_10_000_link_faults_every_loss_is_counted_and_no_damage_passes(on_the
 
 def test_the_documented_example():
     body = bytes.fromhex("17 08 2a 00000000 01 00 ff")
-    wire = (
-        bytes.fromhex("04 17 08 2a 01 01 01 02 01 06 ff")
-        + zlib.crc32(body).to_bytes(4, "little")
-        + b"\0"
-    )
+    wire = bytes.fromhex("04 17 08 2a 01 01 01 02 01 06 ff db ab 56 d9 00")
+    assert wire[-5:-1] == zlib.crc32(body).to_bytes(4, "little")
     assert decode(wire, format="framed") == [b"\1\0\xff"]
     assert wire.hex(" ") in (Path(__file__).parents[2] / "docs/firmware.md").read_text()
 

@@ -93,7 +93,7 @@ def test_a_worker_that_dies_shows_as_failed(fifo, monkeypatch):
     with CheckedReader(path, on_event=heard.append, **SMALL) as reader:
         write(GOOD[:WINDOW_BYTES])
         assert reader.read(10) == GOOD[:10]
-        monkeypatch.setattr(window, "examine", lambda *_: 1 / 0)
+        monkeypatch.setattr(window, "examine", lambda *_, **__: 1 / 0)
         write(GOOD[WINDOW_BYTES:])
         with pytest.raises(HealthError, match="division"):
             reader.read(2 * WINDOW_BYTES)
@@ -163,10 +163,10 @@ def test_the_loop_runs_while_a_window_is_examined(fifo, monkeypatch):
     path, write = fifo
     examining, loop_ran, examine = threading.Event(), threading.Event(), window.examine
 
-    def examine_once_the_loop_has_run(*args):
+    def examine_once_the_loop_has_run(*args, **keywords):
         examining.set()
         assert loop_ran.wait(20)
-        return examine(*args)
+        return examine(*args, **keywords)
 
     monkeypatch.setattr(window, "examine", examine_once_the_loop_has_run)
 
@@ -327,7 +327,7 @@ def test_a_verdict_lapses_while_the_worker_hangs(fifo, monkeypatch):
     with BackgroundMonitor(path, options, on_event=heard.append, **SMALL) as monitor:
         write(GOOD[:WINDOW_BYTES])
         assert monitor.wait_until_healthy()
-        monkeypatch.setattr(window, "examine", lambda *args: release.wait() and examine(*args))
+        monkeypatch.setattr(window, "examine", lambda *a, **k: release.wait() and examine(*a, **k))
         write(GOOD[WINDOW_BYTES : 2 * WINDOW_BYTES])
         try:
             eventually(lambda: heard[-1].event == "restart")
