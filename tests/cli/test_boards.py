@@ -61,6 +61,7 @@ def test_the_same_bits_in_every_format_give_the_same_estimate(tmp_path, capsys):
     assert results == [results[0]] * len(files)
 
 
+@pytest.mark.slow
 def test_every_board_is_healthy_until_its_planted_fault_under_the_suggested_command():
     def rehearse(name):
         fault = ["--fault", "stuck", "--fault-after", "2.5", "--rate", "160k", "--bytes", "64k"]

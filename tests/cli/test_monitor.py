@@ -39,6 +39,7 @@ def test_plain_lines_say_what_fired_where_and_why():
     assert "\x1b" not in output
 
 
+@pytest.mark.slow
 def test_a_lasting_fault_is_a_few_lines():
     result = run("monitor", "--window", 1024, stdin=bytes(100_000))
     assert result.returncode == 1

@@ -14,6 +14,8 @@ from streams import alarms, all_events, windows
 from firmware_bridge import Options
 from stream_lrs import BackgroundMonitor, Monitor, SettingError
 
+pytestmark = pytest.mark.slow
+
 W = 1 << 20
 # Of `multiplier(1.82)`. Every later release must read it as it is.
 VERSION_1 = Path(__file__).with_name("baseline-v1.json")

@@ -119,6 +119,7 @@ def test_a_live_board_needs_no_length():
     assert (result["samples"], result["findings"]) == (1 << 20, [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "content", [bytes(300), reported.quiet_hum(np.random.default_rng(1))], ids=len
 )

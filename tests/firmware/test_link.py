@@ -44,6 +44,7 @@ def spoiled(random, frame):
     ][kind]
 
 
+@pytest.mark.slow
 def test_of_10_000_link_faults_every_loss_is_counted_and_no_damage_passes(on_the_host):
     random, bits, a_frame = np.random.default_rng(1), 7, 109
     runs = [

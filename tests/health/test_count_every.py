@@ -40,6 +40,7 @@ def test_which_windows_are_counted(threads):
         assert not any(getattr(skipped, name) for name in skipped.lacks)
 
 
+@pytest.mark.slow
 def test_the_command_its_config_key_and_its_plot(tmp_path):
     (tmp_path / "config").write_text("count-every = 3\nwindow = 8192\n")
     flags = ["--config", tmp_path / "config", "--log", tmp_path / "log"]

@@ -31,6 +31,7 @@ class Gated:
         self.output += self.gate.finish(input_ended=input_ended)
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(st.data(), st.sampled_from([(True, 1), (True, 4), (False, 8)]), st.integers(1024, 1300))
 def test_a_byte_passes_if_a_healthy_window_holds_it_and_no_failed_one_does(data, form, window):

@@ -18,6 +18,7 @@ def spans(events):
     return [(event.start, event.offset) for event in windows(events)]
 
 
+@pytest.mark.slow
 @settings(max_examples=120)
 @given(st.data(), widths, st.integers(1024, 1500), st.integers(100, 1024), st.integers(1, 3))
 def test_any_chunking_and_any_threads_give_the_same_events(data, bits, window, step, threads):

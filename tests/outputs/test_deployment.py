@@ -18,6 +18,8 @@ from streams import good_bytes
 from stream_lrs import BackgroundMonitor
 from stream_lrs._outputs.systemd import Notifier
 
+pytestmark = pytest.mark.slow
+
 DEPLOY = Path(__file__).parents[2] / "deploy"
 SMALL = ["--window", 8192, "--json"]
 

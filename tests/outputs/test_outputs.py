@@ -169,6 +169,7 @@ def test_the_lowest_point_of_each_order_is_its_theta_hat():
         assert 2 ** -min(lines[f"order {alpha}"].get_ydata()) == pytest.approx(order.theta_hat)
 
 
+@pytest.mark.slow
 def test_plot_tells_a_log_from_a_capture(tmp_path):
     (tmp_path / "capture").write_bytes(GOOD)
     for source, words in ((LOG_VERSION_1, "over time"), (tmp_path / "capture", "tuple length")):

@@ -10,6 +10,7 @@ from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
+import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
@@ -18,6 +19,8 @@ from firmware_bridge import Data, End, Gap, Options, Stalled
 from stream_lrs._service import bulletin, intake
 from stream_lrs._service.delivery import outlet
 from stream_lrs._service.worker import Worker
+
+pytestmark = pytest.mark.slow
 
 WINDOW = 4096
 TIMEOUT = 60

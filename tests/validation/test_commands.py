@@ -94,6 +94,7 @@ def test_restarts_that_repeat_each_other_fail_on_the_rows():
     assert "the rows have" in result.reason
 
 
+@pytest.mark.slow
 def test_a_folder_with_a_file_for_each_restart(tmp_path):
     matrix = good(1, 1000 * 1008).reshape(1000, -1)
     for number, row in enumerate(matrix):
