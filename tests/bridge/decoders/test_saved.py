@@ -293,6 +293,6 @@ def test_compression_around_any_format(loaded, pack):
     assert loaded(pack(lines(DATA).encode())).samples == DATA
     assert loaded(pack(wav(DATA, 1)), format="wav").samples == DATA
     assert loaded(pack(bytes(5_000_000)), format="samples").samples == bytes(5_000_000)
-    as_it_is = loaded(pack(DATA), format="packed")
-    assert as_it_is.samples == bits_of(pack(DATA))
+    as_it_is = loaded(container := pack(DATA), format="packed")
+    assert as_it_is.samples == bits_of(container)
     assert "own bytes" in as_it_is.notes[0]
