@@ -93,8 +93,9 @@ def test_conditioning(public_data):
     for theirs in recorded(public_data, "conditioning")["cases"]:
         sizes = (theirs[key] for key in ("n_in", "n_out", "nw", "h_in"))
         ours = stream_lrs.conditioning(*sizes, h_prime=theirs["h_prime"]).to_dict()
-        keys = ("vetted", "output_entropy", "h_out", "minus_log2_epsilon")
-        assert {key: ours[key] for key in keys} == close({key: theirs[key] for key in keys})
+        for key in ("output_entropy", "h_out", "minus_log2_epsilon"):
+            assert ours[key] == (None if theirs[key] is None else close(theirs[key]))
+        assert ours["vetted"] == theirs["vetted"]
         assert ours["full_entropy"] == theirs["full_entropy_note"]
 
 
