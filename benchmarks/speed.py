@@ -4,6 +4,7 @@ Each figure is the median of repeats that alternate between us and the peer. Run
 """
 
 import argparse
+import compileall
 import contextlib
 import functools
 import os
@@ -19,8 +20,8 @@ import numpy as np
 from numpy.typing import NDArray
 from processes import STREAM_LRS, usage
 
+import firmware_bridge
 import stream_lrs
-from firmware_bridge import Emulator
 from stream_lrs._health.settings import checked_settings
 from stream_lrs._service.memory import worst_case_bytes
 
@@ -256,7 +257,7 @@ def worst_memory(args: argparse.Namespace) -> None:
 def idle(args: argparse.Namespace) -> None:
     table("work", "cost")
     with (
-        Emulator("serial", RANDOM.bytes, rate=400_000) as board,
+        firmware_bridge.Emulator("serial", RANDOM.bytes, rate=400_000) as board,
         subprocess.Popen([STREAM_LRS, "monitor", board.address], stdout=subprocess.PIPE) as process,
     ):
         time.sleep(3)
@@ -289,6 +290,9 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--data", type=Path, default=Path(__file__).parents[2] / "shared/data")
     args = parser.parse_args()
+    # As an install does. Under PYTHONDONTWRITEBYTECODE, a clone would compile itself in each run.
+    for package in (stream_lrs, firmware_bridge):
+        compileall.compile_dir(package.__path__[0], quiet=1)
     for name in args.only:
         parts[name](args)
 

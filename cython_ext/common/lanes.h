@@ -43,6 +43,9 @@ TARGET static inline int NAMED(any)(WORDS words) {
 TARGET static inline uint32_t NAMED(sum_lanes)(const TALLIES *lanes) {
 #ifdef LRS_NEON
     return vaddlvq_u8((uint8x16_t)*lanes);
+#elif VECTOR_BYTES == 32
+    WORDS sums = (WORDS)_mm256_sad_epu8((__m256i)*lanes, _mm256_setzero_si256());
+    return (uint32_t)(sums[0] + sums[1] + sums[2] + sums[3]);
 #else
     WORDS words = (WORDS)*lanes;
     uint64_t sum = 0;

@@ -3,8 +3,11 @@
 import numpy as np
 
 from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.string cimport memset
 
-from bitstream cimport PADDING, check_span, load_word, low_bits, store_word, unpack_into
+from bitstream cimport (
+    PADDING, check_span, leading_zeros, load_word, low_bits, store_word, unpack_into
+)
 
 PADDING_BYTES = PADDING
 
@@ -49,6 +52,37 @@ def write_samples(uint8_t[::1] packed, int bits, int64_t start, const uint8_t[::
             index += 1
     if seen & ~(low_bits(bits) * 0x0101010101010101ULL):
         raise ValueError("a sample is wider than bits")
+
+
+def renumbered(const uint8_t[::1] packed, int bits, int64_t start, int64_t stop):
+    """(packed, bits) of samples [start, stop) with their values numbered from 0.
+
+    None if that is no narrower.
+    """
+    cdef uint8_t numbers[256]
+    cdef uint8_t[::1] samples = unpack(packed, bits, start, stop)
+    cdef size_t index, values = 0, count = samples.shape[0]
+    cdef uint64_t eight
+    cdef int lane
+    memset(numbers, 0, sizeof(numbers))
+    with nogil:
+        for index in range(count // 8):
+            eight = load_word(&samples[8 * index])
+            for lane in range(8):
+                numbers[eight >> 8 * lane & 255] = 1
+        for index in range(count - count % 8, count):
+            numbers[samples[index]] = 1
+        for index in range(256):
+            numbers[index], values = values, values + numbers[index]
+    cdef int narrower = 64 - leading_zeros(max(values, <size_t>2) - 1)
+    if narrower >= bits:
+        return None
+    with nogil:
+        for index in range(count):
+            samples[index] = numbers[samples[index]]
+    target = np.zeros((count * narrower + 7) // 8 + PADDING, np.uint8)
+    write_samples(target, narrower, 0, samples)
+    return target, narrower
 
 
 def write_msb_first(uint8_t[::1] packed, int64_t start_byte, const uint8_t[::1] stream):

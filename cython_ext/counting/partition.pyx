@@ -17,8 +17,8 @@ from libc.stdlib cimport calloc, free, malloc, realloc
 from libc.string cimport memset
 
 from bitstream cimport (
-    CACHE_LINE, PEEK_BITS, check_span, leading_zeros, line_aligned, load_word, low_bits, peek,
-    prefetch, trailing_zeros
+    CACHE_LINE, PEEK_BITS, check_span, count_ones, leading_zeros, line_aligned, load_word, low_bits,
+    peek, prefetch, trailing_zeros
 )
 from counting cimport COMMON, MAX_SAMPLES, checked_orders, choose
 
@@ -27,12 +27,15 @@ cdef extern from * nogil:
     """
     #include <stdint.h>
     typedef struct { uint64_t squares; uint32_t largest; } lrs_table_summary;
+    static uint8_t lrs_places[256][8];
     #define LRS_LOOPS "partition_loops.h"
     #include "levels.h"
     """
     ctypedef struct TableSummary "lrs_table_summary":
         uint64_t squares
         uint32_t largest
+
+    uint8_t places "lrs_places"[256][8]
 
     void gather_keys "LRS_AT_LEVEL(gather_keys)"(
         uint32_t *, const uint8_t *, const uint32_t *, size_t, uint32_t
@@ -45,11 +48,25 @@ cdef extern from * nogil:
         const uint16_t *, size_t, int, int, uint8_t *, uint32_t *
     ) noexcept
 
+cdef extern from "pages.h" nogil:
+    void prefer_huge_pages "lrs_prefer_huge_pages"(void *block, size_t size) noexcept
+
 include "levels.pxi"
 include "partition_job.pxi"
 include "partition_tables.pxi"
 include "partition_split.pxi"
 include "partition_compare.pxi"
+
+
+cdef void list_places() noexcept:
+    """For each byte, where its ones are."""
+    cdef int byte, place
+    for byte in range(256):
+        for place in range(8):
+            places[byte][count_ones(byte & low_bits(place))] = place
+
+
+list_places()
 
 
 def count(const uint8_t[::1] packed, int bits, int64_t start, int64_t stop, alphas):
@@ -74,6 +91,7 @@ def count(const uint8_t[::1] packed, int bits, int64_t start, int64_t stop, alph
     try:
         if scratch == NULL or job.totals == NULL or job.positions[0] == NULL:
             raise MemoryError()
+        prefer_huge_pages(job.positions[0], samples * 2 * sizeof(uint32_t))
         job.scratch = <Scratch *>line_aligned(scratch)
         job.positions[1] = job.positions[0] + samples
         job.split_cells = <uint8_t *>(job.positions[1] + samples)

@@ -4,17 +4,26 @@
 TARGET static void NAMED(gather_keys)(uint32_t *restrict keys, const uint8_t *data,
                                       const uint32_t *positions, size_t count, uint32_t depth) {
     size_t index = 0;
-#if VECTOR_BYTES > 16
+#if VECTOR_BYTES == 64
     typedef uint32_t lanes __attribute__((vector_size(VECTOR_BYTES), aligned(1), may_alias));
     for (; index + VECTOR_BYTES / 4 <= count; index += VECTOR_BYTES / 4) {
         lanes bit = *(const lanes *)(positions + index) + depth;
-#if VECTOR_BYTES == 64
         lanes word = (lanes)_mm512_i32gather_epi32((__m512i)(bit >> 3), data, 1);
-#else
-        lanes word = (lanes)_mm256_i32gather_epi32((const int *)data, (__m256i)(bit >> 3), 1);
-#endif
         __builtin_prefetch(positions + index + 256);
         *(lanes *)(keys + index) = word >> (bit & 7);
+    }
+#elif VECTOR_BYTES == 32
+    /* On Zen 3 this is quicker than AVX2's own gather. */
+    typedef uint32_t lanes __attribute__((vector_size(VECTOR_BYTES), aligned(1), may_alias));
+    for (; index + 8 <= count; index += 8) {
+        __m256i words = _mm256_setzero_si256();
+#define FETCH(lane)                                                                          \
+    words = _mm256_blend_epi32(words, _mm256_broadcastd_epi32(_mm_loadu_si32(                \
+        data + (((size_t)positions[index + lane] + depth) >> 3))), 1 << lane)
+        FETCH(0), FETCH(1), FETCH(2), FETCH(3), FETCH(4), FETCH(5), FETCH(6), FETCH(7);
+#undef FETCH
+        __builtin_prefetch(positions + index + 256);
+        *(lanes *)(keys + index) = (lanes)words >> ((*(const lanes *)(positions + index) + depth) & 7);
     }
 #endif
     for (; index < count; index++) {
@@ -39,6 +48,20 @@ TARGET static size_t NAMED(list_nonzero)(uint16_t *restrict indices, const uint1
         unsigned set = vaddv_u16(vand_u16(vtst_u16(four, four), weights));
         lrs_store_word((uint8_t *)(indices + listed), places[set & 15] + index * 0x1000100010001u);
         listed += set >> 4;
+    }
+#elif VECTOR_BYTES == 32
+    /* Eight values at a time: a table gives the places of those that are set, side by side. */
+    __m128i numbers = _mm_setzero_si128();
+    for (; index + 32 <= count; index += 32) {
+        const SHORTS *pair = (const SHORTS *)(values + index);
+        __m256i zeros = _mm256_packs_epi16((__m256i)(pair[0] == 0), (__m256i)(pair[1] == 0));
+        uint32_t set = ~(uint32_t)_mm256_movemask_epi8(_mm256_permute4x64_epi64(zeros, 0xd8));
+        for (int turn = 0; turn < 4; turn++, set >>= 8) {
+            __m128i places = _mm_cvtepu8_epi16(_mm_loadl_epi64((const __m128i *)lrs_places[set & 255]));
+            _mm_storeu_si128((__m128i *)(indices + listed), _mm_add_epi16(places, numbers));
+            listed += (size_t)__builtin_popcount(set & 255);
+            numbers = _mm_add_epi16(numbers, _mm_set1_epi16(8));
+        }
     }
 #elif VECTOR_BYTES == 64
     __m512i numbers = _mm512_set_epi32(15, 14, 13, 12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1, 0);

@@ -7,6 +7,8 @@
 cdef enum:
     MOST_KINDS = 1 << 14
 
+cdef uint64_t SCATTER = 0x9E3779B97F4A7C15ULL
+
 cdef struct Stretch:
     const void *start
     uint64_t key
@@ -31,15 +33,24 @@ cdef inline void rewind(Buckets buckets, bint to_ends) noexcept nogil:
 
 
 cdef int32_t list_valleys(const symbol_t *text, int32_t size, int32_t *end) noexcept nogil:
-    """Their positions go just before `end`, in rising order. One more entry may be overwritten."""
-    cdef int32_t position, count = 0
-    cdef bint rises = False, rose
-    for position in range(size - 1, 0, -1):
-        rose = text[position - 1] < text[position] + rises
-        (end - 1 - count)[0] = position
-        count += rises & (not rose)
-        rises = rose
-    return count
+    """Their positions go just before `end`, in rising order."""
+    cdef int32_t *place = end
+    cdef size_t stop = size, count, back
+    cdef uint64_t rises = 0, valleys
+    while stop > 1:
+        # Bit i stands for position stop - 1 - i, and the top one carries over.
+        count, rises = min(stop - 1, <size_t>63), rises >> 63
+        valleys = rises
+        for back in range(1, count + 1):
+            rises = text[stop - 1 - back] < text[stop - back] + rises
+            valleys |= rises << back
+        rises, valleys = valleys, valleys & ~(valleys >> 1) & low_bits(count)
+        while valleys:
+            place -= 1
+            place[0] = stop - 1 - trailing_zeros(valleys)
+            valleys &= valleys - 1
+        stop -= count
+    return end - place
 
 
 cdef int induce(
@@ -118,6 +129,15 @@ cdef inline bint are_equal(const symbol_t *one, const symbol_t *other, int32_t s
     return True
 
 
+cdef inline uint64_t key_of(const uint8_t *start, size_t size) noexcept nogil:
+    """Up to 8 bytes are their own key. It reads up to 7 more."""
+    cdef uint64_t key = 0
+    while size > 8:
+        key = (key + load_word(start) + 1) * SCATTER
+        key, start, size = key ^ key >> 32, start + 8, size - 8
+    return key + (load_word(start) & ~(<uint64_t>0) >> 8 * (8 - size))
+
+
 cdef int32_t rank_few_stretches(
     const symbol_t *text, int32_t size, int32_t *order, const int32_t *valleys, int32_t count
 ) except -1 nogil:
@@ -127,7 +147,8 @@ cdef int32_t rank_few_stretches(
     """
     cdef int32_t *numbers = order + size - count
     cdef int32_t most = min(<int32_t>MOST_KINDS, count // 8), kinds = 0, index, kind, length, at
-    cdef size_t slot, slots = (<size_t>1) << (66 - leading_zeros(most | 1)), budget = size // 16
+    cdef int slot_bits = 66 - leading_zeros(most | 1)
+    cdef size_t slot, slots = (<size_t>1) << slot_bits, budget = size // 16
     cdef uint64_t key
     cdef size_t room = (most + 1) * sizeof(Stretch) + slots * sizeof(uint16_t)
     cdef Stretch *found = <Stretch *>allocate(room)
@@ -136,14 +157,14 @@ cdef int32_t rank_few_stretches(
     memset(table, 0, slots * sizeof(uint16_t))
     for index in range(count - 1):
         start, length = text + valleys[index], valleys[index + 1] - valleys[index] + 1
-        key = 0
-        for at in range(length):
-            key = (key << 7 | key >> 57) + start[at] + 1
-        slot = (key * 0x9E3779B97F4A7C15ULL >> 40) & (slots - 1)
+        key = key_of(<const uint8_t *>start, length * sizeof(symbol_t))
+        slot = (key + length) * SCATTER >> 64 - slot_bits
         while table[slot] and budget:
             kind = table[slot] - 1
             if found[kind].key == key and found[kind].length == length:
-                if are_equal(start, <const symbol_t *>found[kind].start, length):
+                if length * sizeof(symbol_t) <= 8 or not memcmp(
+                    start, found[kind].start, length * sizeof(symbol_t)
+                ):
                     break
             slot, budget = (slot + 1) & (slots - 1), budget - 1
         if not budget or (not table[slot] and kinds == most):
@@ -184,32 +205,52 @@ cdef int compare_stretches(const void *first, const void *second) noexcept nogil
     return other.length - one.length
 
 
+cdef int32_t sort_valleys(
+    const symbol_t *text, int32_t size, int32_t *order, Buckets buckets
+) except -1 nogil:
+    """Leaves them at the start of `order`, and returns how many there are."""
+    cdef int32_t index, ranks, count = list_valleys(text, size, order + size)
+    if count == 0:
+        return 0
+    cdef int32_t *valleys = <int32_t *>allocate(count * sizeof(int32_t))
+    cdef int32_t *shorter = order + size - count
+    cdef uint8_t *narrow = <uint8_t *>shorter
+    try:
+        memcpy(valleys, shorter, count * sizeof(int32_t))
+        ranks = rank_few_stretches(text, size, order, valleys, count)
+        if not ranks:
+            ranks = rank_stretches(text, size, order, buckets, valleys, count)
+        if ranks == count:
+            for index in range(count):
+                order[shorter[index]] = index
+        elif ranks > 256:
+            sort_suffixes(shorter, count, order, ranks)
+        else:
+            # A quarter of the size misses the cache less often.
+            for index in range(count):
+                narrow[index] = shorter[index]
+            sort_suffixes(narrow, count, order, ranks)
+        for index in range(count):
+            order[index] = valleys[order[index]]
+        return count
+    finally:
+        free(valleys)
+
+
 cdef int sort_suffixes(
     const symbol_t *text, int32_t size, int32_t *order, int32_t alphabet
 ) except -1 nogil:
-    """`size` is at least 2."""
-    cdef int32_t index, position, ranks, count = list_valleys(text, size, order + size)
-    cdef int32_t *valleys = <int32_t *>allocate((count + 2 * alphabet + 1) * sizeof(int32_t))
-    cdef Buckets buckets = Buckets(alphabet, valleys + count, valleys + count + alphabet + 1)
-    cdef int32_t *shorter = order + size - count
+    """`size` is at least 2, and 8 readable bytes follow the text."""
+    cdef int32_t index, position, count
+    cdef int32_t *starts = <int32_t *>allocate((2 * alphabet + 1) * sizeof(int32_t))
+    cdef Buckets buckets = Buckets(alphabet, starts, starts + alphabet + 1)
     try:
-        memcpy(valleys, shorter, count * sizeof(int32_t))
-        memset(buckets.starts, 0, (alphabet + 1) * sizeof(int32_t))
+        memset(starts, 0, (alphabet + 1) * sizeof(int32_t))
         for index in range(size):
-            buckets.starts[text[index] + 1] += 1
+            starts[text[index] + 1] += 1
         for index in range(alphabet):
-            buckets.starts[index + 1] += buckets.starts[index]
-        if count:
-            ranks = rank_few_stretches(text, size, order, valleys, count)
-            if not ranks:
-                ranks = rank_stretches(text, size, order, buckets, valleys, count)
-            if ranks < count:
-                sort_suffixes(shorter, count, order, ranks)
-            else:
-                for index in range(count):
-                    order[shorter[index]] = index
-        for index in range(count):
-            order[index] = valleys[order[index]]
+            starts[index + 1] += starts[index]
+        count = sort_valleys(text, size, order, buckets)
         memset(order + count, 0, (size - count) * sizeof(int32_t))
         rewind(buckets, True)
         for index in range(count - 1, -1, -1):
@@ -218,4 +259,4 @@ cdef int sort_suffixes(
             order[buckets.cursors[text[position]]] = position
         return induce(text, size, order, buckets)
     finally:
-        free(valleys)
+        free(starts)

@@ -10,6 +10,10 @@ from libc.stdlib cimport calloc, free
 
 from bitstream cimport check_span, low_bits, mix, peek, prefetch
 
+
+cdef extern from "pages.h" nogil:
+    void prefer_huge_pages "lrs_prefer_huge_pages"(void *block, size_t size) noexcept
+
 cdef uint64_t BASE = 0x9E3779B97F4A7C15ULL
 
 cdef enum:
@@ -44,6 +48,8 @@ cdef class Favourites:
         self.followers = <Follower *>calloc(1 << slot_bits, sizeof(Follower))
         if self.contexts == NULL or self.followers == NULL:
             raise MemoryError()
+        prefer_huge_pages(self.contexts, sizeof(Context) << slot_bits)
+        prefer_huge_pages(self.followers, sizeof(Follower) << slot_bits)
 
     def __dealloc__(self):
         free(self.contexts)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_lrs._counting.tape import Span
-from stream_lrs._kernels.counting import partition, suffixes
+from stream_lrs._kernels.counting import packing, partition, suffixes
 from stream_lrs._kernels.counting.automaton import Automaton
 
 COMMON = 35
@@ -81,8 +81,12 @@ class IncrementalCounter:
 def count_span(span: Span, alphas: Sequence[int]) -> OverlappingCounts:
     """Count by partition where that is quick, else by sorting. The result is the same."""
     higher_orders = _higher_orders(alphas)
-    counted = partition.count(*span, higher_orders) or suffixes.count(*span, higher_orders)
-    return _from_kernel(span.stop - span.start, higher_orders, *counted)
+    samples = span.stop - span.start
+    counted = partition.count(*span, higher_orders)
+    # Counts do not depend on what the values are called, and a quiet ADC uses few of its own.
+    if counted is None and span.bits > 1 and (narrower := packing.renumbered(*span)):
+        return count_span(Span(*narrower, 0, samples), alphas)
+    return _from_kernel(samples, higher_orders, *(counted or suffixes.count(*span, higher_orders)))
 
 
 def _higher_orders(alphas: Sequence[int]) -> list[int]:

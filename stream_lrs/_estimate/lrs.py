@@ -56,7 +56,9 @@ def _greatest_power_sum(counts: TupleCounts, alpha: int, v: int) -> tuple[float,
     def at_most(block: slice) -> float:
         longest = block.stop - 1
         choices = math.comb(max(counts.tuples(longest), alpha), alpha)
-        return float(min(1.0, float(found_in(block).max()) / choices) ** (1 / longest))
+        # Overlapping counts never rise with the length.
+        most = found_in(block)[0] if counts.overlapping else found_in(block).max()
+        return float(min(1.0, float(most) / choices) ** (1 / longest))
 
     blocks = length_blocks(u, v + 1)
     # A loop has a million lengths, of which few blocks can hold the greatest.

@@ -30,6 +30,8 @@ _CHEAP_SLOT_BITS, _MOST_SLOT_BITS = 20, 24
 _SHORT_TUPLES = 16
 # Once this much of a part has known contexts, later parts have little more to show.
 _LEARNED = 0.98
+# The same where contexts that share a slot keep it lower, and it has stopped rising.
+_NEARLY_LEARNED = 0.9
 _NEED_COUNTS = (
     "stable_min_entropy",
     "theta_hat",
@@ -127,11 +129,12 @@ class Counted:
         rate = max(2.0**-bits, *(score.rate for score in scores))
         # Long contexts are slow to try, so only where they agree more often than that.
         if self.stable.w >= tuple_length(bits) and self.stable.least_ratio > rate:
-            part = -(-self.samples // CONTEXT_PARTS)
+            part, before = -(-self.samples // CONTEXT_PARTS), 0
             for hits, guesses in self.context_guesses():
                 rate = max(rate, hits / part)
-                if guesses >= _LEARNED * part:
+                if guesses >= (_LEARNED if guesses > before else _NEARLY_LEARNED) * part:
                     break
+                before = guesses
         return entropy_of(rate)
 
     @once

@@ -7,7 +7,8 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from inputs import chunks_of, orders, sample_arrays, span_of, widths
 
-from stream_lrs._kernels.counting import partition, suffixes
+from stream_lrs._counting.counts import count_span
+from stream_lrs._kernels.counting import packing, partition, suffixes
 from stream_lrs._kernels.counting.automaton import Automaton
 
 higher_orders = orders.map(lambda alphas: [alpha for alpha in alphas if alpha > 2])
@@ -34,7 +35,8 @@ def by_automaton(samples, bits, alphas):
     automaton = Automaton(bits, alphas)
     automaton.extend(samples)
     counted = comparable(automaton.counts())
-    if len(samples) > 1:
+    for level in suffixes.LEVELS if len(samples) > 1 else ():
+        suffixes.use_level(level)
         assert counted == comparable(suffixes.count(*span_of(samples, bits, 3), alphas))
     return counted
 
@@ -91,6 +93,45 @@ def test_short_pieces_beside_a_run_too_long_to_compare_neighbour_by_neighbour(da
     before, after = (data.draw(sample_arrays(bits, 200)) for _ in range(2))
     samples = np.concatenate([before, run, after])
     assert by_automaton(samples, bits, [3])[0][0] == len(samples) + 1
+
+
+@settings(max_examples=500)
+@given(st.lists(st.tuples(st.integers(0, 1), st.integers(1, 70)), max_size=6), higher_orders)
+def test_runs_of_bits_on_both_sides_of_a_word_boundary(runs, alphas):
+    samples = np.array([bit for bit, length in runs for _ in range(length)], np.uint8)
+    assert by_automaton(samples, 1, alphas) == brute_force(samples, alphas)
+
+
+@settings(max_examples=60)
+@given(st.data(), higher_orders)
+def test_long_mixtures_of_bits(data, alphas):
+    samples = data.draw(sample_arrays(1, 20_000))
+    assert by_automaton(samples, 1, alphas)[0][0] == len(samples) + 1
+
+
+@settings(max_examples=200)
+@given(st.data(), widths, st.integers(0, 20))
+def test_renumbering_gives_each_value_its_rank_in_the_fewest_bits(data, bits, before):
+    samples = data.draw(sample_arrays(bits, 30))
+    values = sorted(set(samples.tolist()))
+    needed = max(1, (len(values) - 1).bit_length())
+    narrower = packing.renumbered(*span_of(samples, bits, before))
+    if needed == bits:
+        assert narrower is None
+    else:
+        assert narrower[1] == needed
+        ranks = packing.unpack(*narrower, 0, len(samples))
+        assert ranks.tolist() == [values.index(each) for each in samples.tolist()]
+
+
+@pytest.mark.parametrize("values", [1, 2, 3, 11, 129])
+def test_wide_samples_with_few_values_are_counted_exactly(values):
+    random = np.random.default_rng(values)
+    block = random.permutation(256)[random.integers(0, values, 9000)].astype(np.uint8)
+    samples = np.resize(block, 30_000)
+    counts = count_span(span_of(samples, 8, 5), [2, 4])
+    counted = counts.most_common, counts.pairs, counts.collisions[4][None], *counts.repeat_offsets
+    assert comparable(counted) == by_automaton(samples, 8, [4])
 
 
 def test_a_loop_that_follows_a_run_keeps_its_whole_length():
