@@ -89,6 +89,19 @@ def test_lost_bytes_are_named_at_any_alignment(shift):
     assert "flow control" in alarm.cause
 
 
+@pytest.mark.parametrize("p", [0.3, 0.62, 0.7, 0.9])
+def test_words_that_bias_makes_common_are_put_down_to_the_bias(p):
+    found = alarms(Monitor().feed(packed(sources.biased, p)))
+    for test in {"repeated_word", *found.keys() & {"byte_value"}}:
+        assert found[test].cause.startswith("the bias of the bits")
+
+
+@pytest.mark.parametrize("share", [1e-3, 0.1, 0.3])
+def test_zero_words_that_bias_the_stream_keep_their_own_cause(share):
+    found = alarms(Monitor().feed(packed(sources.constant_words, share, 32)))
+    assert found["repeated_word"].cause.startswith("a register that is read before it is ready")
+
+
 @pytest.mark.parametrize("wording", ["bit 17 of each 32", "0x11, 0x13"])
 def test_lsb_first_does_not_change_the_names(wording):
     stream = next(value[1] for key, value in STRUCTURES.items() if wording in key)

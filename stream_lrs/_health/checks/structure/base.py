@@ -5,8 +5,10 @@ that of raw noise is. Under a claim of less than 0.9 of the width they therefore
 and what they find is a notice.
 """
 
+from stream_lrs._counting.tape import Span
 from stream_lrs._health.checks.base import Check, Finding
 from stream_lrs._health.settings import DEFAULT_CLAIM_PER_BIT
+from stream_lrs._kernels.health.words import ones_by_position
 from stream_lrs.events import Notice
 
 
@@ -27,6 +29,15 @@ class StructureCheck(Check):
         A guess at j of a sample's b bits covers 2^(b - j) values, each of probability at most p.
         """
         return float(2.0 ** (samples * (self.settings.bits - self.tested_claim) - guessed_bits))
+
+    def cause_of_excess(self, span: Span, rate: float, size: int) -> str:
+        """Heavy bias makes some words of `size` bits too common as well, and then comes first."""
+        packed, bits, first, last = span
+        ones = int(ones_by_position(packed, first * bits, last * bits).sum())
+        lean = 0.5 + abs(ones / ((last - first) * bits) - 0.5)
+        if lean > self.chance_of(1, 1) and rate < 2 * lean**size:
+            return f"the bias of the bits, which is enough to explain it; or else {self.cause}"
+        return self.cause
 
     def finding(
         self, offset: int, value: float, cutoff: float, message: str, cause: str | None = None

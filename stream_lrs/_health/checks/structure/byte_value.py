@@ -14,7 +14,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_lrs._counting.tape import Tape
+from stream_lrs._counting.tape import Span, Tape
 from stream_lrs._health import wording
 from stream_lrs._health.bets import Bets, Win
 from stream_lrs._health.checks.base import Finding
@@ -75,7 +75,7 @@ class ByteValue(StructureCheck, RoundCheck):
         if too_common:
             win = self._excess.win()
             if self._is_structure(win, counts[:, win.guess % 257] / np.maximum(trials, 1)):
-                found = self._describe_excess(stop, win)
+                found = self._describe_excess(tape.span(start, stop), stop, win)
             self._excess.forget()
         if too_rare:
             found = found or self._describe_lack(
@@ -99,13 +99,14 @@ class ByteValue(StructureCheck, RoundCheck):
         chance = 4 * math.sqrt(win.hits) / win.trials if self.advisory else 0
         return bool(by_alignment.min() < 0.7 * win.rate - chance)
 
-    def _describe_excess(self, offset: int, win: Win) -> Finding:
+    def _describe_excess(self, span: Span, offset: int, win: Win) -> Finding:
         figures = f"{win.rate:.3%} of {win.trials:,} bytes (cutoff {win.cutoff:.3%})"
         if (cell := win.guess % 257) == _DOUBLED:
             message = f"{figures} equal the one before"
         else:
             message = f"{wording.common_byte(self._values[cell], win.rate)} makes up {figures}"
-        return self.finding(offset, win.rate, win.cutoff, message)
+        cause = self.cause_of_excess(span, win.rate, 8)
+        return self.finding(offset, win.rate, win.cutoff, message, cause)
 
     def _describe_lack(
         self, offset: int, share: float, rates: NDArray[np.float64]

@@ -63,4 +63,5 @@ class RepeatedWord(StructureCheck, BettingCheck):
         size, kind = _GUESSES[win.guess]
         words = win.trials * (8 if win.guess == len(hits) - 1 else 1) // size
         message = f"{win.hits:,} of {words:,} {size}-bit words {kind} (cutoff {win.needed:,.1f})"
-        return self.finding(stop, win.hits, win.needed, message)
+        cause = self.cause_of_excess(tape.span(start, stop), win.rate, size)
+        return self.finding(stop, win.hits, win.needed, message, cause)
