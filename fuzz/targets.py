@@ -19,6 +19,7 @@ import numpy as np
 from firmware_bridge import OptionError, Options, SourceError, format_hint, load
 from firmware_bridge._boards.profiles import profile_named
 from firmware_bridge._decoders.formats import decoder_for, one_sample_a_byte
+from firmware_bridge._decoders.text.scan import Problem, Scanner
 from firmware_bridge._errors import LinkClosed
 from firmware_bridge._frame import Frame
 from firmware_bridge._links.containers import Unpacking
@@ -36,6 +37,12 @@ FLAGS = [
     {"word_bits": 256},
     {"channel": 2, "channels": 3},
     {"skip_bad_lines": True},
+]
+# (radix, sample_bits, mask, word_bits)
+NUMBERS = [
+    *((radix, 0, 0, word_bits) for radix in (2, 16) for word_bits in (0, 12, 256)),
+    *((radix, bits, 0, 0) for radix in (2, 10, 16) for bits in (1, 8)),
+    *((radix, 2, 0x81, word_bits) for radix in (2, 10, 16) for word_bits in (0, 12, 64)),
 ]
 
 
@@ -75,6 +82,24 @@ def decoder(settings: dict, data: bytes) -> None:
     except OptionError:
         return
     assert whole == _outcome(options, bool(choice % 2), _cut(text, size + 1))
+
+
+def scanner(data: bytes) -> None:
+    """The C of the text formats alone, where a search is much quicker than through a decoder."""
+    choice, layout, text = *data[:2].ljust(2), data[2:]
+    radix, sample_bits, mask, word_bits = NUMBERS[choice % len(NUMBERS)]
+    reader = Scanner(radix, sample_bits, mask, word_bits, column=choice // 64)
+    reader.delimiter = b" ,;\t"[layout % 4]
+    reader.expected_fields, reader.expected_digits = layout // 4 % 4, (0, 1, 2, 64)[layout // 64]
+    reader.numbered_rows = bool(layout & 16)
+    start = 0
+    for _ in range(8):
+        output, end, problem = reader.scan(text, start, complete=bool(layout & 32))
+        assert start <= end <= len(text)
+        assert not output.translate(None, bytes(range(1 << sample_bits if sample_bits else radix)))
+        assert len(reader.unmasked()) == (8 * len(output) if mask else 0)
+        if problem == Problem.NONE or (start := reader.piece_end(text, end)) < 0:
+            return
 
 
 def framed(data: bytes) -> None:
@@ -170,8 +195,10 @@ SEEDS = {
     "compressed": [pack(_DATA * 2) for pack in (gzip.compress, bz2.compress, lzma.compress)],
 }
 SEEDS["recognition"] = [seed for seeds in SEEDS.values() for seed in seeds]
+SEEDS["scanner"] = [*SEEDS["hex"], *SEEDS["binary-text"], *SEEDS["decimal"]]
 TARGETS = {name: partial(decoder, {"format": name}) for name in SEEDS} | {
     "frames": partial(decoder, {"device": "truerngpro", "mode": "raw"}),
+    "scanner": scanner,
     "framed": framed,
     "compressed": compressed,
     "recognition": recognition,
