@@ -48,9 +48,6 @@ cdef extern from * nogil:
         const uint16_t *, size_t, int, int, uint8_t *, uint32_t *
     ) noexcept
 
-cdef extern from "pages.h" nogil:
-    void prefer_huge_pages "lrs_prefer_huge_pages"(void *block, size_t size) noexcept
-
 include "levels.pxi"
 include "partition_job.pxi"
 include "partition_tables.pxi"
@@ -91,7 +88,6 @@ def count(const uint8_t[::1] packed, int bits, int64_t start, int64_t stop, alph
     try:
         if scratch == NULL or job.totals == NULL or job.positions[0] == NULL:
             raise MemoryError()
-        prefer_huge_pages(job.positions[0], samples * 2 * sizeof(uint32_t))
         job.scratch = <Scratch *>line_aligned(scratch)
         job.positions[1] = job.positions[0] + samples
         job.split_cells = <uint8_t *>(job.positions[1] + samples)

@@ -36,7 +36,7 @@ include "levels.pxi"
 
 cdef enum:
     # The results' arrays grow by this power of two, from at least so many lengths.
-    GROWTH_BITS = 3
+    GROWTH_BITS = 6
     FEWEST_LENGTHS = 1 << 8
 
 
