@@ -164,9 +164,9 @@ def monitor(args: argparse.Namespace) -> None:
                 functools.partial(pinned, path, *MONITOR, "--count-every=16"),
             ),
         }
-        for name, (data, flags) in slow_sources(32 * SIZE).items():
+        for name, (data, flags) in slow_sources(64 * SIZE).items():
             data.tofile(file := f"{folder}/{len(cases)}")
-            cases[name] = 32 * SIZE, functools.partial(pinned, file, *MONITOR, *flags)
+            cases[name] = 64 * SIZE, functools.partial(pinned, file, *MONITOR, *flags)
         Path(short := f"{folder}/short").write_bytes(RANDOM.bytes(size // 6))
         for name, (samples, call) in cases.items():
             # The machine's pace changes within a minute, so each case has the peer beside it.
