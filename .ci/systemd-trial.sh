@@ -47,8 +47,9 @@ expect "a stop before any verdict is clean" 'monitor ActiveState inactive && con
 systemctl start --no-block stream-lrs
 send /dev/urandom 2
 expect "the consumer starts with the monitor" 'consumer active'
+# Not --as: a stuck window fits in the address space that is already reserved.
 setpriv --reuid=stream-lrs --regid=stream-lrs --clear-groups \
-    prlimit --pid "$(show stream-lrs MainPID)" --as=1000000
+    prlimit --pid "$(show stream-lrs MainPID)" --data=1000000
 send /dev/zero 1
 expect "running out of memory stops the consumer" 'consumer inactive'
 expect "the monitor is restarted" 'monitor NRestarts 1 && monitor StatusText "starting*"'
