@@ -50,6 +50,9 @@ def other_users(path: str) -> str:
 def _holds(process: Path, device: str) -> bool:
     for descriptor in (process / "fd").iterdir():
         with contextlib.suppress(OSError):
-            if os.readlink(descriptor) == device:
+            if os.readlink(descriptor) == device and (
+                # A container has terminals of its own under the same names.
+                not device.startswith("/dev/pts/") or os.path.samefile(descriptor, device)
+            ):
                 return True
     return False

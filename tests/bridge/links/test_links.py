@@ -427,6 +427,27 @@ def test_a_busy_port_names_the_program_that_holds_it():
                 holder.kill()
 
 
+def test_a_container_with_a_terminal_of_the_same_name_is_not_blamed():
+    with Pty() as pty, open(pty.slave, "rb", closefd=False) as port:
+        fcntl.flock(port, fcntl.LOCK_EX)
+        script = (
+            f"mount -t devpts devpts /dev/pts && until [ -e {pty.path} ]; "
+            f"do exec {{fd}}<>/dev/pts/ptmx; done && exec {sys.executable} -c "
+            f"'import fcntl, os, sys, time; fcntl.ioctl(int(sys.argv[1]), 0x40045431, bytes(4)); "
+            f"os.open(sys.argv[2], os.O_RDWR); print(flush=True); time.sleep(20)' $fd {pty.path}"
+        )  # That request unlocks the terminal.
+        command = ["unshare", "--mount", "bash", "-c", script]
+        with subprocess.Popen(command, stdout=subprocess.PIPE) as bystander:
+            try:
+                if not bystander.stdout.readline():
+                    pytest.skip("a mount namespace needs root")
+                with pytest.raises(SourceError, match="busy") as refusal:
+                    open_stream(pty.path)
+            finally:
+                bystander.kill()
+        assert f"pid {bystander.pid}" not in str(refusal.value)
+
+
 @pytest.mark.parametrize(("group", "advice"), [(0, "run as root"), (20, "usermod -aG dialout")])
 def test_a_missing_permission_gets_the_remedy(monkeypatch, group, advice):
     def forbidden(*_):
