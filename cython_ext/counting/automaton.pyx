@@ -19,10 +19,7 @@ from libc.string cimport memchr, memcpy, memset
 
 from bitstream cimport check_bits, prefetch, trailing_zeros
 from counting cimport COMMON, MAX_ORDER, MAX_SAMPLES, checked_orders, choose
-
-
-cdef extern from "pages.h" nogil:
-    void prefer_huge_pages "lrs_prefer_huge_pages"(void *block, size_t size) noexcept
+from pages cimport prefer_huge_pages
 
 cdef enum:
     ROOT = 0

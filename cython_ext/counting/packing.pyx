@@ -62,15 +62,9 @@ def renumbered(const uint8_t[::1] packed, int bits, int64_t start, int64_t stop)
     cdef uint8_t numbers[256]
     cdef uint8_t[::1] samples = unpack(packed, bits, start, stop)
     cdef size_t index, values = 0, count = samples.shape[0]
-    cdef uint64_t eight
-    cdef int lane
     memset(numbers, 0, sizeof(numbers))
     with nogil:
-        for index in range(count // 8):
-            eight = load_word(&samples[8 * index])
-            for lane in range(8):
-                numbers[eight >> 8 * lane & 255] = 1
-        for index in range(count - count % 8, count):
+        for index in range(count):
             numbers[samples[index]] = 1
         for index in range(256):
             numbers[index], values = values, values + numbers[index]

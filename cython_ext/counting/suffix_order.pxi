@@ -162,8 +162,8 @@ cdef int32_t rank_few_stretches(
         while table[slot] and budget:
             kind = table[slot] - 1
             if found[kind].key == key and found[kind].length == length:
-                if length * sizeof(symbol_t) <= 8 or not memcmp(
-                    start, found[kind].start, length * sizeof(symbol_t)
+                if length * sizeof(symbol_t) <= 8 or are_equal(
+                    start, <const symbol_t *>found[kind].start, length
                 ):
                     break
             slot, budget = (slot + 1) & (slots - 1), budget - 1

@@ -9,17 +9,14 @@ import numpy as np
 from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.stdlib cimport free, malloc, qsort
-from libc.string cimport memcmp, memcpy, memmove, memset
+from libc.string cimport memcpy, memmove, memset
 
 from bitstream cimport (
     PEEK_BITS, check_span, count_ones, leading_zeros, load_word, low_bits, peek, prefetch,
     trailing_zeros, unpack_into
 )
 from counting cimport COMMON, MAX_ORDER, MAX_SAMPLES, checked_orders, choose
-
-
-cdef extern from "pages.h" nogil:
-    void prefer_huge_pages "lrs_prefer_huge_pages"(void *block, size_t size) noexcept
+from pages cimport prefer_huge_pages
 
 cdef enum:
     LOOKAHEAD = 16

@@ -9,10 +9,7 @@ from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free
 
 from bitstream cimport check_span, low_bits, mix, peek, prefetch
-
-
-cdef extern from "pages.h" nogil:
-    void prefer_huge_pages "lrs_prefer_huge_pages"(void *block, size_t size) noexcept
+from pages cimport prefer_huge_pages
 
 cdef uint64_t BASE = 0x9E3779B97F4A7C15ULL
 

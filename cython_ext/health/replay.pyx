@@ -11,6 +11,7 @@ from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset
 
 from bitstream cimport PEEK_BITS, check_bits, check_span, low_bits, mix, peek, prefetch
+from pages cimport prefer_huge_pages
 
 
 cdef extern from * nogil:
@@ -30,9 +31,6 @@ cdef extern from * nogil:
     ) noexcept
 
 include "levels.pxi"
-
-cdef extern from "pages.h" nogil:
-    void prefer_huge_pages "lrs_prefer_huge_pages"(void *block, size_t size) noexcept
 
 cdef enum:
     MIN_SPAN = 64
