@@ -28,6 +28,15 @@ FAULTY = GOOD[:1500] + bytes(20) + GOOD[1500:4096] + bytes(4096)
 SMALL = ["--window", "8192"]
 PROTOCOLS = {"__enter__", "__exit__", "__aenter__", "__aexit__", "__aiter__", "__anext__"}
 TUNING = {"claim": 0.5, "window": 4096, "step": 2048, "alphas": [3], "false_alarm": 1e-9}
+RESTARTS = np.random.default_rng(1).integers(0, 2, 1_000_000, np.uint8).tobytes()
+CONDITIONING = ["--n-in=512", "--n-out=256", "--nw=256", "--h-in=400", "--claim=0.5"]
+# Written by 8980218: `assess --save-baseline` on `raw_noise(20)`, with --format samples --bits 8.
+BASELINE = Path(__file__).with_name("8980218-baseline.json")
+
+
+def raw_noise(deviation, count=1 << 21, seed=2):
+    readings = 128 + deviation * np.random.default_rng(seed).standard_normal(count)
+    return np.clip(np.rint(readings), 0, 255).astype(np.uint8).tobytes()
 
 
 def _arguments(name, function):
@@ -70,9 +79,10 @@ def names():
             elif callable(value):
                 yield from _arguments(name, value)
     # These keywords hide behind **tuning, so they are tried.
+    keywords = {**TUNING, "threads": 2, "count_every": 2, "baseline": BASELINE, "tolerance": 0.2}
     for form in (stream_lrs.BackgroundMonitor, stream_lrs.CheckedReader):
-        with form("/dev/null", threads=2, **TUNING):
-            yield from (f"stream_lrs.{form.__name__} takes {key}" for key in [*TUNING, "threads"])
+        with form("/dev/null", **keywords):
+            yield from (f"stream_lrs.{form.__name__} takes {key}" for key in keywords)
 
 
 def _run(*args, stdin=b""):
@@ -100,6 +110,13 @@ def _keys(path, value):
 def json_keys():
     for command in ("estimate", "assess"):
         yield from _keys(command, json.loads(_run(command, "-", "--json", stdin=GOOD).stdout))
+    for name, args, stdin in (
+        ("assess --iid", ["assess", "-", "--iid"], GOOD[:512]),
+        ("inspect", ["inspect", "-"], FAULTY),
+        ("restart", ["restart", "-", "--format=samples", "--bits=1", "--claim=0.8"], RESTARTS),
+        ("conditioning", ["conditioning", *CONDITIONING], b""),
+    ):
+        yield from _keys(name, json.loads(_run(*args, "--json", stdin=stdin).stdout))
     with tempfile.NamedTemporaryFile() as log:
         printed = _run("monitor", *SMALL, "--json", "--log", log.name, stdin=FAULTY).stdout
         for name, lines in (("monitor", printed), ("log", log.read())):
@@ -119,9 +136,10 @@ def json_keys():
 
 def metrics():
     pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
-    with subprocess.Popen([*COMMAND, "monitor", *SMALL, "--metrics", "0"], **pipes) as monitor:
+    flags = [*SMALL, "--metrics", "0", "--baseline", BASELINE]
+    with subprocess.Popen([*COMMAND, "monitor", *flags], **pipes) as monitor:
         port = int(monitor.stderr.readline().split()[-1])
-        monitor.stdin.write(GOOD[:1024])
+        monitor.stdin.write(raw_noise(20, 8192))
         monitor.stdin.flush()
         next(line for line in monitor.stdout if line.startswith(b"healthy"))
         opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
@@ -144,6 +162,13 @@ def exit_statuses():
         "estimate, no input": (["estimate", "-"], b""),
         "assess, good input": (["assess", "-"], GOOD),
         "assess, too little input": (["assess", "-"], GOOD[:10]),
+        "assess, no baseline": (["assess", "-", "--save-baseline", "/dev/null"], GOOD),
+        "inspect, faulty input": (["inspect", "-"], FAULTY),
+        "inspect, too little input": (["inspect", "-"], GOOD[:10]),
+        "restart, stuck input": (["restart", "-", "--bits=8", "--claim=4"], bytes(1_000_000)),
+        "restart, too little input": (["restart", "-", "--claim=0.8"], GOOD),
+        "conditioning": (["conditioning", *CONDITIONING], b""),
+        "firmware, no claim": (["firmware", "-o", "/no/such/folder"], b""),
         "an unknown command": (["no-such-command"], b""),
         "--version": (["--version"], b""),
     }
@@ -165,6 +190,10 @@ def values_to_pickle():
     return [
         stream_lrs.estimate(GOOD, 8),
         stream_lrs.assess(GOOD, 8),
+        stream_lrs.assess(GOOD[:1024], 8, iid=True),
+        stream_lrs.restart(RESTARTS, 1, 0.8),
+        stream_lrs.conditioning(512, 256, 256, 400, claim=0.5),
+        stream_lrs.fips_counts(GOOD),
         *{event.event: event for event in seen}.values(),
         events.Reconnected(1),
         events.Notice(1, "a note"),
@@ -173,6 +202,7 @@ def values_to_pickle():
         firmware_bridge.Options(format="hex"),
         firmware_bridge.Data(b"1"),
         firmware_bridge.Gap("unplugged"),
+        firmware_bridge.FrameGap("the board rebooted", lost=3, rebooted=True),
         firmware_bridge.Stalled(1.0),
         firmware_bridge.Notice("a note"),
         firmware_bridge.Resumed(),

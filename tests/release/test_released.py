@@ -5,6 +5,9 @@ from pathlib import Path
 
 import pytest
 from release import surface
+from streams import alarms
+
+from stream_lrs import Monitor
 
 RECORDS = Path(__file__).parent
 
@@ -33,3 +36,9 @@ def test_pickled_results_and_events_load_whole(path):
         assert holds(surface.contents(value), contents), kind
         if hasattr(value, "to_dict"):
             assert holds(value.to_dict(), contents), kind
+
+
+@pytest.mark.parametrize(("deviation", "fired"), [(20, []), (10, ["baseline"])])
+def test_a_released_baseline_still_holds_its_source(deviation, fired):
+    monitor = Monitor(baseline=surface.BASELINE, window=1 << 17)
+    assert list(alarms(monitor.feed(surface.raw_noise(deviation, 1 << 18, seed=3)))) == fired
