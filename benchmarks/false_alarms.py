@@ -85,7 +85,7 @@ def firings(
         found += filter(None, (check.scan(tape, stop - _SCAN, stop) for check in checks))
         if stop >= size and (stop - size) % step == 0:
             found += filter(None, (check.catch_up(tape, stop) for check in checks))
-            counted = window.Counted(settings, tape, stop - size, stop, step)
+            counted = window.WindowStats(settings, tape, stop - size, stop, step)
             found += window.examine(counted, checks).findings
     fired = Counter(each.test for each in found if isinstance(each, Alarm))
     return {check.name: (fired[check.name], check.share.per_sample * samples) for check in checks}

@@ -127,14 +127,14 @@ def ring(random: Generator, count: int, jitter: float) -> Samples:
 
 def multiplier(random: Generator, count: int, gain: float) -> Samples:
     """A modular entropy multiplier. Many run side by side, and their outputs follow each other."""
-    length, settling = 1 << 14, 64
+    length, live_estimate = 1 << 14, 64
     levels = random.random(-(-count // length))
-    bits = np.empty((settling + length, len(levels)), np.bool_)
+    bits = np.empty((live_estimate + length, len(levels)), np.bool_)
     for row in bits:
         levels = (levels + random.normal(0, 0.001, len(levels))).clip(0, 1)
         np.greater_equal(levels, 0.5, out=row)
         levels = gain * (levels - row) + row
-    return bits[settling:].T.ravel()[:count].view(np.uint8)
+    return bits[live_estimate:].T.ravel()[:count].view(np.uint8)
 
 
 def timing_jitter(random: Generator, count: int) -> Samples:

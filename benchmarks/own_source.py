@@ -19,10 +19,10 @@ import fault_sources as sources
 import numpy as np
 
 from stream_lrs import Monitor, assess
+from stream_lrs._diagnosis.capture_view import CaptureView
 from stream_lrs._diagnosis.claim import advise
 from stream_lrs._diagnosis.inspection import inspect
 from stream_lrs._diagnosis.recording import take_baseline
-from stream_lrs._diagnosis.subject import Subject
 from stream_lrs._outputs.plots import entropy_over_time
 
 WINDOW = 1 << 20
@@ -61,14 +61,14 @@ SLIGHT_LOSSES: dict[str, Source] = {
 
 def learned(name: str, random: np.random.Generator, windows: int):
     source, bits = RAW[name]
-    subject = Subject(source(random, windows * WINDOW), bits, packed=False)
-    assessed = assess(subject.samples, bits, truncate=True).assessed
-    return subject, assessed, advise(subject, assessed)
+    view = CaptureView(source(random, windows * WINDOW), bits, packed=False)
+    assessed = assess(view.samples, bits, truncate=True).assessed
+    return view, assessed, advise(view, assessed)
 
 
 def baseline_of(name: str, random: np.random.Generator):
-    subject, _, advice = learned(name, random, 2)
-    return take_baseline(subject, advice.claim, {}, inspect(subject).findings)[0]
+    view, _, advice = learned(name, random, 2)
+    return take_baseline(view, advice.claim, {}, inspect(view).findings)[0]
 
 
 def followed(monitor: Monitor, source: Source, random: np.random.Generator, windows: int) -> list:
@@ -123,10 +123,12 @@ def steady_row(name: str, windows: int = 256, weaker_windows: int = 16) -> str:
 def kinds_found(seed: int) -> list[str]:
     """Read as bits, and every other time as bytes."""
     data = sources.fair_bytes(np.random.default_rng([4, seed]), 1_000_000)
-    subject = (
-        Subject(data, 8, packed=False) if seed % 2 else Subject(np.unpackbits(data), 1, packed=True)
+    view = (
+        CaptureView(data, 8, packed=False)
+        if seed % 2
+        else CaptureView(np.unpackbits(data), 1, packed=True)
     )
-    return [finding.kind for finding in inspect(subject).findings]
+    return [finding.kind for finding in inspect(view).findings]
 
 
 def draw_a_fade() -> None:

@@ -58,7 +58,7 @@ def find_devices() -> list[Device]:
 
 
 def _problem(path: str, access: int) -> str | None:
-    from firmware_bridge._links.remedies import remedy
+    from firmware_bridge._links.open_errors import remedy
 
     if not os.path.exists(path):
         return "its device node is missing; in a container, pass the device in"

@@ -5,13 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
-from firmware_bridge._decoders.base import counted
 from firmware_bridge._decoders.recognise import width_of
 from firmware_bridge._errors import OptionError, SourceError
 from firmware_bridge._events import Data, End, FrameGap, Gap, Notice, Stalled
 from firmware_bridge._links.base import Link
 from firmware_bridge._links.reader import Reader
 from firmware_bridge._options import ARRAY_FORMATS, FORMATS, WORD_TYPES, Options
+from firmware_bridge._plural import counted
 from firmware_bridge._probe import (
     FITTED,
     WAIT,
@@ -123,8 +123,8 @@ def load(
         )
         decoder = decoder_for(decoding, found.mode, link)
         kept: list[bytes] = []
-        if numbers and decoder.census:
-            decoder.census.kept = kept
+        if numbers and decoder.word_stats:
+            decoder.word_stats.kept = kept
         if take is None and link.size is not None:
             _check_size(link, name, options, decoder, limit)
         stream = Stream(found, options, reader, one_sample_a_byte(decoder), probe.items)
@@ -168,7 +168,7 @@ def load(
         tuple(notes),
         packed=decoder.packed,
         numbers=wide,
-        outliers=decoder.census.outliers() if wide and decoder.census else None,
+        outliers=decoder.word_stats.outliers() if wide and decoder.word_stats else None,
         options=replace(
             given,
             format=None if unnamed else name,

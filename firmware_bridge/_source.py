@@ -5,10 +5,10 @@ import os
 import stat
 from dataclasses import dataclass
 
-from firmware_bridge._boards.driver import BoardLink, PolledLink
 from firmware_bridge._boards.profiles import GENERIC, Mode, Profile, profile_named, profile_with_id
 from firmware_bridge._errors import OptionError, SourceError
 from firmware_bridge._links.base import Link, Port, cannot_open
+from firmware_bridge._links.boards import BoardLink, PolledLink
 from firmware_bridge._links.containers import Unpacking
 from firmware_bridge._links.files import DeviceLink, FifoLink, FileLink, PipeLink
 from firmware_bridge._options import LINE_FORMATS, TEXT_FORMATS, Options

@@ -76,7 +76,7 @@ class Stream:
         self._decoding: Iterator[bytes | Event] | None = None
         self._finished = False
         # A board's profile knows its readings, so its own mask needs no remark.
-        self._census = decoder.census if options.mask else None
+        self._word_stats = decoder.word_stats if options.mask else None
         self._remarks: list[str] | None = None
         self._silence = 0.0
         self._stall_reported = False
@@ -229,7 +229,11 @@ class Stream:
                 self._undecoded.appendleft(item[most:])
                 item = item[:most]
             yield from self._decoder.feed(item)
-            enough = self._census.has_seen_enough if self._census else len(self.head) == HEAD_BYTES
+            enough = (
+                self._word_stats.has_seen_enough
+                if self._word_stats
+                else len(self.head) == HEAD_BYTES
+            )
             if self.live and enough and self._remarks is None:
                 yield from self._new_remarks()
         elif isinstance(item, Gap):
@@ -244,7 +248,7 @@ class Stream:
 
     def _all_remarks(self) -> list[str]:
         """What the mask or the column leaves out, as far as the input has shown."""
-        remarks = list(self._census.remarks()) if self._census else []
+        remarks = list(self._word_stats.remarks()) if self._word_stats else []
         return [*remarks, *filter(None, [column_remark(self.head, self._options)])]
 
     def _new_remarks(self) -> Iterator[Notice]:

@@ -1,15 +1,15 @@
 # Part of suffixes.pyx: sorting by induction (Nong, Zhang and Chan's SA-IS), in linear time.
 #
-# A suffix *rises* if it is less than the next one, and a *valley* is one that rises after one that
-# does not. The order of the valleys gives that of all suffixes, in one pass from each end. The same
-# passes sort the stretches from valley to valley, whose ranks make a text of at most half the size.
+# A suffix is S-type if it is less than the next one, else L-type; an LMS suffix is an S-type one
+# after an L-type one. Their order gives that of all suffixes, in one pass from each end. The same
+# passes sort the substrings from each to the next, whose ranks make a text at most half as long.
 
 cdef enum:
     MOST_KINDS = 1 << 14
 
 cdef uint64_t SCATTER = 0x9E3779B97F4A7C15ULL
 
-cdef struct Stretch:
+cdef struct Substring:
     const void *start
     uint64_t key
     int32_t length
@@ -32,23 +32,23 @@ cdef inline void rewind(Buckets buckets, bint to_ends) noexcept nogil:
     memcpy(buckets.cursors, buckets.starts + to_ends, buckets.count * sizeof(int32_t))
 
 
-cdef int32_t list_valleys(const symbol_t *text, int32_t size, int32_t *end) noexcept nogil:
+cdef int32_t list_lms(const symbol_t *text, int32_t size, int32_t *end) noexcept nogil:
     """Their positions go just before `end`, in rising order."""
     cdef int32_t *place = end
     cdef size_t stop = size, count, back
-    cdef uint64_t rises = 0, valleys
+    cdef uint64_t s_type = 0, lms
     while stop > 1:
         # Bit i stands for position stop - 1 - i, and the top one carries over.
-        count, rises = min(stop - 1, <size_t>63), rises >> 63
-        valleys = rises
+        count, s_type = min(stop - 1, <size_t>63), s_type >> 63
+        lms = s_type
         for back in range(1, count + 1):
-            rises = text[stop - 1 - back] < text[stop - back] + rises
-            valleys |= rises << back
-        rises, valleys = valleys, valleys & ~(valleys >> 1) & low_bits(count)
-        while valleys:
+            s_type = text[stop - 1 - back] < text[stop - back] + s_type
+            lms |= s_type << back
+        s_type, lms = lms, lms & ~(lms >> 1) & low_bits(count)
+        while lms:
             place -= 1
-            place[0] = stop - 1 - trailing_zeros(valleys)
-            valleys &= valleys - 1
+            place[0] = stop - 1 - trailing_zeros(lms)
+            lms &= lms - 1
         stop -= count
     return end - place
 
@@ -56,7 +56,7 @@ cdef int32_t list_valleys(const symbol_t *text, int32_t size, int32_t *end) noex
 cdef int induce(
     const symbol_t *text, int32_t size, int32_t *order, Buckets buckets
 ) except -1 nogil:
-    """From the valleys, at the ends of their buckets. A pass skips the negative entries."""
+    """From the LMS suffixes, at the ends of their buckets. A pass skips the negative entries."""
     cdef int32_t *cursors = buckets.cursors
     cdef int32_t index, position = size - 1, place
     cdef symbol_t symbol = text[position]
@@ -87,27 +87,27 @@ cdef int induce(
     return allow_interrupt(size)
 
 
-cdef int32_t rank_stretches(
-    const symbol_t *text, int32_t size, int32_t *order, Buckets buckets, const int32_t *valleys,
+cdef int32_t rank_substrings(
+    const symbol_t *text, int32_t size, int32_t *order, Buckets buckets, const int32_t *lms,
     int32_t count
 ) except -1 nogil:
-    """Leaves the rank of each valley's stretch in the last `count` entries. Returns how many."""
+    """Leaves the rank of each LMS substring in the last `count` entries. Returns how many."""
     cdef int32_t index, symbol, position, length, kept = 0, ranks = 0, last = 0, last_length = -1
     memset(order, 0, size * sizeof(int32_t))
     rewind(buckets, True)
     for index in range(count):
-        buckets.cursors[text[valleys[index]]] -= 1
-        order[buckets.cursors[text[valleys[index]]]] = valleys[index]
+        buckets.cursors[text[lms[index]]] -= 1
+        order[buckets.cursors[text[lms[index]]]] = lms[index]
     induce(text, size, order, buckets)
     for symbol in range(buckets.count):
         for index in range(buckets.cursors[symbol], buckets.starts[symbol + 1]):
             position = order[kept] = order[index]
             kept += text[position - (position > 0)] > symbol
-    # Valleys are never neighbours, so each has an entry of its own here.
+    # LMS suffixes are never neighbours, so each has an entry of its own here.
     cdef int32_t *by_position = order + count
     for index in range(count - 1):
-        by_position[valleys[index] // 2] = valleys[index + 1] - valleys[index] + 1
-    by_position[valleys[count - 1] // 2] = 0  # The last runs into the end, and equals no other.
+        by_position[lms[index] // 2] = lms[index + 1] - lms[index] + 1
+    by_position[lms[count - 1] // 2] = 0  # The last runs into the end, and equals no other.
     for index in range(count):
         position = order[index]
         length = by_position[position // 2]
@@ -116,7 +116,7 @@ cdef int32_t rank_stretches(
             last, last_length = position, length
         by_position[position // 2] = ranks - 1
     for index in range(count):
-        order[index] = by_position[valleys[index] // 2]
+        order[index] = by_position[lms[index] // 2]
     memmove(order + size - count, order, count * sizeof(int32_t))
     return ranks
 
@@ -138,10 +138,10 @@ cdef inline uint64_t key_of(const uint8_t *start, size_t size) noexcept nogil:
     return key + (load_word(start) & ~(<uint64_t>0) >> 8 * (8 - size))
 
 
-cdef int32_t rank_few_stretches(
-    const symbol_t *text, int32_t size, int32_t *order, const int32_t *valleys, int32_t count
+cdef int32_t rank_few_substrings(
+    const symbol_t *text, int32_t size, int32_t *order, const int32_t *lms, int32_t count
 ) except -1 nogil:
-    """The same by a table of the different stretches, or 0 if there are too many for that.
+    """The same by a table of the different substrings, or 0 if there are too many for that.
 
     Skewed and looping input has few, and this takes a third of the time.
     """
@@ -150,13 +150,13 @@ cdef int32_t rank_few_stretches(
     cdef int slot_bits = 66 - leading_zeros(most | 1)
     cdef size_t slot, slots = (<size_t>1) << slot_bits, budget = size // 16
     cdef uint64_t key
-    cdef size_t room = (most + 1) * sizeof(Stretch) + slots * sizeof(uint16_t)
-    cdef Stretch *found = <Stretch *>allocate(room)
+    cdef size_t room = (most + 1) * sizeof(Substring) + slots * sizeof(uint16_t)
+    cdef Substring *found = <Substring *>allocate(room)
     cdef uint16_t *table = <uint16_t *>(found + most + 1)
     cdef const symbol_t *start
     memset(table, 0, slots * sizeof(uint16_t))
     for index in range(count - 1):
-        start, length = text + valleys[index], valleys[index + 1] - valleys[index] + 1
+        start, length = text + lms[index], lms[index + 1] - lms[index] + 1
         key = key_of(<const uint8_t *>start, length * sizeof(symbol_t))
         slot = (key + length) * SCATTER >> 64 - slot_bits
         while table[slot] and budget:
@@ -171,15 +171,15 @@ cdef int32_t rank_few_stretches(
             free(found)
             return 0
         if not table[slot]:
-            found[kinds] = Stretch(start, key, length, kinds, sizeof(symbol_t), False)
+            found[kinds] = Substring(start, key, length, kinds, sizeof(symbol_t), False)
             kinds += 1
             table[slot] = kinds
         numbers[index] = table[slot] - 1
-    at = valleys[count - 1]
-    found[kinds] = Stretch(text + at, 0, size - at, kinds, sizeof(symbol_t), True)
+    at = lms[count - 1]
+    found[kinds] = Substring(text + at, 0, size - at, kinds, sizeof(symbol_t), True)
     numbers[count - 1] = kinds
     kinds += 1
-    qsort(found, kinds, sizeof(Stretch), compare_stretches)
+    qsort(found, kinds, sizeof(Substring), compare_substrings)
     for index in range(kinds):
         table[found[index].number] = index
     for index in range(count):
@@ -188,9 +188,9 @@ cdef int32_t rank_few_stretches(
     return kinds
 
 
-cdef int compare_stretches(const void *first, const void *second) noexcept nogil:
-    cdef const Stretch *one = <const Stretch *>first
-    cdef const Stretch *other = <const Stretch *>second
+cdef int compare_substrings(const void *first, const void *second) noexcept nogil:
+    cdef const Substring *one = <const Substring *>first
+    cdef const Substring *other = <const Substring *>second
     cdef int32_t index, difference
     for index in range(min(one.length, other.length)):
         if one.symbol_size == 1:
@@ -199,27 +199,27 @@ cdef int compare_stretches(const void *first, const void *second) noexcept nogil
             difference = (<int32_t *>one.start)[index] - (<int32_t *>other.start)[index]
         if difference:
             return difference
-    # The end of the text comes before everything; a stretch that ends rises, and so comes after.
+    # The end of the text comes before everything; a substring ends S-type, and so comes after.
     if one.is_last or other.is_last:
         return other.is_last - one.is_last
     return other.length - one.length
 
 
-cdef int32_t sort_valleys(
+cdef int32_t sort_lms(
     const symbol_t *text, int32_t size, int32_t *order, Buckets buckets
 ) except -1 nogil:
     """Leaves them at the start of `order`, and returns how many there are."""
-    cdef int32_t index, ranks, count = list_valleys(text, size, order + size)
+    cdef int32_t index, ranks, count = list_lms(text, size, order + size)
     if count == 0:
         return 0
-    cdef int32_t *valleys = <int32_t *>allocate(count * sizeof(int32_t))
+    cdef int32_t *lms = <int32_t *>allocate(count * sizeof(int32_t))
     cdef int32_t *shorter = order + size - count
     cdef uint8_t *narrow = <uint8_t *>shorter
     try:
-        memcpy(valleys, shorter, count * sizeof(int32_t))
-        ranks = rank_few_stretches(text, size, order, valleys, count)
+        memcpy(lms, shorter, count * sizeof(int32_t))
+        ranks = rank_few_substrings(text, size, order, lms, count)
         if not ranks:
-            ranks = rank_stretches(text, size, order, buckets, valleys, count)
+            ranks = rank_substrings(text, size, order, buckets, lms, count)
         if ranks == count:
             for index in range(count):
                 order[shorter[index]] = index
@@ -231,10 +231,10 @@ cdef int32_t sort_valleys(
                 narrow[index] = shorter[index]
             sort_suffixes(narrow, count, order, ranks)
         for index in range(count):
-            order[index] = valleys[order[index]]
+            order[index] = lms[order[index]]
         return count
     finally:
-        free(valleys)
+        free(lms)
 
 
 cdef int sort_suffixes(
@@ -250,7 +250,7 @@ cdef int sort_suffixes(
             starts[text[index] + 1] += 1
         for index in range(alphabet):
             starts[index + 1] += starts[index]
-        count = sort_valleys(text, size, order, buckets)
+        count = sort_lms(text, size, order, buckets)
         memset(order + count, 0, (size - count) * sizeof(int32_t))
         rewind(buckets, True)
         for index in range(count - 1, -1, -1):

@@ -61,11 +61,11 @@ cdef inline uint32_t bits_before(
 
 
 cdef void induce_bits(
-    const uint8_t *data, size_t begin, size_t size, int32_t *order, size_t valleys, Rows *rows
+    const uint8_t *data, size_t begin, size_t size, int32_t *order, size_t lms, Rows *rows
 ) noexcept nogil:
-    """Fills rows [0, size] of `order`, whose first entries are the valleys in order.
+    """Fills rows [0, size] of `order`, whose first entries are the LMS suffixes in order.
 
-    Every 1 falls and every 0 rises, but for the last zeros, so each pass feeds one queue.
+    Every 1 is L-type and every 0 S-type, but for the last zeros, so each pass feeds one queue.
     """
     cdef size_t row, count, last_zeros = 0, place = rows.first_one
     cdef uint32_t bits, exist, ones = 0
@@ -76,9 +76,9 @@ cdef void induce_bits(
         order[place] = size - 1 - last_zeros
         place += 1
         rows.before[last_zeros // 32] = (<uint64_t>1) << last_zeros % 32
-    for row in range(valleys):
+    for row in range(lms):
         order[place + row] = order[row] - 1
-    row, place = rows.first_one, place + valleys
+    row, place = rows.first_one, place + lms
     while row < place:
         count = min(place - row, <size_t>32)
         bits = bits_before(data, begin, order + row, count, &exist)
@@ -113,17 +113,17 @@ cdef int sort_bits(
     cdef uint8_t *text = <uint8_t *>allocate(size + 8)
     cdef int32_t starts[3]
     cdef int32_t cursors[2]
-    cdef int32_t index, valleys, ones = 0
+    cdef int32_t index, lms, ones = 0
     try:
         unpack_into(text, data, 1, begin, size)
         for index in range(size):
             ones += text[index]
         starts[0], starts[1], starts[2] = 0, size - ones, size
-        valleys = sort_valleys(text, size, order, Buckets(2, &starts[0], &cursors[0]))
+        lms = sort_lms(text, size, order, Buckets(2, &starts[0], &cursors[0]))
     finally:
         free(text)
     rows.first_one = 1 + size - ones
-    induce_bits(data, begin, size, order, valleys, rows)
+    induce_bits(data, begin, size, order, lms, rows)
     return allow_interrupt(size)
 
 

@@ -50,16 +50,16 @@ TARGET static void NAMED(shorten)(uint32_t *restrict shorter, const uint32_t *re
     }
 }
 
-/* The count in `test` of the value that `lesson` has most often, the lowest of equals, in each
+/* The count in `test` of the value that `training` has most often, the lowest of equals, in each
  * context. `best` and `hits` are scratch. */
-TARGET static uint64_t NAMED(score)(const uint32_t *lesson, const uint32_t *test, size_t contexts,
+TARGET static uint64_t NAMED(score)(const uint32_t *training, const uint32_t *test, size_t contexts,
                                     size_t k, uint32_t *restrict best, uint32_t *restrict hits) {
     uint64_t total = 0;
-    memcpy(best, lesson, contexts * sizeof *best);
+    memcpy(best, training, contexts * sizeof *best);
     memcpy(hits, test, contexts * sizeof *hits);
     for (size_t value = 1; value < k; value++)
         for (size_t context = 0; context < contexts; context++) {
-            uint32_t seen = lesson[value * contexts + context], hit = test[value * contexts + context];
+            uint32_t seen = training[value * contexts + context], hit = test[value * contexts + context];
             hits[context] = seen > best[context] ? hit : hits[context];
             best[context] = seen > best[context] ? seen : best[context];
         }

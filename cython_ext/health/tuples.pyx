@@ -24,7 +24,7 @@ cdef extern from * nogil:
         uint32_t *shorter, const uint32_t *counts, size_t cells, size_t k
     ) noexcept
     uint64_t score "LRS_AT_LEVEL(score)"(
-        const uint32_t *lesson, const uint32_t *test, size_t contexts, size_t k, uint32_t *best,
+        const uint32_t *training, const uint32_t *test, size_t contexts, size_t k, uint32_t *best,
         uint32_t *hits
     ) noexcept
 
@@ -94,14 +94,14 @@ def collisions(const uint32_t[::1] table, int length, int bits):
     return [pairs[w] for w in range(length + 1)], [most_common[w] for w in range(length + 1)]
 
 
-def hits_by_context(const uint32_t[::1] lesson, const uint32_t[::1] test, int length, int bits):
-    """[w]: the tuples of `test` that end as the same w samples most often did in `lesson`."""
-    check_table(lesson.shape[0], bits, length)
+def hits_by_context(const uint32_t[::1] training, const uint32_t[::1] test, int length, int bits):
+    """[w]: the tuples of `test` that end as the same w samples most often did in `training`."""
+    check_table(training.shape[0], bits, length)
     check_table(test.shape[0], bits, length)
-    cdef size_t cells = lesson.shape[0], size = cells, k = 1 << bits
+    cdef size_t cells = training.shape[0], size = cells, k = 1 << bits
     cdef uint32_t *scratch = allocate(3 * size)
     cdef uint32_t *shorter = scratch + size
-    cdef const uint32_t *learned = &lesson[0]
+    cdef const uint32_t *learned = &training[0]
     cdef const uint32_t *tested = &test[0]
     cdef uint64_t hits[LONGEST_BITS]
     cdef int w

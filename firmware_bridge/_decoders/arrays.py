@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_bridge._decoders.base import Decoder, Output, counted
+from firmware_bridge._decoders.base import Decoder, Output
 from firmware_bridge._decoders.binary import Units
-from firmware_bridge._decoders.census import Census
 from firmware_bridge._decoders.numbers import MASK_ADVICE, Channel, Sampler, Words
+from firmware_bridge._decoders.word_stats import WordStats
 from firmware_bridge._errors import SourceError
 from firmware_bridge._events import Notice
 from firmware_bridge._options import Options
+from firmware_bridge._plural import counted
 
 LONGEST_HEADER = 1 << 16
 
@@ -41,8 +42,8 @@ class ArrayDecoder(Decoder):
     def __init__(self, options: Options) -> None:
         mask, self._options = options.mask, options
         self.bits = mask.bit_count() if mask else options.bits or 8
-        self.census = Census(mask) if mask else None
-        self._sampler = Sampler(self.bits, mask, self.census, MASK_ADVICE)
+        self.word_stats = WordStats(mask) if mask else None
+        self._sampler = Sampler(self.bits, mask, self.word_stats, MASK_ADVICE)
         self._head: bytes | None = b""
 
     @abc.abstractmethod

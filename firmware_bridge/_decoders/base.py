@@ -2,13 +2,11 @@
 
 import abc
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
+from firmware_bridge._decoders.word_stats import WordStats
 from firmware_bridge._errors import SourceError
 from firmware_bridge._events import Gap, Notice
-
-if TYPE_CHECKING:
-    from firmware_bridge._decoders.census import Census
+from firmware_bridge._plural import counted
 
 Output = Iterator[bytes | Gap | Notice]
 """Payloads are never empty. A SourceError comes after all the good data before it."""
@@ -28,7 +26,7 @@ class Decoder(abc.ABC):
     joins_midway = False
     largest_feed = 1 << 20
     """Bounds the memory that one call takes."""
-    census: "Census | None" = None
+    word_stats: WordStats | None = None
     """Of the numbers that a mask takes its bits from."""
 
     @abc.abstractmethod
@@ -37,10 +35,6 @@ class Decoder(abc.ABC):
     @abc.abstractmethod
     def finish(self, *, cut: bool) -> Output:
         """Input has ended, at an arbitrary byte if `cut`. What is fed next is a new beginning."""
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 class DamageBudget:

@@ -3,10 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_bridge._decoders.base import Decoder, Output, counted
-from firmware_bridge._decoders.census import Census
+from firmware_bridge._decoders.base import Decoder, Output
 from firmware_bridge._decoders.numbers import MASK_ADVICE, Channel, Sampler, bits_of
+from firmware_bridge._decoders.word_stats import WordStats
 from firmware_bridge._events import Notice
+from firmware_bridge._plural import counted
 
 REVERSED_BYTES = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
@@ -67,11 +68,11 @@ class WordDecoder(Decoder):
         self._type = np.dtype(word_type)
         self._channel = channel
         self._units = Units(size := self._type.itemsize)
-        self.census = None if mask is None else Census(mask, 8 * size)
+        self.word_stats = None if mask is None else WordStats(mask, 8 * size)
         advice = f"{MASK_ADVICE}, and check the byte order; --format packed tests every bit"
         if size == 1:
             advice = "raise --bits, or give --format packed for a bit stream"
-        self._sampler = Sampler(bits, mask, self.census, advice)
+        self._sampler = Sampler(bits, mask, self.word_stats, advice)
 
     def feed(self, chunk: bytes) -> Output:
         words = np.frombuffer(self._units.whole(chunk), self._type)
@@ -87,7 +88,7 @@ class Stage(Decoder):
 
     def __init__(self, inner: Decoder) -> None:
         self.bits = inner.bits
-        self.joins_midway, self.census = inner.joins_midway, inner.census
+        self.joins_midway, self.word_stats = inner.joins_midway, inner.word_stats
         self.largest_feed = min(inner.largest_feed, 1 << 18)
         self._inner = inner
 
@@ -189,9 +190,9 @@ class WholeNumbers(Stage):
 
     def __init__(self, inner: Decoder, width: int, lsb_first: bool) -> None:
         super().__init__(inner)
-        assert inner.census is not None
-        self._numbers = inner.census.kept = []
-        self.census, self._width, self._lsb_first = None, width, lsb_first
+        assert inner.word_stats is not None
+        self._numbers = inner.word_stats.kept = []
+        self.word_stats, self._width, self._lsb_first = None, width, lsb_first
 
     def _convert(self, payload: bytes) -> bytes:
         words = np.frombuffer(b"".join(self._numbers), "<u8")

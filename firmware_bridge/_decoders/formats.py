@@ -15,8 +15,8 @@ from firmware_bridge._decoders.binary import (
     WholeNumbers,
     WordDecoder,
 )
-from firmware_bridge._decoders.frames import FrameDecoder
 from firmware_bridge._decoders.numbers import Channel
+from firmware_bridge._decoders.truerng_raw import TrueRngRawDecoder
 from firmware_bridge._errors import OptionError
 from firmware_bridge._links.base import Link
 from firmware_bridge._options import ARRAY_FORMATS, LINE_FORMATS, TEXT_FORMATS, WORD_TYPES, Options
@@ -36,7 +36,7 @@ def decoder_for(options: Options, mode: Mode | None, link: Link) -> Decoder:
     _check(name, options)
     if name == FRAMES:
         assert options.mask is not None
-        return FrameDecoder(options.mask, options.channel)
+        return TrueRngRawDecoder(options.mask, options.channel)
     sample_bits = options.mask.bit_count() if options.mask else options.bits or 8
     channel = Channel(options.channel or 1, options.channels or 1)
     if name in WORD_TYPES:

@@ -4,13 +4,14 @@ from collections import deque
 
 import numpy as np
 
-from firmware_bridge._decoders.base import DamageBudget, Decoder, Output, counted
-from firmware_bridge._decoders.census import Census
+from firmware_bridge._decoders.base import DamageBudget, Decoder, Output
 from firmware_bridge._decoders.numbers import Channel, Words, take_bits
+from firmware_bridge._decoders.word_stats import WordStats
 from firmware_bridge._errors import SourceError
 from firmware_bridge._events import FrameGap, Notice
 from firmware_bridge._frame import LONGEST_ON_THE_WIRE, Flag, Frame, frame_in
 from firmware_bridge._options import Options
+from firmware_bridge._plural import counted
 
 _FIRST_SEARCH = 1 << 13
 _REMEMBERED_FRAMES = 256
@@ -28,7 +29,7 @@ class FramedDecoder(Decoder):
         self._options = options
         mask = options.mask
         self.bits = mask.bit_count() if mask else options.bits or 0
-        self.census = Census(mask or 0xFF)
+        self.word_stats = WordStats(mask or 0xFF)
         self._last: Frame | None = None
         self._recent: deque[Frame] = deque(maxlen=_REMEMBERED_FRAMES)
         self._pending = self._unread = b""
@@ -97,9 +98,9 @@ class FramedDecoder(Decoder):
         else:
             words = _words_of(frame)
         if len(words):
-            assert self.census is not None
-            if self._options.mask or self.census.kept is not None:
-                self.census.note(words.astype(np.uint64))
+            assert self.word_stats is not None
+            if self._options.mask or self.word_stats.kept is not None:
+                self.word_stats.note(words.astype(np.uint64))
             yield take_bits(words, self._mask).tobytes()
 
     def _begin(self, frame: Frame) -> Output:

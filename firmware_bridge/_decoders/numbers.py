@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_bridge._decoders.base import Output
-from firmware_bridge._decoders.census import Census
+from firmware_bridge._decoders.word_stats import WordStats
 from firmware_bridge._errors import SourceError
 
 Words = NDArray[np.unsignedinteger[Any]]
@@ -59,15 +59,17 @@ class Sampler:
     A negative number comes as its two's complement in 64 bits.
     """
 
-    def __init__(self, bits: int, mask: int | None, census: Census | None, advice: str) -> None:
-        self._bits, self._mask, self._census, self._advice = bits, mask, census, advice
+    def __init__(
+        self, bits: int, mask: int | None, word_stats: WordStats | None, advice: str
+    ) -> None:
+        self._bits, self._mask, self._word_stats, self._advice = bits, mask, word_stats, advice
         self._offset = 0
 
     def samples(self, words: Words, line_of: Callable[[int], int] | None = None) -> Output:
         if not len(words):
             return
-        if self._mask and self._census:
-            self._census.note(words, line_of)
+        if self._mask and self._word_stats:
+            self._word_stats.note(words, line_of)
             yield take_bits(words, self._mask).tobytes()
         elif int(words.max()) >> self._bits:
             wide = int(np.argmax(words > (1 << self._bits) - 1))

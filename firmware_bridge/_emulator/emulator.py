@@ -79,7 +79,7 @@ class Emulator:
     @property
     def address(self) -> str:
         """The source to open."""
-        return self._outlet.address
+        return self._endpoint.address
 
     @property
     def mode(self) -> str:
@@ -89,7 +89,7 @@ class Emulator:
     def __enter__(self) -> Self:
         import tempfile
 
-        from firmware_bridge._emulator.outlets import Outlet, PtyOutlet, SocketOutlet
+        from firmware_bridge._emulator.endpoints import Endpoint, PtyEndpoint, SocketEndpoint
 
         address = self._requested_address
         with contextlib.ExitStack() as cleanup:
@@ -97,10 +97,10 @@ class Emulator:
                 # The pty that comes back may have another number.
                 folder = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="emulator-"))
                 address = os.path.join(folder, self._profile.name)
-            self._outlet: Outlet = (
-                SocketOutlet(address) if address and "://" in address else PtyOutlet(address)
+            self._endpoint: Endpoint = (
+                SocketEndpoint(address) if address and "://" in address else PtyEndpoint(address)
             )
-            self._outlet.plug()
+            self._endpoint.plug()
             self._cleanup = cleanup.pop_all()
         self._thread = threading.Thread(target=self._run, name="emulator", daemon=True)
         self._thread.start()
@@ -127,7 +127,7 @@ class Emulator:
         except Exception as error:
             self._error = error
         finally:
-            self._outlet.unplug()
+            self._endpoint.unplug()
             self._finished.set()
 
     def _fault_is_due(self) -> bool:
@@ -141,18 +141,18 @@ class Emulator:
 
     def _serve(self, lose: int = 0) -> None:
         """Send until a fault is due or the noise runs out. The first `lose` bytes go missing."""
-        outlet, firmware = self._outlet, self._firmware
+        endpoint, firmware = self._endpoint, self._firmware
         unsent = b""
         due = 0.0
         clock = time.monotonic()
         while not self._stopping.is_set():
-            mode, was_sending = firmware.mode, outlet.ready and firmware.sending
-            hurry = outlet.ready and bool(unsent or (was_sending and not self._byte_rate))
-            outlet.attend(firmware, _STEP if was_sending else _IDLE_STEP, until_writable=hurry)
+            mode, was_sending = firmware.mode, endpoint.ready and firmware.sending
+            hurry = endpoint.ready and bool(unsent or (was_sending and not self._byte_rate))
+            endpoint.attend(firmware, _STEP if was_sending else _IDLE_STEP, until_writable=hurry)
             elapsed, clock = time.monotonic() - clock, time.monotonic()
-            if not outlet.ready or firmware.mode is not mode:
+            if not endpoint.ready or firmware.mode is not mode:
                 unsent = b""
-            if not outlet.ready:
+            if not endpoint.ready:
                 continue
             earned = elapsed * self._byte_rate if was_sending else 0
             if unsent:
@@ -167,7 +167,7 @@ class Emulator:
                 due -= self.sent - before
                 unsent, lose = unsent[lose:], max(0, lose - len(unsent))
             if unsent:
-                unsent = unsent[outlet.send(unsent) :]
+                unsent = unsent[endpoint.send(unsent) :]
 
     def _strike(self) -> None:
         fault, self._fault = self._fault, None
@@ -180,21 +180,21 @@ class Emulator:
         elif fault == "stall":
             deadline = time.monotonic() + self._fault_seconds
             while not self._stopping.is_set() and time.monotonic() < deadline:
-                self._outlet.attend(self._firmware, _IDLE_STEP, until_writable=False)
+                self._endpoint.attend(self._firmware, _IDLE_STEP, until_writable=False)
         else:
             self._drain()
-            self._outlet.unplug()
+            self._endpoint.unplug()
             if not self._stopping.wait(min(self._fault_seconds, threading.TIMEOUT_MAX)):
                 # It has lost power, and with it whatever the host had set.
                 found_in = self._firmware.mode if self._firmware.mode.parity == "E" else None
                 mode = found_in or self._profile.modes[0]
                 self._firmware = firmware_for(self._profile, mode, self._framed_bits)
-                self._outlet.plug()
+                self._endpoint.plug()
 
     def _drain(self) -> None:
         """Closing a pty throws away what the host has not read yet."""
         # A tty looks empty for a moment between a read and the kernel's refill.
         times_empty = 0
         while not self._stopping.is_set() and times_empty < 3:
-            times_empty = times_empty + 1 if self._outlet.drained() else 0
-            self._outlet.attend(self._firmware, _IDLE_STEP, until_writable=False)
+            times_empty = times_empty + 1 if self._endpoint.drained() else 0
+            self._endpoint.attend(self._firmware, _IDLE_STEP, until_writable=False)

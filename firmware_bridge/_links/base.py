@@ -95,7 +95,7 @@ def gather(gatherer: Gatherer, limit: int, closed: str) -> bytes:
 
 def cannot_open(path: str, error: OSError) -> SourceError:
     """The cause and the remedy, for a path that would not open."""
-    from firmware_bridge._links.remedies import remedy
+    from firmware_bridge._links.open_errors import remedy
 
     cause = os.strerror(error.errno) if error.errno else str(error)
     return SourceError(f"cannot open {path}: {cause[:1].lower()}{cause[1:]}{remedy(path, error)}")

@@ -16,7 +16,7 @@ import serial
 from firmware_bridge._errors import LinkClosed, OptionError, SourceError
 from firmware_bridge._links.base import CHUNK, Port, cannot_open, gather
 from firmware_bridge._links.gather import Gatherer
-from firmware_bridge._links.remedies import other_users
+from firmware_bridge._links.open_errors import other_users
 from firmware_bridge._links.usb import usb_id_of
 from firmware_bridge._options import Options
 

@@ -10,8 +10,9 @@ from stream_lrs._outputs.progress import Progress
 from stream_lrs._outputs.terminal import tell
 
 if TYPE_CHECKING:
-    from stream_lrs._cli.settling import Settling
-    from stream_lrs._diagnosis.subject import Subject
+    from stream_lrs._cli.live_estimate import LiveEstimate
+    from stream_lrs._diagnosis.capture_view import CaptureView
+    from stream_lrs._diagnosis.inspection import Inspection
 
 
 def add_capture_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,7 +30,7 @@ def load_capture(
     *,
     numbers: bool = False,
     if_endless: int | None = None,
-    watcher: "Settling | None" = None,
+    watcher: "LiveEstimate | None" = None,
 ) -> firmware_bridge.Capture:
     from stream_lrs._counting.samples import MAX_SAMPLES
 
@@ -56,12 +57,30 @@ def load_capture(
     return capture
 
 
-def subject_of(capture: firmware_bridge.Capture) -> "Subject":
+def view_of(capture: firmware_bridge.Capture) -> "CaptureView":
     import numpy as np
 
-    from stream_lrs._diagnosis.subject import Subject
+    from stream_lrs._diagnosis.capture_view import CaptureView
     from stream_lrs._service.opening import input_order
 
     samples = np.frombuffer(capture.samples, np.uint8)
     assert capture.options is not None
-    return Subject(samples, capture.bits, packed=capture.packed, order=input_order(capture.options))
+    return CaptureView(
+        samples, capture.bits, packed=capture.packed, order=input_order(capture.options)
+    )
+
+
+def inspect_capture(capture: firmware_bridge.Capture, args: argparse.Namespace) -> "Inspection":
+    import numpy as np
+
+    from stream_lrs._diagnosis.inspection import inspect
+
+    view = view_of(capture)
+    data = view.as_bytes if capture.format in ("packed", "samples") else None
+    return inspect(
+        view,
+        np.frombuffer(capture.numbers, "<i8") if capture.numbers else None,
+        masked=bool(args.mask or args.mode),
+        outliers=capture.outliers,
+        words=None if data is None else firmware_bridge.guess_words(data.tobytes()),
+    )

@@ -14,7 +14,7 @@ from stream_lrs._outputs.pipe import PipeWriter
 from stream_lrs._outputs.systemd import Notifier
 from stream_lrs._outputs.terminal import discard_output, is_terminal, tell
 from stream_lrs._service.delivery.fanout import Fanout, Listener
-from stream_lrs._service.delivery.outlet import Outlet
+from stream_lrs._service.delivery.output_buffer import OutputBuffer
 from stream_lrs._service.worker import Worker
 from stream_lrs.events import Alarm, Event, Notice, Summary
 
@@ -55,7 +55,7 @@ class Outputs:
         self._display_open = True
         self._posting = threading.Lock()
 
-    def open(self, outlet: Outlet | None, also: Callable[[Event], None] | None) -> None:
+    def open(self, buffer: OutputBuffer | None, also: Callable[[Event], None] | None) -> None:
         args, worker, listeners = self._args, self._worker, self._listeners
         self._immediate += filter(None, [also])
         if args.on_alarm is not None:
@@ -85,8 +85,8 @@ class Outputs:
         listeners.append(self._showing)
         self._warnings.start()
         self._events.start()
-        if outlet is not None:
-            self._writer = PipeWriter(outlet, self._events.catch_up, self._lose_data_reader)
+        if buffer is not None:
+            self._writer = PipeWriter(buffer, self._events.catch_up, self._lose_data_reader)
 
     def post(self, event: Event) -> None:
         with self._posting:

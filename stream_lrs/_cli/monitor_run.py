@@ -14,7 +14,7 @@ from stream_lrs._cli.monitor_outputs import Outputs, keep_standard_output_for_da
 from stream_lrs._cli.source_options import source_options
 from stream_lrs._cli.status import Exit
 from stream_lrs._errors import SettingError
-from stream_lrs._service.delivery.outlet import Outlet
+from stream_lrs._service.delivery.output_buffer import OutputBuffer
 from stream_lrs._service.memory import save_address_space
 from stream_lrs._service.wording import why_untested
 from stream_lrs._service.worker import Worker
@@ -44,14 +44,14 @@ class MonitorRun:
         args, drop = self._args, self._args.drop_surplus
         signal.signal(signal.SIGUSR1, signal.SIG_IGN)
         save_address_space()
-        outlet = None
+        buffer = None
         if args.pipe:
             last_call = _LAST_CALL_SECONDS if drop else None
-            outlet = Outlet(drop_surplus=drop, discard_on_alarm=drop, last_call=last_call)
+            buffer = OutputBuffer(drop_surplus=drop, discard_on_alarm=drop, last_call=last_call)
         self._worker = worker = Worker(
             args.source or "-",
             source_options(args),
-            outlet,
+            buffer,
             claim=args.claim,
             window=args.window,
             step=args.step,
@@ -66,7 +66,7 @@ class MonitorRun:
         with contextlib.ExitStack() as on_error:
             on_error.callback(outputs.close, _LAST_WORDS_SECONDS)
             on_error.callback(worker.close, 0)
-            outputs.open(outlet, also)
+            outputs.open(buffer, also)
             self._handle_signals()
             worker.start(outputs.post, exit_on_alarm=args.exit_on_alarm)
             on_error.pop_all()
@@ -87,7 +87,7 @@ class MonitorRun:
     def _supervise(self) -> int:
         worker, outputs = self._worker, self._outputs
         while not (ended := worker.wait(_TICK_SECONDS)) and time.monotonic() < self._deadline:
-            outputs.notifier.tick(worker.status, time.monotonic() - worker.bulletin.published_at)
+            outputs.notifier.tick(worker.status, time.monotonic() - worker.publisher.published_at)
         # If the worker is still in a long count, this says how far it got.
         outputs.post(summary := worker.summary_so_far())
         error = worker.status.error

@@ -10,12 +10,12 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from stream_lrs._diagnosis.subject import Subject
+from stream_lrs._diagnosis.capture_view import CaptureView
 from stream_lrs._health.checks import checks_for
 from stream_lrs._health.checks.base import Check
 from stream_lrs._health.checks.structure.base import StructureCheck
 from stream_lrs._health.settings import MIN_CLAIM, MIN_WINDOW
-from stream_lrs._health.window import Counted
+from stream_lrs._health.window import WindowStats
 from stream_lrs.events import Alarm
 
 _ROOM = 0.85
@@ -36,11 +36,11 @@ class Advice(NamedTuple):
     """What `monitor` raises on the capture at the assessed figure."""
 
 
-def advise(subject: Subject, assessed: float) -> Advice:
-    trial = _Trial(subject)
+def advise(view: CaptureView, assessed: float) -> Advice:
+    trial = _Trial(view)
     claim = _rounded(assessed)
     refutation, limited_by = trial.as_monitor(claim), None
-    highest = min(float(subject.bits), claim / _ROOM)
+    highest = min(float(view.bits), claim / _ROOM)
     while highest >= MIN_CLAIM and (alarm := trial.harsh(highest)):
         limited_by, highest = alarm.test, trial.highest_held(alarm.test, highest)
     room = _ROOM if highest >= claim else _MORE_ROOM
@@ -60,16 +60,16 @@ def _rounded(claim: float) -> float:
 class _Trial:
     """The tests over the windows that `monitor` would cut, each counted once for all claims."""
 
-    def __init__(self, subject: Subject) -> None:
-        self._subject, self._windows = subject, []
-        settings = subject.settings
-        for start in range(0, len(subject), settings.window):
-            stop = min(len(subject), start + settings.window)
+    def __init__(self, view: CaptureView) -> None:
+        self._view, self._windows = view, []
+        settings = view.settings
+        for start in range(0, len(view), settings.window):
+            stop = min(len(view), start + settings.window)
             first = min(start, stop - MIN_WINDOW)
-            self._windows.append(Counted(settings, subject.tape, first, stop, stop - start))
+            self._windows.append(WindowStats(settings, view.tape, first, stop, stop - start))
 
     def as_monitor(self, claim: float) -> Alarm | None:
-        budget = self._subject.settings.false_alarm
+        budget = self._view.settings.false_alarm
         return self._first_alarm(claim, budget, lambda check: not check.advisory)
 
     def harsh(self, claim: float, only: str | None = None) -> Alarm | None:
@@ -78,7 +78,7 @@ class _Trial:
         def takes_part(check: Check) -> bool:
             return not isinstance(check, StructureCheck) and only in (None, check.name)
 
-        return self._first_alarm(claim, _TRIAL_RISK / len(self._subject), takes_part)
+        return self._first_alarm(claim, _TRIAL_RISK / len(self._view), takes_part)
 
     def highest_held(self, test: str, failed: float) -> float:
         held = failed / 2
@@ -92,8 +92,8 @@ class _Trial:
     def _first_alarm(
         self, claim: float, false_alarm: float, takes_part: Callable[[Check], bool]
     ) -> Alarm | None:
-        settings = dataclasses.replace(self._subject.settings, claim=claim, false_alarm=false_alarm)
-        checks, tape = list(filter(takes_part, checks_for(settings))), self._subject.tape
+        settings = dataclasses.replace(self._view.settings, claim=claim, false_alarm=false_alarm)
+        checks, tape = list(filter(takes_part, checks_for(settings))), self._view.tape
         for window in self._windows:
             start, stop = window.stop - window.new_samples, window.stop
             for check in checks:

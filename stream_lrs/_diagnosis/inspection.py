@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from stream_lrs._diagnosis.capture_view import CaptureView
 from stream_lrs._diagnosis.probes import guesses, repeats, structure
 from stream_lrs._diagnosis.probes.base import Finding
 from stream_lrs._diagnosis.probes.readings import Readings, is_clustered
 from stream_lrs._diagnosis.probes.tones import tones
-from stream_lrs._diagnosis.subject import Subject
 
 _WORDS = {"zero_words", "all_ones_words", "doubled_words", "constant_word"}
 _GENERAL = {"bias", "memory", "burst"}
@@ -39,12 +39,12 @@ _EXPLAINS = {
 
 class Inspection(NamedTuple):
     findings: list[Finding]
-    subject: Subject
+    view: CaptureView
     """The samples that were examined: of wide numbers, the eight bits that hold their noise."""
 
 
 def inspect(
-    subject: Subject,
+    view: CaptureView,
     numbers: NDArray[np.int64] | None = None,
     *,
     masked: bool = False,
@@ -56,41 +56,41 @@ def inspect(
     `words` is the format and type of the words that the bytes seem to be.
     """
     if numbers is not None and not masked and (data := _random_words(numbers)) is not None:
-        subject, numbers = Subject(np.unpackbits(data), 1, packed=True), None
+        view, numbers = CaptureView(np.unpackbits(data), 1, packed=True), None
     constant = numbers is None or numbers.min() == numbers.max()
-    if constant and (whole := repeats.whole_capture(subject)):
-        return Inspection([whole], subject)
+    if constant and (whole := repeats.whole_capture(view)):
+        return Inspection([whole], view)
     first: list[Finding] = []
     readings = None
     if numbers is not None and (not masked or _are_readings(numbers)):
         readings = Readings(numbers)
-    elif words and not masked and (data := subject.as_bytes) is not None:
+    elif words and not masked and (data := view.as_bytes) is not None:
         values = data[: len(data) // 4 * 4].view(words[1]).astype(np.int64)
         readings = Readings(values, words[0])
         # Words that are random but for their top bits are a fault first, and only then readings.
         if not _are_readings(values):
-            first = [each for each in structure.traits(subject) if each.kind == "bit_position"]
+            first = [each for each in structure.word_structure(view) if each.kind == "bit_position"]
     if readings is not None and not masked:
         bits = (readings.values >> readings.lowest_bit).astype(np.uint8)
-        subject = Subject(bits, 8, packed=False)
-    elif readings is None and subject.bits > 1 and is_clustered(subject.samples, subject.bits):
-        readings = Readings(subject.samples.astype(np.int64))
+        view = CaptureView(bits, 8, packed=False)
+    elif readings is None and view.bits > 1 and is_clustered(view.samples, view.bits):
+        readings = Readings(view.samples.astype(np.int64))
     found = [] if readings is None else list(readings.findings(outliers))
-    if readings is not None and (whole := repeats.whole_capture(subject)):
-        return Inspection([*first, *found, whole], subject)
-    found += _probed(subject, subject.samples if readings is None else readings.values)
+    if readings is not None and (whole := repeats.whole_capture(view)):
+        return Inspection([*first, *found, whole], view)
+    found += _probed(view, view.samples if readings is None else readings.values)
     found += [] if readings is None else [readings.noisy_bits()]
-    return Inspection(first + _unexplained(found), subject)
+    return Inspection(first + _unexplained(found), view)
 
 
-def _probed(subject: Subject, signal: NDArray[Any]) -> Iterator[Finding]:
-    yield from repeats.stretches(subject)
-    yield from structure.line_ends(subject)
-    yield from structure.traits(subject)
-    yield from structure.sequential(subject)
+def _probed(view: CaptureView, signal: NDArray[Any]) -> Iterator[Finding]:
+    yield from repeats.stretches(view)
+    yield from structure.line_ends(view)
+    yield from structure.word_structure(view)
+    yield from structure.sequential(view)
     yield from tones(signal)
-    yield from guesses.bias(subject)
-    yield from guesses.memory(subject)
+    yield from guesses.bias(view)
+    yield from guesses.memory(view)
 
 
 def _unexplained(found: list[Finding]) -> list[Finding]:

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from stream_lrs._diagnosis.capture_view import CaptureView
 from stream_lrs._diagnosis.probes.base import Finding
-from stream_lrs._diagnosis.subject import Subject
 from stream_lrs._errors import InputError
 from stream_lrs._estimate.confidence import entropy_of
 from stream_lrs._health.baseline import DEFAULT_TOLERANCE, Baseline, Levels, Usual
 from stream_lrs._health.checks import checks_for
 from stream_lrs._health.predictors import forecast
 from stream_lrs._health.settings import DEFAULT_WINDOW, MIN_WINDOW
-from stream_lrs._health.traits.base import Stretch, Trait
-from stream_lrs._health.traits.survey import traits_of
-from stream_lrs._health.window import Counted
+from stream_lrs._health.structure.base import Segment, Structure
+from stream_lrs._health.structure.survey import structure_of
+from stream_lrs._health.window import WindowStats
 
 MIN_SAMPLES = 1_000_000
 
@@ -25,56 +25,54 @@ _MOST_PIECES = 32
 # With fewer, the spread is at least what that of shorter windows implies.
 _ENOUGH_PIECES = 8
 _STEADY_PIECE = 1 << 17
-# So faint a trait is recorded too, or a later window might just reach it.
+# So faint a structure is recorded too, or a later window might just reach it.
 _NATURE_SIGMAS = 2
 
 
 def take_baseline(
-    subject: Subject, claim: float, options: Mapping[str, Any], findings: Iterable[Finding]
-) -> tuple[Baseline, list[Trait]]:
-    """With the traits that it takes for the source's nature. InputError says why there is none."""
-    if len(subject) < MIN_SAMPLES:
-        raise InputError(f"{len(subject):,} samples are too few; it takes {MIN_SAMPLES:,}")
+    view: CaptureView, claim: float, options: Mapping[str, Any], findings: Iterable[Finding]
+) -> tuple[Baseline, list[Structure]]:
+    """With the structure that it takes for the source's nature. InputError says why not."""
+    if len(view) < MIN_SAMPLES:
+        raise InputError(f"{len(view):,} samples are too few; it takes {MIN_SAMPLES:,}")
     for finding in findings:
         if finding.faulty:
             raise InputError(f"the capture looks faulty: {finding.message}")
-    _check_steady(subject)
-    windows = _usual_windows(subject)
+    _check_steady(view)
+    windows = _usual_windows(view)
     entropy = windows[DEFAULT_WINDOW].level.forecast_min_entropy
-    nature: dict[str, Trait] = {}
-    for start, stop in ((0, len(subject)), *_pieces(subject, DEFAULT_WINDOW)):
-        stretch = Stretch(subject.settings, subject.tape, start, stop, entropy, _NATURE_SIGMAS, {})
-        for trait in traits_of(stretch):
-            if trait.kind not in nature or trait.extent > nature[trait.kind].extent:
-                nature[trait.kind] = trait
+    nature: dict[str, Structure] = {}
+    for start, stop in ((0, len(view)), *_pieces(view, DEFAULT_WINDOW)):
+        segment = Segment(view.settings, view.tape, start, stop, entropy, _NATURE_SIGMAS, {})
+        for structure in structure_of(segment):
+            if structure.kind not in nature or structure.extent > nature[structure.kind].extent:
+                nature[structure.kind] = structure
     baseline = Baseline(
         claim=claim,
-        bits=subject.bits,
-        decoded_format="packed" if subject.packed else "samples",
+        bits=view.bits,
+        decoded_format="packed" if view.packed else "samples",
         options=options,
-        samples=len(subject),
+        samples=len(view),
         windows=windows,
-        structure={kind: trait.extent for kind, trait in nature.items()},
+        structure={kind: structure.extent for kind, structure in nature.items()},
     )
-    _check_holds(subject, baseline)
+    _check_holds(view, baseline)
     return baseline, list(nature.values())
 
 
-def _pieces(subject: Subject, length: int) -> list[tuple[int, int]]:
+def _pieces(view: CaptureView, length: int) -> list[tuple[int, int]]:
     """Spread over the whole capture, without overlap."""
-    length = min(length, len(subject))
-    count = min(_MOST_PIECES, len(subject) // length)
-    starts = np.linspace(0, len(subject) - length, count).astype(int).tolist()
+    length = min(length, len(view))
+    count = min(_MOST_PIECES, len(view) // length)
+    starts = np.linspace(0, len(view) - length, count).astype(int).tolist()
     return [(start, start + length) for start in starts]
 
 
-def _usual_windows(subject: Subject) -> dict[int, Usual]:
+def _usual_windows(view: CaptureView) -> dict[int, Usual]:
     windows, length, spread = {}, MIN_WINDOW, np.zeros(len(Levels._fields))
     while length <= DEFAULT_WINDOW:
-        pieces = _pieces(subject, length)
-        levels = np.array(
-            [Counted(subject.settings, subject.tape, *each).levels for each in pieces]
-        )
+        pieces = _pieces(view, length)
+        levels = np.array([WindowStats(view.settings, view.tape, *each).levels for each in pieces])
         seen = levels.std(axis=0, ddof=min(1, len(pieces) - 1))
         spread = seen if len(pieces) >= _ENOUGH_PIECES else np.maximum(seen, spread / math.sqrt(2))
         windows[length] = Usual(Levels(*levels.mean(axis=0).tolist()), Levels(*spread.tolist()))
@@ -82,13 +80,13 @@ def _usual_windows(subject: Subject) -> dict[int, Usual]:
     return windows
 
 
-def _check_steady(subject: Subject) -> None:
+def _check_steady(view: CaptureView) -> None:
     """A change within the capture would widen the spread until no later one could show."""
     best = [
-        max(forecast.scores(subject.settings, subject.tape, *piece), key=lambda score: score.rate)
-        for piece in _pieces(subject, _STEADY_PIECE)
+        max(forecast.scores(view.settings, view.tape, *piece), key=lambda score: score.rate)
+        for piece in _pieces(view, _STEADY_PIECE)
     ]
-    rates = [max(2.0**-subject.bits, score.rate) for score in best]
+    rates = [max(2.0**-view.bits, score.rate) for score in best]
     low, high = entropy_of(max(rates)), entropy_of(min(rates))
     by_chance = 8 * math.sqrt((1 / min(rates) - 1) / best[0].trials) / math.log(2)
     if high - low > max(DEFAULT_TOLERANCE * high, by_chance):
@@ -98,11 +96,11 @@ def _check_steady(subject: Subject) -> None:
         )
 
 
-def _check_holds(subject: Subject, baseline: Baseline) -> None:
-    settings = dataclasses.replace(subject.settings, claim=baseline.claim, baseline=baseline)
+def _check_holds(view: CaptureView, baseline: Baseline) -> None:
+    settings = dataclasses.replace(view.settings, claim=baseline.claim, baseline=baseline)
     check = next(each for each in checks_for(settings) if each.name == "baseline")
-    for start in range(0, len(subject), DEFAULT_WINDOW):
-        stop = min(len(subject), start + DEFAULT_WINDOW)
-        window = Counted(settings, subject.tape, min(start, stop - MIN_WINDOW), stop)
+    for start in range(0, len(view), DEFAULT_WINDOW):
+        stop = min(len(view), start + DEFAULT_WINDOW)
+        window = WindowStats(settings, view.tape, min(start, stop - MIN_WINDOW), stop)
         if alarm := check.examine(window):
             raise InputError(f"the capture is not steady: by sample {stop:,}, {alarm.message}")

@@ -59,7 +59,7 @@ class Baseline:
     windows: Mapping[int, Usual]
     """By the window's length, since the estimates depend on it."""
     structure: Mapping[str, float]
-    """The extent of each trait that is the source's nature."""
+    """The extent of each structure that is the source's nature."""
 
     @property
     def longest_window(self) -> int:

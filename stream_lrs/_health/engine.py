@@ -18,10 +18,10 @@ from stream_lrs._counting.samples import Samples, as_samples
 from stream_lrs._counting.tape import Tape
 from stream_lrs._health import window
 from stream_lrs._health.checks import checks_for, link
-from stream_lrs._health.checks.base import Finding
+from stream_lrs._health.checks.base import Outcome
 from stream_lrs._health.settings import MIN_WINDOW, Settings
 from stream_lrs._health.states import Judge
-from stream_lrs._health.tally import Tally
+from stream_lrs._health.totals import Totals
 from stream_lrs._kernels.counting import packing
 from stream_lrs.events import Alarm, Cutoffs, Event, Interim, Restart, Start, State, Window
 
@@ -42,7 +42,7 @@ class Engine:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.offset = 0
-        self.tally = Tally()
+        self.totals = Totals()
         self.piece_bytes = _piece_bytes(settings)
         self.checks = checks_for(settings)
         self._judge = Judge(settings.window)
@@ -113,14 +113,14 @@ class Engine:
     def finish(self, *, cut_short: bool = False) -> Iterator[Event]:
         """Unless the run is `cut_short`, a last, short window counts as a start-up test."""
         yield from self._start()
-        windows_before = self.tally.windows
+        windows_before = self.totals.windows
         if self.offset == self._tape.stop:
             yield from self._counted(self._examine_the_rest(may_pass=not cut_short))
         self.close()
-        passed = self.tally.windows > windows_before and self.state is State.STARTING
+        passed = self.totals.windows > windows_before and self.state is State.STARTING
         # The summary speaks only of what was tested, and nothing acts on its state.
         state = State.HEALTHY if passed else self.state
-        yield self.tally.summary(self.received, state)
+        yield self.totals.summary(self.received, state)
 
     def forget_samples(self) -> None:
         self._tape.erase()
@@ -134,7 +134,7 @@ class Engine:
         start = self._latest_window_start(self.offset)
         if self.offset - start < MIN_WINDOW:
             return None
-        figures = window.Counted(self.settings, self._tape, start, self.offset).figures()
+        figures = window.WindowStats(self.settings, self._tape, start, self.offset).figures()
         return Interim(**figures, state=self.state)
 
     def input_before(self, offset: int) -> bytes:
@@ -168,7 +168,7 @@ class Engine:
 
     def _counted(self, events: Iterator[Event]) -> Iterator[Event]:
         for event in events:
-            self.tally.note(event)
+            self.totals.note(event)
             yield event
 
     def _take(self, piece: NDArray[np.uint8]) -> Iterator[Event]:
@@ -209,7 +209,7 @@ class Engine:
     def _examine(
         self, start: int, stop: int, new_samples: int, *, in_full: bool = True
     ) -> window.Report:
-        counted = window.Counted(self.settings, self._tape, start, stop, new_samples)
+        counted = window.WindowStats(self.settings, self._tape, start, stop, new_samples)
         # Other threads work ahead, and cannot know which tests will be moot.
         checks = [each for each in self.checks if not (each.moot and self.settings.threads == 1)]
         return window.examine(counted, checks, in_full=in_full)
@@ -217,13 +217,15 @@ class Engine:
     def _scan_to(self, stop: int) -> Iterator[Event]:
         found, failing = [], self._judge.window_alarmed
         for check in self.checks:
-            check.moot = failing and self.tally.windows > 0 and self._judge.has_reported(check.name)
+            check.moot = (
+                failing and self.totals.windows > 0 and self._judge.has_reported(check.name)
+            )
             found.append(check.scan(self._tape, self.offset, stop))
             failing |= isinstance(found[-1], Alarm)
         self.offset = stop
         yield from self._report(found)
 
-    def _report(self, found: Iterable[Finding | None]) -> Iterator[Event]:
+    def _report(self, found: Iterable[Outcome | None]) -> Iterator[Event]:
         for each in sorted(filter(None, found), key=lambda finding: finding.offset):
             if isinstance(each, Alarm):
                 yield from self._judge.alarm(each)
@@ -273,14 +275,14 @@ class Engine:
             self._tape.drop_partial_sample()
             for check in self.checks:
                 check.opened_at = self.offset
-        pool_start, failed_before = self._pool_start, self.tally.failed_windows
+        pool_start, failed_before = self._pool_start, self.totals.failed_windows
         alarmed = self._judge.window_alarmed
         afresh |= pool_start is None or alarmed
         pooled = self.offset - (pool_start or 0)
         grown = self.offset - self._judged_until >= _POOL_GROWTH * pooled
         if afresh or (pooled >= MIN_WINDOW and grown):
             yield from self._counted(self._examine_the_rest(may_pass=False))
-        if pool_start is None or alarmed or self.tally.failed_windows > failed_before:
+        if pool_start is None or alarmed or self.totals.failed_windows > failed_before:
             self._pool_start, afresh = self.offset, True
         if trigger == "gap" and self.state in (State.ALARMED, State.FAILED):
             for check in self.checks:

@@ -68,7 +68,7 @@ class Exact(NamedTuple):
     repeat_offsets: tuple[int, int] | None
 
 
-class Counted:
+class WindowStats:
     """Samples [start, stop), of which `new_samples` were in no earlier window.
 
     Each figure is computed when it is first asked for.
@@ -152,7 +152,7 @@ class Counted:
             return baseline.standing(self.levels, self.samples, settings.tolerance)
         parts = -(-self.samples // baseline.longest_window)
         edges = [self.start + self.samples * part // parts for part in range(parts + 1)]
-        standings = (Counted(settings, self.tape, *ends).standing for ends in pairwise(edges))
+        standings = (WindowStats(settings, self.tape, *ends).standing for ends in pairwise(edges))
         return min(filter(None, standings))
 
     def figures(self) -> Figures:
@@ -189,7 +189,7 @@ class Report(NamedTuple):
     findings: list[Alarm | Notice]
 
 
-def examine(window: Counted, checks: Iterable["Check"], *, in_full: bool = True) -> Report:
+def examine(window: WindowStats, checks: Iterable["Check"], *, in_full: bool = True) -> Report:
     figures = window.figures() if in_full else window.no_figures()
     taking_part = (check for check in checks if in_full or not check.needs_counts)
     return Report(figures, [found for check in taking_part if (found := check.examine(window))])

@@ -1,4 +1,4 @@
-"""Word structure in plain words, for the sequential tests and the traits alike."""
+"""Word structure in plain words, for the sequential tests, baselines and `inspect`."""
 
 from collections.abc import Collection, Iterable
 

@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 from stream_lrs._outputs.terminal import discard_output
 from stream_lrs._service.delivery.fanout import STUCK_SECONDS
-from stream_lrs._service.delivery.outlet import Outlet
+from stream_lrs._service.delivery.output_buffer import OutputBuffer
 
 _STANDARD_OUTPUT = 1
 _LARGEST_WRITE = 1 << 16
@@ -21,12 +21,15 @@ class PipeWriter:
     """`before_writing` lets the verdict out ahead of its data; `lost` hears of a failed write."""
 
     def __init__(
-        self, outlet: Outlet, before_writing: Callable[[], None], lost: Callable[[OSError], None]
+        self,
+        buffer: OutputBuffer,
+        before_writing: Callable[[], None],
+        lost: Callable[[OSError], None],
     ) -> None:
-        self._outlet, self._before_writing, self._lost = outlet, before_writing, lost
+        self._buffer, self._before_writing, self._lost = buffer, before_writing, lost
         self._busy_since = math.inf
         self._piece = _LARGEST_WRITE
-        if outlet.drop_surplus:
+        if buffer.drop_surplus:
             # An alarm cannot take back what is already in the pipe, so that is kept small.
             self._piece = select.PIPE_BUF
             with contextlib.suppress(OSError):
@@ -45,12 +48,12 @@ class PipeWriter:
         return not self._thread.is_alive()
 
     def _run(self) -> None:
-        outlet = self._outlet
+        buffer = self._buffer
         try:
             while True:
-                with outlet.changed:
-                    outlet.changed.wait_for(lambda: len(outlet) or outlet.ended)
-                    if not (announced := len(outlet)):
+                with buffer.changed:
+                    buffer.changed.wait_for(lambda: len(buffer) or buffer.ended)
+                    if not (announced := len(buffer)):
                         return
                 self._before_writing()
                 while announced and (written := self._write(min(announced, self._piece))):
@@ -58,16 +61,16 @@ class PipeWriter:
         except OSError as error:
             self._lost(error)
         finally:
-            outlet.close()
+            buffer.close()
             # The reader sees the end now, even if another output keeps the process waiting.
             discard_output(_STANDARD_OUTPUT)
 
     def _write(self, size: int) -> int:
         self._busy_since = time.monotonic()
-        # Taken only when it can go at once, so that an alarm finds the rest in the outlet.
-        while len(self._outlet) and not self._writable.poll(100):
+        # Taken only when it can go at once, so that an alarm finds the rest in the buffer.
+        while len(self._buffer) and not self._writable.poll(100):
             pass
-        pending = memoryview(taken := self._outlet.take(size))
+        pending = memoryview(taken := self._buffer.take(size))
         while pending:
             try:
                 pending = pending[os.write(_STANDARD_OUTPUT, pending) :]

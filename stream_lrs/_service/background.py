@@ -54,8 +54,8 @@ class BackgroundMonitor:
         worker = self._worker
         if worker.inherited:
             return False
-        with worker.bulletin.changed:
-            worker.bulletin.changed.wait_for(
+        with worker.publisher.changed:
+            worker.publisher.changed.wait_for(
                 lambda: self.status.state is not State.STARTING or not self.status.running, timeout
             )
         status = self.status

@@ -10,7 +10,7 @@ from firmware_bridge import Options
 from stream_lrs._errors import HealthError
 from stream_lrs._health.settings import Tuning
 from stream_lrs._service.callbacks import Callbacks
-from stream_lrs._service.delivery.outlet import Outlet
+from stream_lrs._service.delivery.output_buffer import OutputBuffer
 from stream_lrs._service.status import Status
 from stream_lrs._service.wording import describe, why_untested
 from stream_lrs._service.worker import INHERITED, Worker
@@ -37,8 +37,8 @@ class CheckedReader(io.BufferedIOBase):
         **tuning: Unpack[Tuning],
     ) -> None:
         self._timeout = timeout
-        self._outlet = Outlet(drop_surplus=drop_surplus, discard_on_alarm=True)
-        self._worker = Worker(source, options, self._outlet, **tuning)
+        self._buffer = OutputBuffer(drop_surplus=drop_surplus, discard_on_alarm=True)
+        self._worker = Worker(source, options, self._buffer, **tuning)
         self._callbacks = Callbacks(self._worker, on_event, on_alarm)
         self._callbacks.start()
 
@@ -69,28 +69,28 @@ class CheckedReader(io.BufferedIOBase):
         if not self.closed and hasattr(self, "_callbacks"):
             # Nobody will read what is still untested, so no time goes on testing it.
             self._worker.stop(grace=0)
-            self._outlet.close()
+            self._buffer.close()
             self._callbacks.close(grace=0)
         super().close()
 
     def _read(self, least: float, most: int | None) -> bytes:
         if self._worker.inherited:
             raise HealthError(INHERITED)
-        with self._outlet.wanting(least):
-            if not self._outlet.changed.wait_for(lambda: self._can_answer(least), self._timeout):
+        with self._buffer.wanting(least):
+            if not self._buffer.changed.wait_for(lambda: self._can_answer(least), self._timeout):
                 raise TimeoutError(f"too few bytes passed the tests within {self._timeout:g} s")
-            return self._outlet.take(most)
+            return self._buffer.take(most)
 
     def _can_answer(self, least: float) -> bool:
         status = self.status
-        if self._outlet.closed:
+        if self._buffer.closed:
             raise ValueError("read from a closed reader")
         if status.error is not None:
             raise HealthError(f"the source can no longer be tested: {status.error}")
         if status.state in (State.ALARMED, State.FAILED) and status.last_alarm is not None:
             raise HealthError(f"the source is {status.state}: {describe(status.last_alarm)}")
-        if len(self._outlet) >= least:
+        if len(self._buffer) >= least:
             return True
         if status.summary is not None and status.summary.tested == 0:
             raise HealthError(why_untested(status.summary))
-        return self._outlet.ended
+        return self._buffer.ended

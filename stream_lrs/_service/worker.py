@@ -14,12 +14,12 @@ from stream_lrs._errors import HealthError
 from stream_lrs._health.baseline import read_baseline
 from stream_lrs._health.engine import Engine
 from stream_lrs._health.settings import Tuning, checked_settings
-from stream_lrs._service.bulletin import Bulletin
-from stream_lrs._service.delivery.outlet import Outlet
-from stream_lrs._service.intake import Intake
+from stream_lrs._service.delivery.output_buffer import OutputBuffer
 from stream_lrs._service.memory import check_memory
 from stream_lrs._service.opening import input_order, open_source
+from stream_lrs._service.pipeline import Pipeline
 from stream_lrs._service.status import Status
+from stream_lrs._service.status_publisher import StatusPublisher
 from stream_lrs.events import Event, Restart, State, Summary
 
 INHERITED = "this monitor belongs to the process that forked this one: open a new one here"
@@ -31,14 +31,14 @@ _LAPSE_GRACE_SECONDS = 0.5
 class Worker:
     """Opens the source at once, so that the caller hears of a bad one; `start` begins testing.
 
-    `outlet` gets the input that has passed.
+    `buffer` gets the input that has passed.
     """
 
     def __init__(
         self,
         source: str | os.PathLike[str],
         options: Options | None,
-        outlet: Outlet | None = None,
+        buffer: OutputBuffer | None = None,
         **tuning: Unpack[Tuning],
     ) -> None:
         path = tuning.get("baseline")
@@ -57,10 +57,10 @@ class Worker:
         self.description, self.live = stream.description, stream.live
         self.stopped_early = False
         lifetime = options.stall_timeout if self.live and options.stall_timeout else math.inf
-        changed = threading.Condition() if outlet is None else outlet.changed
-        self.bulletin = Bulletin(engine, lifetime, changed)
-        self._outlet = outlet
-        self._intake: Intake | None = Intake(stream, options, engine, self.bulletin, outlet)
+        changed = threading.Condition() if buffer is None else buffer.changed
+        self.publisher = StatusPublisher(engine, lifetime, changed)
+        self._buffer = buffer
+        self._pipeline: Pipeline | None = Pipeline(stream, options, engine, self.publisher, buffer)
         self._threads: list[threading.Thread] = []
         self._ended = threading.Event()
         self._emitting = threading.Lock()
@@ -77,13 +77,13 @@ class Worker:
     @property
     def status(self) -> Status:
         _ = self.inherited
-        return self.bulletin.status
+        return self.publisher.status
 
     def start(self, emit: Callable[[Event], None], *, exit_on_alarm: bool = False) -> None:
         """`emit` must not block. Its last event is a Summary."""
         if self.inherited:
             raise HealthError(INHERITED)
-        if (intake := self._intake) is None or self._threads:
+        if (pipeline := self._pipeline) is None or self._threads:
             raise RuntimeError("a monitor can be started only once")
         emitting = self._emitting
 
@@ -91,11 +91,11 @@ class Worker:
             with emitting:
                 emit(event)
 
-        intake.emit, intake.exit_on_alarm = emit_in_turn, exit_on_alarm
-        self.bulletin.running = True
-        self.bulletin.publish(intake.engine)
+        pipeline.emit, pipeline.exit_on_alarm = emit_in_turn, exit_on_alarm
+        self.publisher.running = True
+        self.publisher.publish(pipeline.engine)
         try:
-            if self.bulletin.lifetime < math.inf:
+            if self.publisher.lifetime < math.inf:
                 self._start_thread(lambda: self._announce_lapses(emit), "stream-lrs-lapses")
             self._start_thread(self._run, "stream-lrs")
         except BaseException:
@@ -104,10 +104,10 @@ class Worker:
 
     def stop(self, grace: float) -> None:
         """Test what has been read, for about `grace` seconds. Safe in a signal handler."""
-        if not self.inherited and (intake := self._intake) is not None:
-            self.stopped_early |= self.bulletin.running
-            intake.deadline = min(intake.deadline, time.monotonic() + grace)
-            intake.stream.stop()
+        if not self.inherited and (pipeline := self._pipeline) is not None:
+            self.stopped_early |= self.publisher.running
+            pipeline.deadline = min(pipeline.deadline, time.monotonic() + grace)
+            pipeline.stream.stop()
 
     def close(self, grace: float) -> None:
         self.stop(grace)
@@ -126,36 +126,36 @@ class Worker:
 
     def release_source(self) -> None:
         """For a caller that cannot wait for the worker, but must leave the board as it found it."""
-        if (intake := self._intake) is not None:
-            intake.stream.close()
+        if (pipeline := self._pipeline) is not None:
+            pipeline.stream.close()
 
     def test_on_demand(self) -> None:
         """Safe in a signal handler."""
-        if (intake := self._intake) is not None:
-            intake.test_wanted = True
+        if (pipeline := self._pipeline) is not None:
+            pipeline.test_wanted = True
 
     def summary_so_far(self) -> Summary:
         """For a caller that cannot wait for the worker."""
-        intake, status = self._intake, self.status
+        pipeline, status = self._pipeline, self.status
         if status.summary is not None:
             return status.summary
-        assert intake is not None
-        return intake.engine.tally.summary(intake.engine.received, status.state)
+        assert pipeline is not None
+        return pipeline.engine.totals.summary(pipeline.engine.received, status.state)
 
     def input_before(self, offset: int) -> bytes:
         """From `emit`: up to a window of input that ends at the event's offset."""
-        assert self._intake is not None
-        return self._intake.stream.as_read(self._intake.engine.input_before(offset))
+        assert self._pipeline is not None
+        return self._pipeline.stream.as_read(self._pipeline.engine.input_before(offset))
 
     def disown(self) -> None:
         """In a forked child. It takes no lock of the parent's, and sends the board nothing."""
         self._process, self._threads = None, []
-        if self._outlet is not None:
-            self._outlet.disown()
-        if self._intake is not None:
-            self._intake.forget()
-            self._intake = None
-        self.bulletin.amend(state=State.FAILED, running=False, error=HealthError(INHERITED))
+        if self._buffer is not None:
+            self._buffer.disown()
+        if self._pipeline is not None:
+            self._pipeline.forget()
+            self._pipeline = None
+        self.publisher.amend(state=State.FAILED, running=False, error=HealthError(INHERITED))
 
     def _start_thread(self, target: Callable[[], None], name: str) -> None:
         thread = threading.Thread(target=target, name=name, daemon=True)
@@ -164,32 +164,32 @@ class Worker:
 
     def _run(self) -> None:
         try:
-            assert self._intake is not None
-            self._intake.run()
+            assert self._pipeline is not None
+            self._pipeline.run()
         finally:
             self._release()
 
     def _release(self) -> None:
-        self.bulletin.amend(running=False)
-        if (intake := self._intake) is not None:
-            intake.stream.close()
-        self._intake = None
+        self.publisher.amend(running=False)
+        if (pipeline := self._pipeline) is not None:
+            pipeline.stream.close()
+        self._pipeline = None
         self._ended.set()
-        with self.bulletin.changed:
-            self.bulletin.changed.notify_all()
+        with self.publisher.changed:
+            self.publisher.changed.notify_all()
 
     def _announce_lapses(self, emit: Callable[[Event], None]) -> None:
         """Logs and displays hear only events, and a worker that is held up makes none."""
-        bulletin = self.bulletin
+        publisher = self.publisher
         while not self._ended.wait(_LAPSE_GRACE_SECONDS):
             with self._emitting:
-                if not bulletin.lapsed and bulletin.overdue(_LAPSE_GRACE_SECONDS):
-                    bulletin.lapsed = True
+                if not publisher.lapsed and publisher.overdue(_LAPSE_GRACE_SECONDS):
+                    publisher.lapsed = True
                     message = (
-                        f"nothing has been tested for over {bulletin.lifetime:g} s, as when a "
+                        f"nothing has been tested for over {publisher.lifetime:g} s, as when a "
                         "reader sleeps; the source no longer counts as healthy"
                     )
-                    emit(Restart(bulletin.status.samples, "stall", message))
+                    emit(Restart(publisher.status.samples, "stall", message))
 
 
 _WORKERS: weakref.WeakSet[Worker] = weakref.WeakSet()

@@ -92,7 +92,7 @@ def test_a_fault_in_small_pieces_adds_up_and_none_of_it_passes(restart, good, si
         gated.feed(np.packbits(biased.read(8 * size)).tobytes())
         gated.take(RESTARTS[restart](gated.engine))
     assert gated.engine.state != "healthy"
-    assert set(gated.engine.tally.alarms) - {"stall"}
+    assert set(gated.engine.totals.alarms) - {"stall"}
     gated.finish()
     assert gated.output == good_bytes(good)
 

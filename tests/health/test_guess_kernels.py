@@ -205,14 +205,14 @@ def test_long_runs_of_twelve_bit_tuples(chance):
 @given(st.integers(0, 2**32), st.sampled_from([(1, 12), (2, 3), (3, 4), (8, 2)]))
 def test_hits_by_context(seed, shape):
     (bits, length), random = shape, np.random.default_rng(seed)
-    lesson, test = random.integers(0, 3, (2, 1 << bits * length), dtype=np.uint32)
+    training, test = random.integers(0, 3, (2, 1 << bits * length), dtype=np.uint32)
     expected = []
     for w in range(length):
         learned, tested = (
-            each.reshape(1 << bits, 1 << bits * w, -1).sum(2) for each in (lesson, test)
+            each.reshape(1 << bits, 1 << bits * w, -1).sum(2) for each in (training, test)
         )
         expected.append(np.take_along_axis(tested, learned.argmax(0)[None], 0).sum())
-    assert tuples.hits_by_context(lesson, test, length, bits) == expected
+    assert tuples.hits_by_context(training, test, length, bits) == expected
 
 
 @given(st.data(), widths, offsets)

@@ -233,9 +233,9 @@ def test_closing_frees_the_memory_without_a_collection(form):
     gc.disable()
     try:
         with form("/dev/urandom") as monitor:
-            intake = monitor._worker._intake
-            large = [weakref.ref(each) for each in (intake.stream, intake.engine._tape)]
-            del intake
+            pipeline = monitor._worker._pipeline
+            large = [weakref.ref(each) for each in (pipeline.stream, pipeline.engine._tape)]
+            del pipeline
             eventually(lambda: monitor.status.healthy)
         assert [each() for each in large] == [None, None]
         assert not our_threads()

@@ -16,8 +16,8 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
 from firmware_bridge import Data, End, Gap, Options, Stalled
-from stream_lrs._service import bulletin, intake
-from stream_lrs._service.delivery import outlet
+from stream_lrs._service import pipeline, status_publisher
+from stream_lrs._service.delivery import output_buffer
 from stream_lrs._service.worker import Worker
 
 pytestmark = pytest.mark.slow
@@ -71,19 +71,21 @@ class Mishaps(RuleBasedStateMachine):
         self.script, self.events, self.random = Script(), [], np.random.default_rng(0)
         self.offsets, self.stuck, self.passed = {}, set(), []
         self.samples, self.ending = 0, None
-        self.outlet = outlet.Outlet(drop_surplus=drop, discard_on_alarm=drop)
-        has_room = self.outlet.wait_for_room
-        self.outlet.wait_for_room = lambda _: has_room(0) or self.script.pause()
+        self.output = output_buffer.OutputBuffer(drop_surplus=drop, discard_on_alarm=drop)
+        has_room = self.output.wait_for_room
+        self.output.wait_for_room = lambda _: has_room(0) or self.script.pause()
         self.patches = [
             mock.patch("firmware_bridge.open_stream", return_value=self.script),
-            mock.patch.object(bulletin, "time", SimpleNamespace(monotonic=lambda: self.now)),
-            mock.patch.object(intake.Interims, "estimate_if_due", return_value=None),
-            mock.patch.object(outlet, "RESERVE_BYTES", 1024),
+            mock.patch.object(
+                status_publisher, "time", SimpleNamespace(monotonic=lambda: self.now)
+            ),
+            mock.patch.object(pipeline.Interims, "estimate_if_due", return_value=None),
+            mock.patch.object(output_buffer, "RESERVE_BYTES", 1024),
         ]
         for patch in self.patches:
             patch.start()
         options = Options(stall_timeout=TIMEOUT)
-        self.worker = Worker("script", options, self.outlet, window=WINDOW, step=step)
+        self.worker = Worker("script", options, self.output, window=WINDOW, step=step)
         self.worker.start(self.events.append)
 
     def teardown(self):
@@ -155,7 +157,7 @@ class Mishaps(RuleBasedStateMachine):
 
     @rule(size=st.sampled_from([8, 512, 1 << 20]))
     def read(self, size):
-        taken = self.outlet.take(size)
+        taken = self.output.take(size)
         self.passed += [taken[at : at + 8] for at in range(0, len(taken), 8)]
         self.settle()
 

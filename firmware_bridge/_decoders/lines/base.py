@@ -17,12 +17,12 @@ from firmware_bridge._decoders.base import (
     Decoder,
     Output,
     SkippedLines,
-    counted,
 )
 from firmware_bridge._decoders.text.encoding import AsciiText
 from firmware_bridge._errors import SourceError
 from firmware_bridge._events import Gap, Notice
 from firmware_bridge._options import Options
+from firmware_bridge._plural import counted
 
 LONGEST_LINE = 4096
 
@@ -54,7 +54,7 @@ class LineDecoder(Decoder, Generic[Parsed]):
     """Completes "line 7 is not ..."."""
     wraps: ClassVar[bool] = False
     """Whether a line may be of any length, and cut anywhere."""
-    lesson_lines = 256
+    training_lines = 256
     largest_feed = 1 << 16
 
     def __init__(self, options: Options, *, live: bool, joins_midway: bool) -> None:
@@ -81,8 +81,8 @@ class LineDecoder(Decoder, Generic[Parsed]):
 
     def _restart(self) -> None:
         self._ascii, self._pending, self._number = AsciiText(), "", 1
-        self._lesson: list[Line] | None = []
-        self._lesson_size = self._refused_count = self._refused_size = 0
+        self._training: list[Line] | None = []
+        self._training_size = self._refused_count = self._refused_size = 0
         self._refused: Line | None = None
         self._started = False
 
@@ -94,8 +94,8 @@ class LineDecoder(Decoder, Generic[Parsed]):
         yield from self._take(self._cut(last))
         if not cut or self.wraps or self._pending.endswith("\r"):
             yield from self._take(self._cut(b"\n"))
-        if self._lesson:
-            yield from self._end_lesson(are_all=True)
+        if self._training:
+            yield from self._end_training(are_all=True)
         yield from self.flush()
         if (first := self._refused) is not None:
             if not (self._started or self.joins_midway):
@@ -129,17 +129,20 @@ class LineDecoder(Decoder, Generic[Parsed]):
                 yield Line(self._number, piece)
 
     def _take(self, lines: Iterator[Line]) -> Output:
-        while self._lesson is not None and (line := next(lines, None)):
-            self._lesson.append(line)
-            self._lesson_size += len(line.text)
-            if len(self._lesson) == self.lesson_lines or self._lesson_size > 64 * self.lesson_lines:
-                yield from self._end_lesson(are_all=False)
+        while self._training is not None and (line := next(lines, None)):
+            self._training.append(line)
+            self._training_size += len(line.text)
+            if (
+                len(self._training) == self.training_lines
+                or self._training_size > 64 * self.training_lines
+            ):
+                yield from self._end_training(are_all=False)
         yield from self._read(lines)
 
-    def _end_lesson(self, *, are_all: bool) -> Output:
-        lesson, self._lesson = self._lesson or [], None
-        yield from self.learn([line.text for line in lesson], are_all=are_all)
-        yield from self._read(iter(lesson))
+    def _end_training(self, *, are_all: bool) -> Output:
+        training, self._training = self._training or [], None
+        yield from self.learn([line.text for line in training], are_all=are_all)
+        yield from self._read(iter(training))
 
     def _read(self, lines: Iterator[Line]) -> Output:
         rows: list[tuple[int, Parsed]] = []

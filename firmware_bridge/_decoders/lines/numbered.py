@@ -3,9 +3,9 @@
 import numpy as np
 
 from firmware_bridge._decoders.base import Output
-from firmware_bridge._decoders.census import Census
 from firmware_bridge._decoders.lines.base import LineDecoder, Parsed
 from firmware_bridge._decoders.numbers import MASK_ADVICE, Sampler, bits_of
+from firmware_bridge._decoders.word_stats import WordStats
 from firmware_bridge._errors import SourceError
 from firmware_bridge._options import Options
 
@@ -20,8 +20,8 @@ class NumberLines(LineDecoder[Parsed]):
         mask = options.mask
         self.bits = mask.bit_count() if mask else options.bits or 8
         self.word_bits = None if mask else options.word_bits
-        self.census = Census(mask, text=True) if mask else None
-        self._sampler = Sampler(self.bits, mask, self.census, self.advice)
+        self.word_stats = WordStats(mask, text=True) if mask else None
+        self._sampler = Sampler(self.bits, mask, self.word_stats, self.advice)
 
     def numbers(self, values: list[int], lines: list[int]) -> Output:
         words = np.array([value % (1 << 64) for value in values], np.uint64)

@@ -20,7 +20,7 @@ _NUMBER = re.compile(r"[-+]?([0-9]{1,30}[.,]?[0-9]{0,30}|\.[0-9]{1,30})([eE][-+]
 _MOST_LEVELS = 1 << 16
 # As a fraction of a step: what printing with few digits can do.
 _ROUNDING = 0.2
-_LESSON_LINES = {False: 1 << 18, True: 1 << 10}
+_TRAINING_LINES = {False: 1 << 18, True: 1 << 10}
 
 
 def _fields(text: str) -> list[str]:
@@ -61,7 +61,7 @@ class VoltsDecoder(NumberLines[float]):
 
     def __init__(self, options: Options, *, live: bool, joins_midway: bool) -> None:
         super().__init__(options, live=live, joins_midway=joins_midway)
-        self.lesson_lines = _LESSON_LINES[joins_midway]
+        self.training_lines = _TRAINING_LINES[joins_midway]
         self._column = options.column if isinstance(options.column, int) else None
 
     def learn(self, lines: list[str], *, are_all: bool) -> Output:

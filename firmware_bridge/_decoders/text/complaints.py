@@ -2,11 +2,12 @@
 
 import re
 
-from firmware_bridge._decoders.base import LINE_ADVICE, LINK_ADVICE, counted
+from firmware_bridge._decoders.base import LINE_ADVICE, LINK_ADVICE
 from firmware_bridge._decoders.numbers import MASK_ADVICE
 from firmware_bridge._decoders.text.layout import Layout, Line
 from firmware_bridge._decoders.text.scan import LONGEST_TABLE_LINE, Problem
 from firmware_bridge._errors import SourceError
+from firmware_bridge._plural import counted
 
 
 class Complaints:

@@ -20,16 +20,16 @@ from firmware_bridge._decoders.base import (
     Decoder,
     Output,
     SkippedLines,
-    counted,
 )
-from firmware_bridge._decoders.census import Census
 from firmware_bridge._decoders.text.complaints import Complaints
 from firmware_bridge._decoders.text.encoding import AsciiText
 from firmware_bridge._decoders.text.layout import Layout, Line
 from firmware_bridge._decoders.text.scan import Problem
+from firmware_bridge._decoders.word_stats import WordStats
 from firmware_bridge._errors import SourceError
 from firmware_bridge._events import Gap, Notice
 from firmware_bridge._options import Options
+from firmware_bridge._plural import counted
 
 _LINES_TO_START = 4
 # So much good text is no part of a header, whatever follows it.
@@ -52,7 +52,7 @@ class TextDecoder(Decoder):
         if options.word_bits:
             self.largest_feed = 1 << 15  # Padding can make the output a hundred times the input.
         self._name = name
-        self.census = Census(options.mask, text=True) if options.mask else None
+        self.word_stats = WordStats(options.mask, text=True) if options.mask else None
         self._layout = Layout(name, options, sample_bits, joins_midway)
         self._complaints = Complaints(self._layout, live=live)
         self._budget = DamageBudget(LINK_ADVICE)
@@ -127,9 +127,9 @@ class TextDecoder(Decoder):
 
     def _note_numbers(self, first_line: int) -> None:
         scanner = self._layout.scanner
-        if self.census and (numbers := scanner.unmasked()):
+        if self.word_stats and (numbers := scanner.unmasked()):
             words = np.frombuffer(numbers, np.uint64)
-            self.census.note(words, lambda index: first_line + scanner.lines_before(index))
+            self.word_stats.note(words, lambda index: first_line + scanner.lines_before(index))
 
     def _deliver(self, output: bytes) -> Output:
         if output:

@@ -53,7 +53,7 @@ def run(args: argparse.Namespace) -> int:
     import numpy as np
 
     from stream_lrs._assess.battery import STANDARD_LENGTH, assess, with_iid_tests
-    from stream_lrs._cli.counsel import Counsel
+    from stream_lrs._cli.claim_report import ClaimReport
 
     alphas = checked_alphas(args.alpha)
     for flag, path in (("--export", args.export), ("--save-baseline", args.save_baseline)):
@@ -81,34 +81,34 @@ def run(args: argparse.Namespace) -> int:
 
             result = with_iid_tests(result, np.frombuffer(capture.samples, np.uint8), show)
         progress.line = "trying the monitor's tests"
-        counsel, failure = Counsel(args, capture, result), None
+        report, failure = ClaimReport(args, capture, result), None
         if args.save_baseline is not None:
             try:
-                counsel.save_baseline(args.save_baseline)
+                report.save_baseline(args.save_baseline)
             except InputError as error:
                 failure = InputError(f"no baseline: {error}")
 
-    claim, limited_by, refutation = counsel.advice
+    claim, limited_by, refutation = report.advice
     if args.json:
         advice = {
             "claim": claim,
             "claim_limited_by": limited_by,
             "refuted_by": refutation and refutation.test,
-            "monitor_command": counsel.command,
+            "monitor_command": report.command,
         }
         print(json.dumps(result.to_dict() | advice))
     else:
-        words = [*counsel.explanation(), *counsel.baseline_notes]
-        print(*_report(result), *(("", *words, "", counsel.command) if words else ()), sep="\n")
+        words = [*report.explanation(), *report.baseline_notes]
+        print(*_report(result), *(("", *words, "", report.command) if words else ()), sep="\n")
     sys.stdout.flush()
     if result.samples < MIN_WINDOW:
-        raise failure or InputError(f"no claim: {counsel.objection}")
-    for note in (*result.notes, *counsel.warnings):
+        raise failure or InputError(f"no claim: {report.objection}")
+    for note in (*result.notes, *report.warnings):
         tell(note)
     if failure:
         raise failure
-    if counsel.objection:
-        tell(f"no claim: {counsel.objection}")
+    if report.objection:
+        tell(f"no claim: {report.objection}")
     return Exit.HEALTHY
 
 

@@ -37,17 +37,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def estimate_capture(
     args: argparse.Namespace, alphabet_size: int | None = None, overlapping: bool = True
 ) -> "Estimate":
-    from stream_lrs._cli.settling import Settling
+    from stream_lrs._cli.live_estimate import LiveEstimate
     from stream_lrs._estimate.estimator import Recipe
 
     alphas = checked_alphas(args.alpha)
-    capture = load_capture(args, watcher=(settling := Settling(alphas)))
+    capture = load_capture(args, watcher=(live_estimate := LiveEstimate(alphas)))
     total = len(capture.samples)
     if total < MIN_SAMPLES:
         raise InputError(f"too short to estimate: {total} samples, and it takes {MIN_SAMPLES}")
     with Progress(f"counting the tuples of {total:,} samples"):
         recipe, samples = Recipe(capture.bits, alphas, alphabet_size), capture.samples
-        return settling.result(recipe, samples, overlapping) or recipe.estimate(
+        return live_estimate.result(recipe, samples, overlapping) or recipe.estimate(
             samples, overlapping
         )
 

@@ -5,9 +5,9 @@ import json
 import os
 from typing import TYPE_CHECKING
 
-from firmware_bridge import Capture, Data, End, guess_words, open_stream
+from firmware_bridge import Capture, Data, End, open_stream
 from stream_lrs._cli import pictures
-from stream_lrs._cli.capture import add_capture_arguments, load_capture, subject_of
+from stream_lrs._cli.capture import add_capture_arguments, inspect_capture, load_capture
 from stream_lrs._cli.status import Exit
 from stream_lrs._errors import InputError
 from stream_lrs._health.settings import DEFAULT_WINDOW, MIN_WINDOW
@@ -15,7 +15,6 @@ from stream_lrs._outputs.terminal import printable
 
 if TYPE_CHECKING:
     from stream_lrs._assess.fips import FipsCounts
-    from stream_lrs._diagnosis.inspection import Inspection
 
 _NOTHING = (
     "Nothing odd was found. That is no measure of entropy: `stream-lrs assess` says what to claim."
@@ -33,29 +32,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", metavar="PICTURE", help="draw one page, as .png, .svg or .pdf")
 
 
-def inspect_capture(capture: Capture, args: argparse.Namespace) -> "Inspection":
-    import numpy as np
-
-    from stream_lrs._diagnosis.inspection import inspect
-
-    subject = subject_of(capture)
-    data = subject.as_bytes if capture.format in ("packed", "samples") else None
-    return inspect(
-        subject,
-        np.frombuffer(capture.numbers, "<i8") if capture.numbers else None,
-        masked=bool(args.mask or args.mode),
-        outliers=capture.outliers,
-        words=None if data is None else guess_words(data.tobytes()),
-    )
-
-
 def run(args: argparse.Namespace) -> int:
     if args.output is not None:
         pictures.check_can_draw(args.output)
     capture = load_capture(args, numbers=True, if_endless=DEFAULT_WINDOW)
     if (total := len(capture.samples)) < MIN_WINDOW:
         raise InputError(f"too short to inspect: {total:,} samples, and it takes {MIN_WINDOW:,}")
-    findings, subject = inspect_capture(capture, args)
+    findings, view = inspect_capture(capture, args)
     fips = _fips_counts(capture, args)
     if args.json:
         listed = [{"kind": each.kind, "message": each.message} for each in findings]
@@ -70,10 +53,10 @@ def run(args: argparse.Namespace) -> int:
             print(f"\n{_NOTHING}")
         print(f"\n{_fips_report(fips)}")
     if args.output is not None:
-        from stream_lrs._outputs.portrait import portrait
+        from stream_lrs._outputs.inspect_plot import inspection_page
 
         name = "stdin" if args.source == "-" else printable(os.path.basename(args.source))
-        pictures.save(portrait(subject, findings, name), args.output)
+        pictures.save(inspection_page(view, findings, name), args.output)
     return Exit.HEALTHY
 
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from stream_lrs._diagnosis.capture_view import CaptureView
 from stream_lrs._diagnosis.probes.base import SIGMAS, Finding, odd
-from stream_lrs._diagnosis.subject import Subject
 from stream_lrs._health import wording
 from stream_lrs._health.budget import chernoff_fraction
 from stream_lrs._kernels.assess import tallies
@@ -18,13 +18,13 @@ _NEXT = (
 _ACCOUNTED = 0.2
 
 
-def bias(subject: Subject) -> Iterator[Finding]:
-    total, bits = len(subject), subject.bits
+def bias(view: CaptureView) -> Iterator[Finding]:
+    total, bits = len(view), view.bits
     if bits == 1:
-        ones = int(np.count_nonzero(subject.samples))
+        ones = int(np.count_nonzero(view.samples))
         counts = np.array([total - ones, ones])
     else:
-        counts = np.array(tallies.value_counts(subject.samples)[: 1 << bits])
+        counts = np.array(tallies.value_counts(view.samples)[: 1 << bits])
     rate = int(counts.max()) / total
     if bits > 1 and (weak := _weak_bits(counts.tolist(), bits)):
         yield weak
@@ -33,10 +33,10 @@ def bias(subject: Subject) -> Iterator[Finding]:
         yield Finding("bias", f"{what} up {rate:.2%} of the samples, not {2.0**-bits:.2%}. {_NEXT}")
 
 
-def memory(subject: Subject) -> Iterator[Finding]:
-    plain, *others = subject.scores
+def memory(view: CaptureView) -> Iterator[Finding]:
+    plain, *others = view.scores
     best = max(others, key=lambda score: score.rate)
-    chance = max(plain.rate, 2.0**-subject.bits)
+    chance = max(plain.rate, 2.0**-view.bits)
     if chance < 1 and _beyond(best.rate, best.trials, chance):
         # The simplest guess that does about as well.
         best = next(each for each in others if each.rate - chance >= 0.9 * (best.rate - chance))

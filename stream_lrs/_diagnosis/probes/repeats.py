@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from stream_lrs._diagnosis.capture_view import CaptureView
 from stream_lrs._diagnosis.probes.base import Finding, odd
-from stream_lrs._diagnosis.subject import Subject
 from stream_lrs._health.budget import Share
 from stream_lrs._health.checks.continuous import repetition_count
 from stream_lrs._health.checks.continuous.repetition_count import RepetitionCount
@@ -24,9 +24,9 @@ _LONGEST_PERIOD = 1 << 22
 _STUCK_BITS = 96
 
 
-def whole_capture(subject: Subject) -> Finding | None:
+def whole_capture(view: CaptureView) -> Finding | None:
     """If this finds anything, nothing else about the capture means much."""
-    samples = subject.samples
+    samples = view.samples
     if _agreeing(samples, 1, 1) == len(samples) - 1:
         return odd("stuck", "every sample has the same value", RepetitionCount.cause, faulty=True)
     tail = min(_TAIL, len(samples) // 4)
@@ -38,53 +38,53 @@ def whole_capture(subject: Subject) -> Finding | None:
     if period == 1 or len(samples) - start < max(2 * period, len(samples) // 2):
         return None
     since = f" from sample {start:,} on" if start else ""
-    what = f"the data repeats{since} with a period of {_length(subject, period)}"
+    what = f"the data repeats{since} with a period of {_length(view, period)}"
     cause = "a loop, a fixed test pattern, or a chip that is locked or not yet set up"
     return odd("period", what, cause, faulty=True)
 
 
-def stretches(subject: Subject) -> Iterator[Finding]:
+def stretches(view: CaptureView) -> Iterator[Finding]:
     # Raw noise has moments far worse than its average.
-    claim = default_claim(subject.bits) if subject.nearly_uniform else subject.entropy / 2
-    settings = dataclasses.replace(subject.settings, claim=max(MIN_CLAIM, claim))
-    share = Share(2.0**-20 / len(subject), 1)
-    runs = list(_runs(subject, settings, share))
+    claim = default_claim(view.bits) if view.nearly_uniform else view.entropy / 2
+    settings = dataclasses.replace(view.settings, claim=max(MIN_CLAIM, claim))
+    share = Share(2.0**-20 / len(view), 1)
+    runs = list(_runs(view, settings, share))
     if runs:
         start, length = runs[0]
         what = f"{length:,} samples in a row are equal, from sample {start:,} on{_others(runs)}"
         cause = repetition_count.AFTER_OPENING if start == 0 else RepetitionCount.cause
         yield odd("stuck_stretch", what, cause, faulty=True)
-    if copies := list(_copies(subject, settings, share)):
+    if copies := list(_copies(view, settings, share)):
         start, length, distance = copies[0]
         what = (
             f"the {length:,} samples from {start:,} on are a copy of those "
-            f"{_length(subject, distance)} earlier{_others(copies)}"
+            f"{_length(view, distance)} earlier{_others(copies)}"
         )
         yield odd("repeat", what, Replay.cause, faulty=True)
 
 
-def _runs(subject: Subject, settings: Settings, share: Share) -> Iterator[tuple[int, int]]:
-    least = max(RepetitionCount(settings, share).cutoff, _STUCK_BITS // subject.bits)
+def _runs(view: CaptureView, settings: Settings, share: Share) -> Iterator[tuple[int, int]]:
+    least = max(RepetitionCount(settings, share).cutoff, _STUCK_BITS // view.bits)
     start = found = 0
     # In blocks, since a scan goes on to its end after a find.
-    while start + least <= len(subject) and found < _MOST_LISTED:
-        packed, bits, _, stop = subject.tape.span(0, min(len(subject), start + least + (1 << 18)))
+    while start + least <= len(view) and found < _MOST_LISTED:
+        packed, bits, _, stop = view.tape.span(0, min(len(view), start + least + (1 << 18)))
         if (index := RepetitionCounter(bits, least).scan(packed, start, stop)) < 0:
             start = stop - least + 1
             continue
-        start, found = index + 1 + _agreeing(subject.samples, index + 1, 1), found + 1
+        start, found = index + 1 + _agreeing(view.samples, index + 1, 1), found + 1
         yield index + 1 - least, start - (index + 1 - least)
 
 
-def _copies(subject: Subject, settings: Settings, share: Share) -> Iterator[tuple[int, int, int]]:
+def _copies(view: CaptureView, settings: Settings, share: Share) -> Iterator[tuple[int, int, int]]:
     """(start, length, distance)"""
-    replay, samples = Replay(settings, share), subject.samples
+    replay, samples = Replay(settings, share), view.samples
     start = found = 0
     while start < len(samples) and found < _MOST_LISTED:
         # A scan tells of its first copy only, so they are short once there has been one.
-        step = _SCAN_BITS // subject.bits if found else max(start // 16, _SCAN_BITS // subject.bits)
+        step = _SCAN_BITS // view.bits if found else max(start // 16, _SCAN_BITS // view.bits)
         stop = min(len(samples), start + step)
-        if copy := replay.first_copy(subject.tape, start, stop):
+        if copy := replay.first_copy(view.tape, start, stop):
             end, distance = copy
             backwards = len(samples) - end + distance
             first = end - _agreeing(samples[::-1], backwards, distance)
@@ -107,10 +107,10 @@ def _agreeing(samples: NDArray[np.uint8], start: int, distance: int) -> int:
     return at - start
 
 
-def _length(subject: Subject, samples: int) -> str:
-    if subject.bits not in (1, 8):
+def _length(view: CaptureView, samples: int) -> str:
+    if view.bits not in (1, 8):
         return f"{samples:,} samples"
-    whole, rest = divmod(samples * subject.bits, 8)
+    whole, rest = divmod(samples * view.bits, 8)
     return f"{samples:,} bits" if rest else f"{whole:,} byte{'s' * (whole > 1)}"
 
 

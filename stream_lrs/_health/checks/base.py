@@ -5,10 +5,10 @@ from typing import ClassVar
 from stream_lrs._counting.tape import Tape
 from stream_lrs._health.budget import Share
 from stream_lrs._health.settings import Settings
-from stream_lrs._health.window import Counted
+from stream_lrs._health.window import WindowStats
 from stream_lrs.events import Alarm, Notice
 
-Finding = Alarm | Notice
+Outcome = Alarm | Notice
 
 
 class Check:
@@ -55,11 +55,11 @@ class Check:
         """For the `start` event: where it fires on a full window."""
         return None
 
-    def scan(self, tape: Tape, start: int, stop: int) -> Finding | None:
+    def scan(self, tape: Tape, start: int, stop: int) -> Outcome | None:
         """The first failure in [start, stop), the samples that follow the last scan's."""
         return None
 
-    def catch_up(self, tape: Tape, stop: int) -> Finding | None:
+    def catch_up(self, tape: Tape, stop: int) -> Outcome | None:
         """A window ends at `stop`: test whatever `scan` has put off."""
         return None
 
@@ -69,7 +69,7 @@ class Check:
     def start_over(self) -> None:
         """After a gap in an alarm: the source may have been replaced, so an old run must end."""
 
-    def examine(self, window: Counted) -> Finding | None:
+    def examine(self, window: WindowStats) -> Outcome | None:
         """Must keep no state: threads examine windows in any order."""
         return None
 

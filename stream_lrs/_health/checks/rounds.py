@@ -4,7 +4,7 @@ import functools
 
 from stream_lrs._counting.tape import Tape
 from stream_lrs._health.bets import Bets
-from stream_lrs._health.checks.base import Check, Finding
+from stream_lrs._health.checks.base import Check, Outcome
 
 _FIRST_ROUND = 1024
 _ROUND_BITS = 1 << 18
@@ -26,20 +26,20 @@ class RoundCheck(Check):
     def history(self) -> int:
         return 2 * self.round_samples
 
-    def play(self, tape: Tape, start: int, stop: int) -> Finding | None:
+    def play(self, tape: Tape, start: int, stop: int) -> Outcome | None:
         raise NotImplementedError
 
-    def scan(self, tape: Tape, start: int, stop: int) -> Finding | None:
+    def scan(self, tape: Tape, start: int, stop: int) -> Outcome | None:
         first = None
         while (end := self._round_end()) <= stop:
             found = self._play_until(tape, end)
             first = first or found
         return first
 
-    def catch_up(self, tape: Tape, stop: int) -> Finding | None:
+    def catch_up(self, tape: Tape, stop: int) -> Outcome | None:
         return self._play_until(tape, stop)
 
-    def _play_until(self, tape: Tape, stop: int) -> Finding | None:
+    def _play_until(self, tape: Tape, stop: int) -> Outcome | None:
         start, self._played_until = self._played_until, stop
         return self.play(tape, start, stop) if start < stop else None
 

@@ -15,8 +15,8 @@ from stream_lrs._health.settings import Settings
 from stream_lrs._kernels.health import lags
 
 MAX_LAG = 1024
-_LESSON_SAMPLES = 1 << 16
-_LESSON_SHARE = 16
+_TRAINING_SAMPLES = 1 << 16
+_TRAINING_SHARE = 16
 
 
 class Score(NamedTuple):
@@ -37,13 +37,13 @@ def longest_lag(samples: int) -> int:
 def scores(settings: Settings, tape: Tape, start: int, stop: int) -> list[Score]:
     """Of the predictors that need no exact counts. The first always guesses the same value."""
     samples, bits = stop - start, settings.bits
-    learned = start + min(samples // 2, max(_LESSON_SAMPLES, samples // _LESSON_SHARE))
+    learned = start + min(samples // 2, max(_TRAINING_SAMPLES, samples // _TRAINING_SHARE))
     trials = stop - learned
 
-    lesson, test = TupleTable(bits), TupleTable(bits)
-    lesson.add(tape, start + lesson.length - 1, learned)
+    training, test = TupleTable(bits), TupleTable(bits)
+    training.add(tape, start + training.length - 1, learned)
     test.add(tape, learned, stop)
-    found = [Score(by_context(w), hits, trials) for w, hits in enumerate(test.hits_from(lesson))]
+    found = [Score(by_context(w), hits, trials) for w, hits in enumerate(test.hits_from(training))]
 
     longest = longest_lag(learned - start)
     matches = lags.count_matches(*tape.span(start, learned), longest)

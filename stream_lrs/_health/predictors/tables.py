@@ -23,9 +23,9 @@ class TupleTable:
         """The tuples that end in [start, stop)."""
         tuples.add(self.cells, self.length, *tape.span(start, stop))
 
-    def hits_from(self, lesson: "TupleTable") -> list[int]:
-        """[w]: the samples that are what most often followed the same w in `lesson`."""
-        return tuples.hits_by_context(lesson.cells, self.cells, self.length, self._bits)
+    def hits_from(self, training: "TupleTable") -> list[int]:
+        """[w]: the samples that are what most often followed the same w in `training`."""
+        return tuples.hits_by_context(training.cells, self.cells, self.length, self._bits)
 
     def collisions(self) -> tuple[list[int], list[int]]:
         """(pairs, the commonest's count) of the tuples' last w samples, from w = 0."""

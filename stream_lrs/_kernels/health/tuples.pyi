@@ -17,5 +17,5 @@ LEVELS: range
 
 def use_level(chosen: int) -> None: ...
 def hits_by_context(
-    lesson: NDArray[np.uint32], test: NDArray[np.uint32], length: int, bits: int
+    training: NDArray[np.uint32], test: NDArray[np.uint32], length: int, bits: int
 ) -> list[int]: ...

@@ -21,7 +21,7 @@ from firmware_bridge import (
     Stalled,
     open_stream,
 )
-from firmware_bridge._boards import driver
+from firmware_bridge._links import boards
 from firmware_bridge._boards.profiles import PROFILES
 from firmware_bridge._links import reader
 
@@ -32,8 +32,8 @@ EVERY_MODE = [(name, mode.name) for name, profile in PROFILES.items() for mode i
 
 @pytest.fixture(autouse=True)
 def _settle_quickly(monkeypatch):
-    monkeypatch.setattr(driver, "KNOCK_SETTLE_TIME", 0.1)
-    monkeypatch.setattr(driver, "SETTLE_TIME", 0.1)
+    monkeypatch.setattr(boards, "KNOCK_SETTLE_TIME", 0.1)
+    monkeypatch.setattr(boards, "SETTLE_TIME", 0.1)
 
 
 @pytest.mark.parametrize(("name", "mode"), EVERY_MODE)
@@ -151,7 +151,7 @@ def test_an_emulated_truerngpro_ignores_a_baud_rate_without_the_knock():
 
 
 def test_the_time_that_a_board_needs_to_start_is_no_stall(monkeypatch):
-    monkeypatch.setattr(driver, "KNOCK_SETTLE_TIME", 0.8)
+    monkeypatch.setattr(boards, "KNOCK_SETTLE_TIME", 0.8)
     with (
         Emulator("truerngpro", reader_of(NOISE), rate=RATE) as board,
         open_stream(board.address, Options(device="truerngpro", stall_timeout=0.6)) as stream,
@@ -168,7 +168,7 @@ def test_the_time_that_a_board_needs_to_start_is_no_stall(monkeypatch):
     ids=["status", "short"],
 )
 def test_a_swiftrngs_bad_reply_is_dropped_and_reported(monkeypatch, reply, cause):
-    monkeypatch.setattr(driver, "REPLY_TIMEOUT", 0.5)
+    monkeypatch.setattr(boards, "REPLY_TIMEOUT", 0.5)
     with Pty() as pty, open_stream(pty.path, Options(device="swiftrng", mode="raw2")) as stream:
         for answer in (b"a" * 16000 + b"\0", reply, b"b" * 16000 + b"\0"):
             assert os.read(pty.master, 9) == b">"

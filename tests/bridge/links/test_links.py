@@ -28,7 +28,7 @@ from firmware_bridge import (
     Stalled,
     open_stream,
 )
-from firmware_bridge._links import files, reader, remedies
+from firmware_bridge._links import files, open_errors, reader
 
 DATA = noise(50_000)
 
@@ -454,11 +454,11 @@ def test_a_missing_permission_gets_the_remedy(monkeypatch, group, advice):
         raise PermissionError(errno.EACCES, "Permission denied")
 
     status = os.stat_result((0o020660, 0, 0, 1, 0, group, 0, 0, 0, 0))
-    entry = remedies.grp.struct_group(("dialout", "", 20, []))
+    entry = open_errors.grp.struct_group(("dialout", "", 20, []))
     with monkeypatch.context() as patch, pytest.raises(SourceError) as caught:  # noqa: PT012
         patch.setattr(os, "open", forbidden)
         patch.setattr(os, "stat", lambda _: status)
-        patch.setattr(remedies.grp, "getgrgid", lambda _: entry)
+        patch.setattr(open_errors.grp, "getgrgid", lambda _: entry)
         open_stream("/dev/zero")
     assert "permission denied" in str(caught.value)
     assert advice in str(caught.value)

@@ -6,7 +6,7 @@ and what they find is a notice.
 """
 
 from stream_lrs._counting.tape import Span
-from stream_lrs._health.checks.base import Check, Finding
+from stream_lrs._health.checks.base import Check, Outcome
 from stream_lrs._health.settings import DEFAULT_CLAIM_PER_BIT
 from stream_lrs._kernels.health.words import ones_by_position
 from stream_lrs.events import Notice
@@ -41,7 +41,7 @@ class StructureCheck(Check):
 
     def finding(
         self, offset: int, value: float, cutoff: float, message: str, cause: str | None = None
-    ) -> Finding:
+    ) -> Outcome:
         if self.advisory:
             return self.notice(offset, message)
         return self.alarm(offset, value, cutoff, message, cause)

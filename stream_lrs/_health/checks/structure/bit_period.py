@@ -10,11 +10,11 @@ import math
 import numpy as np
 
 from stream_lrs._health.budget import chernoff_fraction
-from stream_lrs._health.checks.base import Finding
+from stream_lrs._health.checks.base import Outcome
 from stream_lrs._health.checks.structure.base import StructureCheck
 from stream_lrs._health.predictors.forecast import MAX_LAG
 from stream_lrs._health.settings import Settings
-from stream_lrs._health.window import Counted
+from stream_lrs._health.window import WindowStats
 from stream_lrs._kernels.counting import packing
 from stream_lrs._kernels.health import lags
 
@@ -38,7 +38,7 @@ class BitPeriod(StructureCheck):
     def applies_to(cls, settings: Settings) -> bool:
         return settings.bits == 1
 
-    def examine(self, window: Counted) -> Finding | None:
+    def examine(self, window: WindowStats) -> Outcome | None:
         packed, _, first, last = window.span
         if (
             window.samples in _GLANCED_AT

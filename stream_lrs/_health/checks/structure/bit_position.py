@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from stream_lrs._counting.tape import Tape
 from stream_lrs._health import wording
 from stream_lrs._health.bets import Bets
-from stream_lrs._health.checks.base import Finding
+from stream_lrs._health.checks.base import Outcome
 from stream_lrs._health.checks.rounds import BettingCheck
 from stream_lrs._health.checks.structure.base import StructureCheck
-from stream_lrs._health.traits.positions import SIZES, by_position
+from stream_lrs._health.structure.positions import SIZES, by_position
 from stream_lrs._kernels.health.words import LANE_PERIOD, furthest_from_half
 
 # The evidence, in nats, that a sound position seldom exceeds.
@@ -38,7 +38,7 @@ class BitPosition(StructureCheck, BettingCheck):
         self._chance = self.chance_of(1, 1)
         self._bets = Bets([self._chance] * 2 * _LANES, 10, 3)
 
-    def play(self, tape: Tape, start: int, stop: int) -> Finding | None:
+    def play(self, tape: Tape, start: int, stop: int) -> Outcome | None:
         packed, bits, first, last = tape.span(start, stop)
         # The smaller sizes are averages of those two, so no gambler would get ahead.
         if self.moot or not (
@@ -62,7 +62,7 @@ class BitPosition(StructureCheck, BettingCheck):
         too_common = max(rate, 1 - rate) > self._chance + 1 / math.sqrt(total)
         return too_common and bool((abs(ones - rate * trials) <= 2.5 * np.sqrt(trials)).all())
 
-    def _describe(self, offset: int, share: float) -> Finding:
+    def _describe(self, offset: int, share: float) -> Outcome:
         bets = self._bets
         needed = bets.bits_needed(share) * math.log(2)
         gained = np.maximum(bets.evidence() + needed - _LUCK, 0)

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from stream_lrs._counting.tape import Span, Tape
 from stream_lrs._health import wording
 from stream_lrs._health.bets import Bets, Win
-from stream_lrs._health.checks.base import Finding
+from stream_lrs._health.checks.base import Outcome
 from stream_lrs._health.checks.rounds import RoundCheck
 from stream_lrs._health.checks.structure.base import StructureCheck
 from stream_lrs._health.settings import Settings
@@ -52,12 +52,12 @@ class ByteValue(StructureCheck, RoundCheck):
         self._excess.forget()
         self._lack.forget()
 
-    def catch_up(self, tape: Tape, stop: int) -> Finding | None:
+    def catch_up(self, tape: Tape, stop: int) -> Outcome | None:
         # A scan gives only its first finding, so there a notice could hide an alarm.
         found = super().catch_up(tape, stop)
         return found or (self.notice(stop, self._narrow_range) if self._narrow_range else None)
 
-    def play(self, tape: Tape, start: int, stop: int) -> Finding | None:
+    def play(self, tape: Tape, start: int, stop: int) -> Outcome | None:
         if self.moot:
             return None
         bits = self.settings.bits
@@ -99,7 +99,7 @@ class ByteValue(StructureCheck, RoundCheck):
         chance = 4 * math.sqrt(win.hits) / win.trials if self.advisory else 0
         return bool(by_alignment.min() < 0.7 * win.rate - chance)
 
-    def _describe_excess(self, span: Span, offset: int, win: Win) -> Finding:
+    def _describe_excess(self, span: Span, offset: int, win: Win) -> Outcome:
         figures = f"{win.rate:.3%} of {win.trials:,} bytes (cutoff {win.cutoff:.3%})"
         if (cell := win.guess % 257) == _DOUBLED:
             message = f"{figures} equal the one before"
@@ -110,7 +110,7 @@ class ByteValue(StructureCheck, RoundCheck):
 
     def _describe_lack(
         self, offset: int, share: float, rates: NDArray[np.float64]
-    ) -> Finding | None:
+    ) -> Outcome | None:
         win = self._lack.win()
         if self.settings.bits == 1 and rates[:, win.guess % 256].max() < self._least:
             return None  # As rare at every alignment.

@@ -10,7 +10,7 @@ each sample.
 import math
 
 from stream_lrs._counting.tape import Tape
-from stream_lrs._health.checks.base import Finding
+from stream_lrs._health.checks.base import Outcome
 from stream_lrs._health.checks.structure.base import StructureCheck
 from stream_lrs._kernels.health.rank import ROW_BITS, Basis
 
@@ -42,7 +42,7 @@ class LinearRelation(StructureCheck):
     def forget(self, offset: int) -> None:
         self._basis, self._next_bit = Basis(), offset * self.settings.bits
 
-    def scan(self, tape: Tape, start: int, stop: int) -> Finding | None:
+    def scan(self, tape: Tape, start: int, stop: int) -> Outcome | None:
         packed, bits, _, _ = tape.span(start, stop)
         first = None
         while (room := stop * bits - ROW_BITS - self._next_bit) >= 0:
@@ -69,7 +69,7 @@ class LinearRelation(StructureCheck):
             basis.take(packed, row - basis.rows * stride, stride, 1)
         return basis
 
-    def _describe(self, offset: int, rank: int, basis: Basis) -> Finding:
+    def _describe(self, offset: int, rank: int, basis: Basis) -> Outcome:
         dependent = basis.dependent_columns()
         # The first columns lack the earlier bits that would determine them.
         pattern = dependent[96:]

@@ -14,10 +14,10 @@ import numpy as np
 from stream_lrs._counting.tape import Tape
 from stream_lrs._health import wording
 from stream_lrs._health.bets import Bets
-from stream_lrs._health.checks.base import Finding
+from stream_lrs._health.checks.base import Outcome
 from stream_lrs._health.checks.rounds import BettingCheck
 from stream_lrs._health.checks.structure.base import StructureCheck
-from stream_lrs._health.traits.words import SIZES, word_counts
+from stream_lrs._health.structure.words import SIZES, word_counts
 from stream_lrs._kernels.health.words import recurring_word
 
 _GUESSES = [
@@ -39,7 +39,7 @@ class RepeatedWord(StructureCheck, BettingCheck):
         self._chances = chances
         self._constant, self._replaceable_from = 0, 0
 
-    def play(self, tape: Tape, start: int, stop: int) -> Finding | None:
+    def play(self, tape: Tape, start: int, stop: int) -> Outcome | None:
         packed, bits, first, last = tape.span(start, stop)
         first, last = first * bits, last * bits
         seen, another = recurring_word(packed, min(last, first + -first % 8), last, self._constant)

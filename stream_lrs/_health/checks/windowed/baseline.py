@@ -5,9 +5,9 @@ This test has no proof and spends no budget: it is as reliable as the capture wa
 
 from stream_lrs._health.checks.base import Check
 from stream_lrs._health.settings import Settings
-from stream_lrs._health.traits.base import Stretch
-from stream_lrs._health.traits.survey import traits_of
-from stream_lrs._health.window import Counted
+from stream_lrs._health.structure.base import Segment
+from stream_lrs._health.structure.survey import structure_of
+from stream_lrs._health.window import WindowStats
 from stream_lrs.events import Alarm
 
 _SIGMAS = 8
@@ -28,17 +28,19 @@ class BaselineCheck(Check):
     def cutoff(self) -> float:
         return self.settings.tolerance
 
-    def examine(self, window: Counted) -> Alarm | None:
+    def examine(self, window: WindowStats) -> Alarm | None:
         settings, standing = self.settings, window.standing
         assert settings.baseline is not None
         assert standing is not None
         usual = settings.baseline.structure
         # The lower of the two, so that a window which happens to do well is not held to more.
         entropy = min(window.forecast_entropy, settings.baseline.forecast)
-        stretch = Stretch(settings, window.tape, window.start, window.stop, entropy, _SIGMAS, usual)
-        traits = traits_of(stretch)
-        said = [f"there is structure that the baseline lacks: {new.message}" for new in traits[:1]]
-        cause = traits[0].cause if traits else None
+        segment = Segment(settings, window.tape, window.start, window.stop, entropy, _SIGMAS, usual)
+        structures = structure_of(segment)
+        said = [
+            f"there is structure that the baseline lacks: {new.message}" for new in structures[:1]
+        ]
+        cause = structures[0].cause if structures else None
         if standing.margin < 0:
             fall = (
                 f"{_TITLES[standing.figure]} fell from {standing.level:.3f} to "
@@ -47,7 +49,7 @@ class BaselineCheck(Check):
             )
             message = ", and ".join([fall, *said])
             return self.alarm(window.stop, standing.value, standing.floor, message, cause)
-        if not traits:
+        if not structures:
             return None
-        allowed = stretch.allowed(traits[0].kind)
-        return self.alarm(window.stop, traits[0].extent, allowed, said[0], cause)
+        allowed = segment.allowed(structures[0].kind)
+        return self.alarm(window.stop, structures[0].extent, allowed, said[0], cause)

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from stream_lrs._health.budget import chernoff_fraction
 from stream_lrs._health.checks.base import Check
 from stream_lrs._health.predictors.forecast import MAX_LAG, longest_lag
-from stream_lrs._health.window import Counted
+from stream_lrs._health.window import WindowStats
 from stream_lrs._kernels.counting.packing import PADDING_BYTES
 from stream_lrs._kernels.health import lags
 from stream_lrs.events import Alarm
@@ -43,7 +43,7 @@ class Lag(Check):
         probability = self.share.of_window(new_samples) / (longest * sides)
         return chernoff_fraction(samples - longest, self.settings.theta, probability)
 
-    def examine(self, window: Counted) -> Alarm | None:
+    def examine(self, window: WindowStats) -> Alarm | None:
         if (cutoff := self._cutoff(window.samples, window.new_samples)) is None:
             return None
         equal = self._fractions(window, cutoff)
@@ -63,7 +63,7 @@ class Lag(Check):
         """A bit that usually differs from an earlier one is as predictable as one that does not."""
         return np.maximum(equal, 1 - equal) if self.settings.bits == 1 else equal
 
-    def _fractions(self, window: Counted, cutoff: float) -> NDArray[np.float64]:
+    def _fractions(self, window: WindowStats, cutoff: float) -> NDArray[np.float64]:
         """Exact for every lag that may reach the cutoff."""
         if (stretches := window.samples // _STRIDE) < _FEWEST_STRETCHES:
             return window.lag_fractions
@@ -80,7 +80,7 @@ class Lag(Check):
         return equal
 
 
-def _glance(window: Counted, stretches: int) -> NDArray[np.float64]:
+def _glance(window: WindowStats, stretches: int) -> NDArray[np.float64]:
     packed, bits, _, _ = window.span
     # At uneven places, so that no rhythm of the source can keep out of them.
     base = (window.start + 7) // 8 * 8 - window.tape.origin

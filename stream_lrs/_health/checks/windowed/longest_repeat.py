@@ -6,7 +6,7 @@ Each of the C(n, 2) pairs of positions agrees on C samples with probability at m
 import math
 
 from stream_lrs._health.checks.base import Check
-from stream_lrs._health.window import Counted
+from stream_lrs._health.window import WindowStats
 from stream_lrs.events import Alarm
 
 
@@ -23,7 +23,7 @@ class LongestRepeat(Check):
         odds = math.comb(samples, 2) / self.share.of_window(new_samples)
         return math.ceil(math.log2(odds) / self.settings.claim)
 
-    def examine(self, window: Counted) -> Alarm | None:
+    def examine(self, window: WindowStats) -> Alarm | None:
         length, offsets = window.exact.longest_repeat, window.exact.repeat_offsets
         cutoff = self._cutoff(window.samples, window.new_samples)
         if length < cutoff or offsets is None:

@@ -24,7 +24,7 @@ from stream_lrs._estimate.stable import Ratios, StableEstimate, most_telling
 from stream_lrs._health.bets import Bets, Win, stakes_for
 from stream_lrs._health.checks.base import Check
 from stream_lrs._health.predictors.tables import TupleTable
-from stream_lrs._health.window import CONTEXT_PARTS, Counted
+from stream_lrs._health.window import CONTEXT_PARTS, WindowStats
 from stream_lrs.events import Alarm
 
 ROUND = 1 << 16
@@ -37,7 +37,7 @@ class ThetaHat(Check):
 
     def prepare(self) -> None:
         self._k = 1 << self.settings.bits
-        self._fresh, self._last, self._lesson = (TupleTable(self.settings.bits) for _ in range(3))
+        self._fresh, self._last, self._training = (TupleTable(self.settings.bits) for _ in range(3))
         self._length = self._fresh.length
         self._ordinary_ratio = greatest_power_sum(self.settings.theta, 2)
         self._bets = Bets([self.settings.theta])
@@ -74,11 +74,11 @@ class ThetaHat(Check):
         return first
 
     def _propose(self) -> None:
-        self._lesson, self._last, self._fresh = self._last, self._fresh, self._lesson
-        self._lesson.cells += self._last.cells
+        self._training, self._last, self._fresh = self._last, self._fresh, self._training
+        self._training.cells += self._last.cells
         self._fresh.cells.fill(0)
         self._proposal = None
-        counts = self._lesson.collisions()
+        counts = self._training.collisions()
         if max(map(operator.truediv, counts[0][1:], counts[0])) > self._ordinary_ratio:
             pairs, most_common = np.array(counts, np.float64)
             lengths = np.arange(self._length, dtype=np.float64)
@@ -89,14 +89,14 @@ class ThetaHat(Check):
     def _confirm(self, offset: int) -> Alarm | None:
         if (stable := self._proposal) is None:
             return None
-        hits = self._fresh.hits_from(self._lesson)[stable.w]
+        hits = self._fresh.hits_from(self._training)[stable.w]
         if not self._bets.play(hits, ROUND, self.share.of_window(ROUND) / 2):
             return None
         win = self._bets.win()
         self._bets.forget()
         return self._alarm(offset, stable, win)
 
-    def examine(self, window: Counted) -> Alarm | None:
+    def examine(self, window: WindowStats) -> Alarm | None:
         stable = window.stable
         if stable.least_ratio <= self._ordinary_ratio:
             return None

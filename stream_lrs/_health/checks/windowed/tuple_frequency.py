@@ -6,7 +6,7 @@ l / w trials of probability p^w. The share is divided among the lengths and thei
 
 from stream_lrs._health.budget import chernoff_fraction
 from stream_lrs._health.checks.base import Check
-from stream_lrs._health.window import Counted
+from stream_lrs._health.window import WindowStats
 from stream_lrs.events import Alarm
 
 
@@ -29,7 +29,7 @@ class TupleFrequency(Check):
             for w in range(1, longest + 1)
         )
 
-    def examine(self, window: Counted) -> Alarm | None:
+    def examine(self, window: WindowStats) -> Alarm | None:
         cutoffs = self.cutoffs(window.samples, window.new_samples)
         most_common = window.exact.most_common
         for w, (count, cutoff) in enumerate(zip(most_common, cutoffs, strict=False), 1):

@@ -8,10 +8,10 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from stream_lrs._diagnosis.capture_view import CaptureView
 from stream_lrs._diagnosis.probes.base import Finding
-from stream_lrs._diagnosis.subject import Subject
 from stream_lrs._estimate.estimator import estimate
-from stream_lrs._health.traits.positions import by_position
+from stream_lrs._health.structure.positions import by_position
 from stream_lrs._outputs.plots import draw_lengths
 
 _SIDE = 192
@@ -20,52 +20,52 @@ _LAGS = 128
 _MOST_FINDINGS = 4
 
 
-def portrait(subject: Subject, findings: list[Finding], title: str) -> Figure:
+def inspection_page(view: CaptureView, findings: list[Finding], title: str) -> Figure:
     figure = Figure(figsize=(11, 10), layout="constrained")
     rows = [["bits", "histogram"], ["bits", "positions"], ["correlation", "lengths"]]
     axes = figure.subplot_mosaic(rows, height_ratios=[1, 1, 1.3])  # type: ignore[arg-type]
-    _bits(axes["bits"], subject)
-    _histogram(axes["histogram"], subject)
-    _positions(axes["positions"], subject)
-    _correlation(axes["correlation"], subject)
-    draw_lengths(axes["lengths"], estimate(subject.samples[:_MOST_SAMPLES], subject.bits))
+    _bits(axes["bits"], view)
+    _histogram(axes["histogram"], view)
+    _positions(axes["positions"], view)
+    _correlation(axes["correlation"], view)
+    draw_lengths(axes["lengths"], estimate(view.samples[:_MOST_SAMPLES], view.bits))
     axes["lengths"].set(title="θ̂ against tuple length", ylabel="min-entropy (bits a sample)")
     if axes["lengths"].lines:
         axes["lengths"].legend(fontsize="small")
     said = [textwrap.shorten(each.message.split(". ")[0], 140) for each in findings]
-    lines = [f"{title}: {len(subject):,} samples", *(said[:_MOST_FINDINGS] or ["no finding"])]
+    lines = [f"{title}: {len(view):,} samples", *(said[:_MOST_FINDINGS] or ["no finding"])]
     figure.suptitle("\n".join(lines), x=0.01, ha="left", fontsize=10.5, parse_math=False)
     return figure
 
 
-def _bits(axes: Axes, subject: Subject) -> None:
+def _bits(axes: Axes, view: CaptureView) -> None:
     """In rows that words of 8 to 64 bits divide, so that a fault of words shows as a column."""
-    width = _SIDE // subject.bits
-    head = subject.samples[: min(_SIDE, len(subject) // width) * width]
-    bits = head[:, np.newaxis] >> np.arange(subject.bits - 1, -1, -1, dtype=np.uint8) & 1
-    picture = bits.reshape(-1, width * subject.bits)
+    width = _SIDE // view.bits
+    head = view.samples[: min(_SIDE, len(view) // width) * width]
+    bits = head[:, np.newaxis] >> np.arange(view.bits - 1, -1, -1, dtype=np.uint8) & 1
+    picture = bits.reshape(-1, width * view.bits)
     axes.imshow(picture, cmap="gray_r", vmin=0, vmax=1, interpolation="nearest", aspect="auto")
     axes.set(title=f"the first {picture.size:,} bits (black is 1)", xticks=range(0, _SIDE, 32))
 
 
-def _histogram(axes: Axes, subject: Subject) -> None:
-    values = subject.samples if subject.as_bytes is None else subject.as_bytes
-    size = 1 << subject.bits if subject.as_bytes is None else 256
+def _histogram(axes: Axes, view: CaptureView) -> None:
+    values = view.samples if view.as_bytes is None else view.as_bytes
+    size = 1 << view.bits if view.as_bytes is None else 256
     axes.stairs(np.bincount(values, minlength=size), np.arange(size + 1) - 0.5, fill=True)
     axes.axhline(len(values) / size, color="black", linewidth=0.8)
     axes.set(title="histogram", xlabel="byte value" if size == 256 else "value", ylabel="count")
 
 
-def _positions(axes: Axes, subject: Subject) -> None:
-    if 64 % subject.bits:
-        size, words = subject.bits, len(subject)
-        rates = np.array([(subject.samples >> bit & 1).mean() for bit in range(size)])
+def _positions(axes: Axes, view: CaptureView) -> None:
+    if 64 % view.bits:
+        size, words = view.bits, len(view)
+        rates = np.array([(view.samples >> bit & 1).mean() for bit in range(size)])
     else:
         size = 64
         ones, trials = (
-            each.reshape(-1, size).sum(0) for each in by_position(subject.tape, 0, len(subject))
+            each.reshape(-1, size).sum(0) for each in by_position(view.tape, 0, len(view))
         )
-        rates = (ones / trials)[[subject.settings.bit_number(place, size) for place in range(size)]]
+        rates = (ones / trials)[[view.settings.bit_number(place, size) for place in range(size)]]
         words = int(trials.min())
     axes.bar(range(size), rates - 0.5, bottom=0.5)
     chance = 1.5 / math.sqrt(words)
@@ -79,8 +79,8 @@ def _positions(axes: Axes, subject: Subject) -> None:
     )
 
 
-def _correlation(axes: Axes, subject: Subject) -> None:
-    signal = subject.samples[:_MOST_SAMPLES].astype(np.float64)
+def _correlation(axes: Axes, view: CaptureView) -> None:
+    signal = view.samples[:_MOST_SAMPLES].astype(np.float64)
     signal -= signal.mean()
     products = np.fft.irfft(abs(np.fft.rfft(signal, 2 * len(signal))) ** 2)[: _LAGS + 1]
     axes.bar(range(1, _LAGS + 1), products[1:] / (products[0] or 1), width=0.8)

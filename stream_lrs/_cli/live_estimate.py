@@ -19,7 +19,7 @@ _SECONDS = {True: 0.25, False: 1.0}
 _PIECE = 1 << 16
 
 
-class Settling:
+class LiveEstimate:
     """A firmware_bridge watcher. Ctrl-C ends the reading, and a second one the command."""
 
     def __init__(self, alphas: tuple[int, ...]) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 RESERVE_BYTES = 1 << 20
 
 
-class Outlet:
+class OutputBuffer:
     """With RESERVE_BYTES waiting, the worker either pauses or drops what passes next."""
 
     def __init__(

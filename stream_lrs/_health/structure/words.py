@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from stream_lrs._health import wording
 from stream_lrs._health.settings import DEFAULT_CLAIM_PER_BIT
-from stream_lrs._health.traits.base import Stretch, Trait
+from stream_lrs._health.structure.base import Segment, Structure
 from stream_lrs._kernels.health.words import words_in_runs
 
 SIZES = (16, 24, 32, 64)
@@ -24,27 +24,27 @@ def word_counts(packed: NDArray[np.uint8], first: int, last: int) -> list[int]:
     return [words[size // 8] for words in runs for size in SIZES] + doubled
 
 
-def find(stretch: Stretch) -> Iterator[Trait]:
-    packed, bits, first, last = stretch.tape.span(stretch.start, stretch.stop)
+def find(segment: Segment) -> Iterator[Structure]:
+    packed, bits, first, last = segment.tape.span(segment.start, segment.stop)
     first, last = first * bits, last * bits
     counts = np.reshape(word_counts(packed, first, last), (-1, len(SIZES))).tolist()
     for (kind, predicate), by_size in zip(wording.WORD_KINDS.items(), counts, strict=True):
         found = []
         for size, count in zip(SIZES, by_size, strict=True):
             # A word that starts within a sample leaves that much of it free.
-            chance = 2.0 ** (-DEFAULT_CLAIM_PER_BIT * stretch.entropy * (size - bits + 1) / bits)
-            mean = (last - first) * max(chance, stretch.allowed(kind) / size)
-            if count > mean and (evidence := stretch.beyond_chance(count, mean)) > 0:
+            chance = 2.0 ** (-DEFAULT_CLAIM_PER_BIT * segment.entropy * (size - bits + 1) / bits)
+            mean = (last - first) * max(chance, segment.allowed(kind) / size)
+            if count > mean and (evidence := segment.beyond_chance(count, mean)) > 0:
                 found.append((evidence, size, count, mean))
         if not found:
             continue
         _, size, count, mean = max(found)
         message = f"{count:,} of {(last - first) // size:,} {size}-bit words {predicate}"
         if mean < 1:
-            start = stretch.tape.origin * bits + _first_at(kind, size, packed, first, last)
+            start = segment.tape.origin * bits + _first_at(kind, size, packed, first, last)
             message += f", the first at byte {-(-start // 8):,}"
         extent = max((each[2] + _UNSEEN) * each[1] for each in found) / (last - first)
-        yield Trait(kind, message, wording.WORD_CAUSE, extent)
+        yield Structure(kind, message, wording.WORD_CAUSE, extent)
 
 
 def _count(kind: str, size: int, packed: NDArray[np.uint8], first: int, last: int) -> int:

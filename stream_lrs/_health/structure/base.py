@@ -1,4 +1,4 @@
-"""A stretch to be described, and one thing that stands out in it."""
+"""A segment to be described, and one thing that stands out in it."""
 
 import math
 from collections.abc import Mapping
@@ -8,7 +8,7 @@ from stream_lrs._counting.tape import Tape
 from stream_lrs._health.settings import Settings
 
 
-class Trait(NamedTuple):
+class Structure(NamedTuple):
     kind: str
     message: str
     cause: str
@@ -16,7 +16,7 @@ class Trait(NamedTuple):
     """How much of it there is, on a scale of the kind's own."""
 
 
-class Stretch(NamedTuple):
+class Segment(NamedTuple):
     settings: Settings
     tape: Tape
     start: int
@@ -24,7 +24,7 @@ class Stretch(NamedTuple):
     entropy: float
     """Its forecast: how far from uniform it is anyway."""
     sigmas: float
-    """How far beyond chance a trait must be."""
+    """How far beyond chance a structure must be."""
     usual: Mapping[str, float]
     """The extent that each kind is known to have."""
 

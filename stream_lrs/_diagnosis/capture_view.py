@@ -12,7 +12,7 @@ from stream_lrs._health.predictors import forecast
 from stream_lrs._health.settings import PLAIN_ORDER, InputOrder, checked_settings, default_claim
 
 
-class Subject:
+class CaptureView:
     """`packed`: the samples were cut from a stream of bits, which matters to `monitor`'s tests."""
 
     def __init__(

@@ -5,8 +5,7 @@ import argparse
 from firmware_bridge import Capture, Options
 from stream_lrs._assess.results import Assessment
 from stream_lrs._cli.advice import baseline_command, monitor_command, non_default
-from stream_lrs._cli.capture import subject_of
-from stream_lrs._cli.commands.inspect import inspect_capture
+from stream_lrs._cli.capture import inspect_capture, view_of
 from stream_lrs._diagnosis.claim import Advice, advise
 from stream_lrs._diagnosis.probes.base import Finding
 from stream_lrs._diagnosis.recording import take_baseline
@@ -19,7 +18,7 @@ from stream_lrs._outputs.files import write_whole
 _USUAL = {"bias", "memory", "noisy_bits"}
 
 
-class Counsel:
+class ClaimReport:
     def __init__(self, args: argparse.Namespace, capture: Capture, result: Assessment) -> None:
         self._args, self._result = args, result
         self._options = capture.options or Options()
@@ -32,10 +31,10 @@ class Counsel:
             self.objection = "the format is in doubt; give --format, as above or to confirm it"
         if result.samples < MIN_WINDOW:
             return
-        self._subject = subject_of(capture)
+        self._view = view_of(capture)
         self._findings = inspect_capture(capture, args).findings
         if self.objection is None:
-            self.advice = advise(self._subject, result.assessed)
+            self.advice = advise(self._view, result.assessed)
             if self.advice.claim is None:
                 self.objection = f"the {self.advice.limited_by} test refutes any that can be tested"
             else:
@@ -69,12 +68,12 @@ class Counsel:
         if self.advice.claim is None:
             raise InputError(f"there is no claim: {self.objection}")
         options = non_default(self._options)
-        baseline, nature = take_baseline(self._subject, self.advice.claim, options, self._findings)
+        baseline, nature = take_baseline(self._view, self.advice.claim, options, self._findings)
         write_whole(path, baseline.to_json().encode())
         self.command = baseline_command(self._args.source, path)
         self.baseline_notes = [
             _sensitivity(baseline),
-            *(f"Taken for the source's nature: {trait.message}." for trait in nature),
+            *(f"Taken for the source's nature: {structure.message}." for structure in nature),
         ]
 
 

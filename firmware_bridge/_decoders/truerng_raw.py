@@ -3,10 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_bridge._decoders.base import DamageBudget, Decoder, Output, counted
+from firmware_bridge._decoders.base import DamageBudget, Decoder, Output
 from firmware_bridge._decoders.numbers import take_bits
 from firmware_bridge._errors import SourceError
 from firmware_bridge._events import Gap, Notice
+from firmware_bridge._plural import counted
 
 _FRAME = 4
 _POSITIONS = bytes(byte >> 6 for byte in range(256))
@@ -16,7 +17,7 @@ _LOCK = bytes(range(_FRAME)) * 4
 _ADVICE = "check that the board is a TrueRNGpro in its raw binary mode"
 
 
-class FrameDecoder(Decoder):
+class TrueRngRawDecoder(Decoder):
     """Gives the samples of one generator, or of both in turn if `channel` is None."""
 
     largest_feed = 1 << 16

@@ -17,18 +17,18 @@ from stream_lrs import events
 from stream_lrs._errors import shortage
 from stream_lrs._health.engine import Engine
 from stream_lrs._health.gate import Gate
-from stream_lrs._service.bulletin import Bulletin
-from stream_lrs._service.commentary import Commentary
 from stream_lrs._service.delivery.fanout import log
-from stream_lrs._service.delivery.outlet import Outlet
+from stream_lrs._service.delivery.output_buffer import OutputBuffer
+from stream_lrs._service.hints import Hints
 from stream_lrs._service.interims import Interims
+from stream_lrs._service.status_publisher import StatusPublisher
 from stream_lrs.events import Event, State
 
 _POLL_SECONDS = 0.2
 _ROOM_SECONDS = 0.05
 
 
-class Intake:
+class Pipeline:
     """Holds all that is large, so that dropping it frees the memory. `emit` must not block."""
 
     def __init__(
@@ -36,18 +36,18 @@ class Intake:
         stream: Stream,
         options: Options,
         engine: Engine,
-        bulletin: Bulletin,
-        outlet: Outlet | None,
+        publisher: StatusPublisher,
+        buffer: OutputBuffer | None,
     ) -> None:
         self.stream, self.engine = stream, engine
         self.emit: Callable[[Event], None] = lambda event: None
         self.exit_on_alarm = self.test_wanted = False
         self.deadline = math.inf
         """Finite once it has been told to stop: when testing what was read must end."""
-        self._options, self._bulletin, self._outlet = options, bulletin, outlet
-        self._gate = None if outlet is None else Gate(engine.settings)
+        self._options, self._publisher, self._buffer = options, publisher, buffer
+        self._gate = None if buffer is None else Gate(engine.settings)
         self._interims = Interims()
-        self._commentary = Commentary(engine, stream, options)
+        self._hints = Hints(engine, stream, options)
 
     @property
     def _stopping(self) -> bool:
@@ -119,21 +119,21 @@ class Intake:
             self._report(self.engine.test_on_demand())
 
     def _take(self, payload: bytes) -> None:
-        while self._outlet is not None and not self._outlet.wait_for_room(_ROOM_SECONDS):
+        while self._buffer is not None and not self._buffer.wait_for_room(_ROOM_SECONDS):
             if self._stopping:
                 self.engine.forgo(payload)
                 return
             self._test_if_wanted()
             self._publish()
-        self._bulletin.note_testing()
-        if self._bulletin.lapsed:
+        self._publisher.note_testing()
+        if self._publisher.lapsed:
             self._report(self.engine.resume())
-            self._bulletin.lapsed = False
+            self._publisher.lapsed = False
         self._interims.note_data()
         if self._gate is not None:
             self._gate.hold(payload)
         self._report(self.engine.feed(payload))
-        self._bulletin.note_testing()
+        self._publisher.note_testing()
 
     def _report(self, decided: Iterable[Event]) -> None:
         for event in decided:
@@ -144,29 +144,29 @@ class Intake:
                 self.engine.halt()
 
     def _announce(self, event: Event) -> None:
-        if self._outlet is not None and isinstance(event, events.Alarm):
-            self._outlet.note_alarm()
+        if self._buffer is not None and isinstance(event, events.Alarm):
+            self._buffer.note_alarm()
         self._interims.note(event)
         self.emit(event)
-        for notice in self._commentary.after(event):
+        for notice in self._hints.after(event):
             self.emit(notice)
         if self._gate is not None:
             self._let_out(self._gate.release(event))
 
     def _let_out(self, cleared: bytes) -> None:
-        if cleared and self._outlet is not None:
-            self._outlet.put(self.stream.as_read(cleared))
+        if cleared and self._buffer is not None:
+            self._buffer.put(self.stream.as_read(cleared))
 
     def _publish(self, decided: Iterable[Event] = ()) -> None:
-        dropped = 0 if self._outlet is None else self._outlet.dropped
-        self._bulletin.publish(self.engine, decided, dropped)
+        dropped = 0 if self._buffer is None else self._buffer.dropped
+        self._publisher.publish(self.engine, decided, dropped)
 
     def _finish(self) -> None:
         input_ended = not self._stopping
         *last_verdict, summary = self.engine.finish(cut_short=not input_ended)
         assert isinstance(summary, events.Summary)
-        if self._bulletin.error is not None:
-            last_verdict.append(events.Failed(summary.offset, str(self._bulletin.error)))
+        if self._publisher.error is not None:
+            last_verdict.append(events.Failed(summary.offset, str(self._publisher.error)))
             summary = dataclasses.replace(summary, state=State.FAILED)
         # In one step, so that a short last window never shows as a source that is running well.
         self._publish([*last_verdict, summary])
@@ -177,17 +177,17 @@ class Intake:
         self._conclude(summary)
 
     def _conclude(self, summary: events.Summary) -> None:
-        if self._outlet is not None:
-            self._outlet.end()
+        if self._buffer is not None:
+            self._buffer.end()
         self._publish([summary])
-        for notice in self._commentary.before(summary, self._bulletin.status.dropped_bytes):
+        for notice in self._hints.before(summary, self._publisher.status.dropped_bytes):
             self.emit(notice)
         self.emit(summary)
 
     def _note_error(self, error: Exception) -> None:
         # The status keeps the error, and its frames must not keep the samples.
         traceback.clear_frames(error.__traceback__)
-        self._bulletin.error = error.with_traceback(None)
+        self._publisher.error = error.with_traceback(None)
 
     def _die(self, error: BaseException) -> None:
         self._gate = None
@@ -199,7 +199,7 @@ class Intake:
         else:
             error.args = (message,)
         self._note_error(error if isinstance(error, Exception) else RuntimeError(repr(error)))
-        summary = self.engine.tally.summary(self.engine.received, State.FAILED)
+        summary = self.engine.totals.summary(self.engine.received, State.FAILED)
         self._publish([summary])
         # `emit` may be the very thing that broke.
         with contextlib.suppress(Exception):

@@ -13,7 +13,7 @@ from stream_lrs.events import Alarm, Event, Notice, Summary, Window
 _PUZZLING_SHORTFALL = 0.9
 
 
-class Commentary:
+class Hints:
     def __init__(self, engine: Engine, stream: Stream, options: Options) -> None:
         self._settings, self._stream, self._options = engine.settings, stream, options
         self._frequency = next(each for each in engine.checks if isinstance(each, TupleFrequency))

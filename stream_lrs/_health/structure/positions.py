@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from stream_lrs._counting.tape import Tape
 from stream_lrs._health import wording
-from stream_lrs._health.traits.base import Stretch, Trait
+from stream_lrs._health.structure.base import Segment, Structure
 from stream_lrs._kernels.health.words import LANE_PERIOD, ones_by_position
 
 KIND = "bit_position"
@@ -31,11 +31,11 @@ def _places(phase: int, length: int) -> tuple[NDArray[np.int64], NDArray[np.int6
     return relative, (length - relative + LANE_PERIOD - 1) // LANE_PERIOD
 
 
-def find(stretch: Stretch) -> Iterator[Trait]:
-    settings, bits = stretch.settings, stretch.settings.bits
+def find(segment: Segment) -> Iterator[Structure]:
+    settings, bits = segment.settings, segment.settings.bits
     if not (sizes := [size for size in SIZES if size % bits == 0]):
         return
-    ones, trials = by_position(stretch.tape, stretch.start, stretch.stop)
+    ones, trials = by_position(segment.tape, segment.start, segment.stop)
     # The smallest size that leaves no more unexplained than a larger one does.
     rates, by_chance = ones / trials, 0.25 / trials.min()
     left = {n: max(by_chance, rates.reshape(-1, n).var(axis=0, ddof=1).mean()) for n in sizes}
@@ -44,11 +44,11 @@ def find(stretch: Stretch) -> Iterator[Trait]:
     rate = ones.reshape(-1, size).sum(axis=0) / words
     lean = abs(rate - 0.5)
     excess = (lean.reshape(-1, bits) - lean.reshape(-1, bits).min(axis=0)).ravel()
-    noise = (stretch.sigmas + _LUCK) * np.sqrt(left[size] * size / LANE_PERIOD)
+    noise = (segment.sigmas + _LUCK) * np.sqrt(left[size] * size / LANE_PERIOD)
     # Memory lets a position wander further than independent bits would.
-    wander = (2 ** (-stretch.entropy / bits) - 0.5) / 2
+    wander = (2 ** (-segment.entropy / bits) - 0.5) / 2
     weak = np.flatnonzero(excess > noise + wander)
-    if not len(weak) or (extent := float(excess[weak].sum()) / size) <= stretch.allowed(KIND):
+    if not len(weak) or (extent := float(excess[weak].sum()) / size) <= segment.allowed(KIND):
         return
     places = {settings.bit_number(place, size) for place in weak.tolist()}
     values = set((rate[weak] > 0.5).astype(int).tolist())
@@ -59,4 +59,4 @@ def find(stretch: Stretch) -> Iterator[Trait]:
         message = f"{wording.stuck_bytes(whole_bytes, size // 8, *values)} ({message})"
     elif not stuck:
         message += f": in up to {0.5 + lean[weak].max():.1%} of {words.min():,} words"
-    yield Trait(KIND, message, wording.WEAK_BIT_CAUSE, extent)
+    yield Structure(KIND, message, wording.WEAK_BIT_CAUSE, extent)

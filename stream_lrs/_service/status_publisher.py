@@ -16,7 +16,7 @@ _RATE_STEP_SECONDS = 0.2
 _RATE_SECONDS = 5.0
 
 
-class Bulletin:
+class StatusPublisher:
     """A verdict lapses when nothing has been tested for `lifetime` seconds."""
 
     def __init__(self, engine: Engine, lifetime: float, changed: threading.Condition) -> None:
@@ -72,9 +72,9 @@ class Bulletin:
             samples=engine.offset,
             samples_per_second=(engine.offset - offset_then) / max(now - since, 1e-3),
             window_progress=engine.window_progress,
-            windows=engine.tally.windows,
-            failed_windows=engine.tally.failed_windows,
-            alarms=FrozenMap(engine.tally.alarms),
+            windows=engine.totals.windows,
+            failed_windows=engine.totals.failed_windows,
+            alarms=FrozenMap(engine.totals.alarms),
             estimate=self._estimate,
             last_alarm=self._last_alarm,
             last_verdict_time=self._last_verdict_time,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_bridge._decoders.base import counted
+from firmware_bridge._plural import counted
 
 # The numbers that it takes to speak of a source that is still running, and of one that has ended.
 _ENOUGH = 4096
@@ -19,7 +19,7 @@ _MOST_OUTLIERS = 0.05
 _MOST_WORDS = 1 << 18
 
 
-class Census:
+class WordStats:
     """`width` is that of a binary word; with none, numbers have 64 bits and may be negative."""
 
     def __init__(self, mask: int, width: int | None = None, *, text: bool = False) -> None:

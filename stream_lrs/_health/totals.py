@@ -7,7 +7,7 @@ from stream_lrs._frozen import FrozenMap
 from stream_lrs.events import Alarm, Event, State, Summary, Window
 
 
-class Tally:
+class Totals:
     def __init__(self) -> None:
         self.alarms: Counter[str] = Counter()
         self.windows = 0

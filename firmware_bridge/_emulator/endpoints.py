@@ -25,7 +25,7 @@ _BAUDS = {
 _FLUSH_WAIT = 1.0
 
 
-class Outlet(abc.ABC):
+class Endpoint(abc.ABC):
     address: str
     ready = False
     """A host is there, and will not throw away what is sent."""
@@ -55,7 +55,7 @@ def _wait(fd: int, timeout: float, until_writable: bool) -> int:
     return sum(events for _, events in watcher.poll(timeout * 1000))
 
 
-class PtyOutlet(Outlet):
+class PtyEndpoint(Endpoint):
     """`link` is a symbolic link to keep pointed at the pty, as udev does for a real board."""
 
     def __init__(self, link: str | None) -> None:
@@ -128,7 +128,7 @@ class PtyOutlet(Outlet):
             os.close(slave)
 
 
-class SocketOutlet(Outlet):
+class SocketEndpoint(Endpoint):
     """Serves one host at a time."""
 
     def __init__(self, url: str) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_lrs._health import wording
-from stream_lrs._health.traits.base import Stretch, Trait
+from stream_lrs._health.structure.base import Segment, Structure
 from stream_lrs._kernels.health.words import byte_counts
 
 _RARE, _COMMON = 0.25, 1.5
@@ -15,14 +15,14 @@ _NEIGHBOURS = 4
 _WIDE_RANGE = 64
 
 
-def find(stretch: Stretch) -> Iterator[Trait]:
-    bits = stretch.settings.bits
+def find(segment: Segment) -> Iterator[Structure]:
+    bits = segment.settings.bits
     if bits not in (1, 8):
         return
-    packed, _, first, last = stretch.tape.span(stretch.start, stretch.stop)
-    relative = (np.arange(8) - stretch.start * bits) % 8
+    packed, _, first, last = segment.tape.span(segment.start, segment.stop)
+    relative = (np.arange(8) - segment.start * bits) % 8
     by_alignment = byte_counts(packed, first * bits, last * bits)[relative]
-    by_alignment = by_alignment[:, stretch.settings.values_on_tape(8)]
+    by_alignment = by_alignment[:, segment.settings.values_on_tape(8)]
     counts = by_alignment[0]
     if bits == 1:
         # A stream of bits has the same bytes at any other alignment.
@@ -34,21 +34,21 @@ def find(stretch: Stretch) -> Iterator[Trait]:
     rare = [
         value
         for value in np.flatnonzero(counts < _RARE * low).tolist()
-        if stretch.beyond_chance(counts[value], _RARE * low[value]) > 0
+        if segment.beyond_chance(counts[value], _RARE * low[value]) > 0
     ]
-    if len(rare) > stretch.allowed("missing_bytes"):
+    if len(rare) > segment.allowed("missing_bytes"):
         seen = int(counts[rare].sum())
         what = wording.rare_bytes(rare, missing=not seen)
         message = f"{what}: {seen:,} in {total:,} bytes"
-        yield Trait("missing_bytes", message, wording.rare_bytes_cause(rare), len(rare))
+        yield Structure("missing_bytes", message, wording.rare_bytes_cause(rare), len(rare))
 
-    most = np.maximum(_COMMON * (high + 1), stretch.allowed("common_byte") * total)
+    most = np.maximum(_COMMON * (high + 1), segment.allowed("common_byte") * total)
     value = int((counts / most).argmax())
-    excess = counts[value] > most[value] and stretch.beyond_chance(counts[value], most[value]) > 0
+    excess = counts[value] > most[value] and segment.beyond_chance(counts[value], most[value]) > 0
     if excess and np.count_nonzero(counts) >= _WIDE_RANGE:
         rate = int(counts[value]) / total
         message = f"{wording.common_byte(value, rate)} makes up {rate:.3%} of {total:,} bytes"
-        yield Trait("common_byte", message, wording.BYTE_CAUSE, rate)
+        yield Structure("common_byte", message, wording.BYTE_CAUSE, rate)
 
 
 def _of_neighbours(counts: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
