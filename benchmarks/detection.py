@@ -25,6 +25,7 @@ from fault_scenarios import (
 
 from stream_lrs._counting.tape import Tape
 from stream_lrs._health.checks import checks_for
+from stream_lrs._health.runner import Runner
 from stream_lrs._health.settings import checked_settings
 
 FIPS_BLOCK = 20_000
@@ -44,11 +45,9 @@ def approved_tests_fire(stream: Bits, fault: Fault) -> bool:
     """RCT and APT alone, at the monitor's own cutoffs."""
     tape = Tape(fault.width)
     tape.append_samples(stream)
-    return any(
-        check.scan(tape, 0, len(stream))
-        for check in checks_for(checked_settings(False, fault.width, claim=fault.claim))
-        if check.name in ("repetition_count", "adaptive_proportion")
-    )
+    checks = checks_for(checked_settings(False, fault.width, claim=fault.claim))
+    approved = [each for each in checks if each.name in ("repetition_count", "adaptive_proportion")]
+    return bool(Runner(approved, tape).scan(len(stream)))
 
 
 def rngtest(bits: Bits) -> tuple[int, int]:

@@ -14,9 +14,10 @@ import numpy as np
 
 from stream_lrs import Monitor, models
 from stream_lrs._counting.tape import Tape
-from stream_lrs._health import window
 from stream_lrs._health.checks import checks_for
+from stream_lrs._health.runner import Runner
 from stream_lrs._health.settings import checked_settings
+from stream_lrs._health.window import WindowStats
 from stream_lrs.events import Alarm, Summary
 
 Maker = Callable[..., models.Model]
@@ -79,14 +80,10 @@ def firings(
     tape = Tape(source.bits)
     tape.append_samples(source.read(samples))
     checks = [check for check in checks_for(settings) if not check.advisory]
-    found = []
+    starts = range(0, samples - size + 1, step)
+    windows = (WindowStats(settings, tape, start, start + size, step) for start in starts)
     # Scans are short, since each reports only a test's first failure.
-    for stop in range(_SCAN, samples + 1, _SCAN):
-        found += filter(None, (check.scan(tape, stop - _SCAN, stop) for check in checks))
-        if stop >= size and (stop - size) % step == 0:
-            found += filter(None, (check.catch_up(tape, stop) for check in checks))
-            counted = window.WindowStats(settings, tape, stop - size, stop, step)
-            found += window.examine(counted, checks).findings
+    found = Runner(checks, tape).run(windows, _SCAN)
     fired = Counter(each.test for each in found if isinstance(each, Alarm))
     return {check.name: (fired[check.name], check.share.per_sample * samples) for check in checks}
 

@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 
 from stream_lrs import Monitor, models
 from stream_lrs._health.engine import Engine
-from stream_lrs._health.gate import Gate
 from stream_lrs._health.settings import checked_settings
 from stream_lrs.events import Alarm
 
@@ -226,7 +225,7 @@ def faulty_bytes_through_the_gate(seed: int, latest: int = WINDOW) -> int:
     random = np.random.default_rng(seed)
     good = WINDOW // 8 - int(random.integers(min(latest, WINDOW // 8)))
     faulty = np.packbits(sources.biased(random, 2 * WINDOW - 8 * good, 0.6))
-    engine = Engine(checked_settings(True, 1))
-    gate, stream = Gate(engine.settings), random.bytes(good) + faulty.tobytes()
-    gate.hold(stream)
-    return max(0, sum(len(gate.release(event)) for event in engine.feed(stream)) - good)
+    passed = bytearray()
+    engine = Engine(checked_settings(True, 1), lambda _, data: passed.extend(data), gated=True)
+    engine.feed(random.bytes(good) + faulty.tobytes())
+    return max(0, len(passed) - good)

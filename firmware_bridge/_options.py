@@ -17,6 +17,16 @@ FLOW_CONTROLS = ("none", "rtscts", "xonxoff")
 MAX_WORD_BITS = 256
 
 
+class _Unset(int):
+    """0, but told by `is` from a 0 that the caller gives, which overrides a recorded value."""
+
+    def __reduce__(self) -> str:
+        return "_UNSET"
+
+
+_UNSET = _Unset()
+
+
 @dataclass(frozen=True, kw_only=True)
 class Options:
     """Each field is the command-line flag of the same name; see docs/sources.md and formats.md."""
@@ -36,7 +46,7 @@ class Options:
     flow_control: str | None = None
     reconnect: bool = True
     stall_timeout: float = 60.0
-    discard: int = 0
+    discard: int = _UNSET
     skip_bad_lines: bool = False
     endless: bool = False
 
@@ -48,7 +58,7 @@ class Options:
         _check_range("--channels", self.channels, 1, 1024)
         _check_range("--channel", self.channel, 1, self.channels or 1024)
         _check_range("--baud", self.baud, 1, 100_000_000)
-        _check_range("--discard", self.discard, 0, 1 << 40)
+        _check_range("--discard", 0 if self.discard is _UNSET else self.discard, 0, 1 << 40)
         if self.column != "all":
             _check_range("--column", self.column, 1, 1024, ", or give `all`")
         timeout = self.stall_timeout

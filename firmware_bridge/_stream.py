@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from firmware_bridge._decoders.base import Decoder
 
 HEAD_BYTES = 8192
-# A longer step of the clock means that this process was suspended, not that the source was silent.
+# A step of the clock that is longer than the wait may be a suspension of this process, and not the
+# source's silence. So it counts for no more than this, nor for more than a quarter of the timeout.
 _LONGEST_SILENT_STEP = 2.0
 _LONGEST_WAIT = 1.0
 _LONGEST_JOIN = 0.1
@@ -146,7 +147,7 @@ class Stream:
                 # Input was waiting, so the time since the last delivery was the consumer's.
                 self._clock = time.monotonic()
             self._just_delivered = False
-            if stalled := self._count_silence():
+            if stalled := self._count_silence(wait):
                 return stalled
             wait = min(deadline - time.monotonic(), self._time_to_stall(), _LONGEST_WAIT)
             if time.monotonic() >= deadline and not self._finished:
@@ -164,8 +165,8 @@ class Stream:
             if self._finished:
                 errors = (each for each in self._decoded if isinstance(each, Exception))
                 raise next(errors, SourceError(f"{self.description} ended before its first frame"))
-            self._decode_next(min(_LONGEST_WAIT, self._time_to_stall()))
-            if not self.bits and (stalled := self._count_silence()):
+            self._decode_next(wait := min(_LONGEST_WAIT, self._time_to_stall()))
+            if not self.bits and (stalled := self._count_silence(wait)):
                 raise SourceError(
                     f"{self.description} sent no frame for {stalled.seconds:.0f} s: check the "
                     "board and --baud; with --bits, `monitor` waits and raises a stall alarm"
@@ -261,10 +262,11 @@ class Stream:
         if error is not None:
             self._decoded.append(error)
 
-    def _count_silence(self) -> Stalled | None:
+    def _count_silence(self, waited: float) -> Stalled | None:
         """Called only when there is no sample to hand over, so a slow consumer adds nothing."""
         now = time.monotonic()
-        step, self._clock = min(now - self._clock, _LONGEST_SILENT_STEP), now
+        longest = max(waited, min(_LONGEST_SILENT_STEP, self._stall_timeout / 4))
+        step, self._clock = min(now - self._clock, longest), now
         if self._reader.starting or self._reader.stopped:
             return None
         self._silence += step

@@ -9,6 +9,7 @@ from stream_lrs._errors import SettingError
 from stream_lrs._health.baseline import read_baseline
 from stream_lrs._health.engine import Engine
 from stream_lrs._health.settings import DEFAULT_FALSE_ALARM, DEFAULT_WINDOW, checked_settings
+from stream_lrs._health.state_machine import Break, Interruption
 from stream_lrs._validation import DEFAULT_ALPHAS
 from stream_lrs.events import Event, Interim, State
 
@@ -37,7 +38,7 @@ class Monitor:
             and the width, and adds the `baseline` test.
         tolerance: the fraction of its baseline that a figure may lose; 0.1 unless given.
         count_every: of the windows that pass while healthy, only one in so many gets its exact
-            counts, its figures, and the tests that need them.
+            counts, its figures, and the tests that need them. With a baseline, all do.
 
     >>> monitor = Monitor(claim=1)
     >>> [(event.event, event.offset) for event in monitor.feed(bytes(8))]
@@ -81,19 +82,24 @@ class Monitor:
             tolerance=tolerance,
             count_every=count_every,
         )
-        self._engine = Engine(settings)
+        decided: list[Event] = []
+        self._decided = decided
+        self._engine = Engine(settings, lambda events, _: decided.extend(events))
 
     @property
     def state(self) -> State:
-        return self._engine.state
+        return self._engine.machine.state
 
     def feed(self, data: Samples) -> list[Event]:
         """Take more input: all of it, or, on an InputError, none."""
-        return list(self._engine.feed(data))
+        self._engine.feed(data)
+        return self._take_events()
 
     def finish(self) -> list[Event]:
         """Test the last, partial window, and end with a Summary."""
-        return list(self._engine.finish())
+        events = self._interrupt(Break.END)
+        self._engine.close()
+        return events
 
     def interim(self) -> Interim | None:
         """Estimate the latest samples, up to a window of them; None while there are under 1,024."""
@@ -101,8 +107,16 @@ class Monitor:
 
     def mark_gap(self, reason: str = "samples were lost") -> list[Event]:
         """Say that samples were lost here. A start-up test begins, or goes on across the gap."""
-        return list(self._engine.gap(reason))
+        return self._interrupt(Break.GAP, reason)
 
     def test_on_demand(self) -> list[Event]:
         """Run a start-up test on the next window. If it passes, a latched failure is cleared."""
-        return list(self._engine.test_on_demand())
+        return self._interrupt(Break.ON_DEMAND, Break.ON_DEMAND.value)
+
+    def _interrupt(self, kind: Break, message: str = "") -> list[Event]:
+        self._engine.interrupt(Interruption(kind, message))
+        return self._take_events()
+
+    def _take_events(self) -> list[Event]:
+        events, self._decided[:] = self._decided[:], []
+        return events

@@ -11,6 +11,7 @@ from firmware_bridge._links.base import TICK, Link
 from firmware_bridge._options import Options
 
 QUEUE_BYTES = 4 << 20
+QUEUE_GAPS = 1000
 FIRST_RETRY = 0.05
 LONGEST_RETRY = 2.0
 # Less than this from one connection is a refusal or a banner rather than a recovery.
@@ -41,6 +42,7 @@ class Reader:
         # Each counter has one writer, so neither needs a lock.
         self._bytes_put = 0
         self._bytes_taken = 0
+        self._gaps_put = self._gaps_taken = 0
         self._stopped_at: float | None = None
         self._in_gap = False
         self._fell_behind = False
@@ -84,7 +86,8 @@ class Reader:
             return None
         if isinstance(item, bytes):
             self._bytes_taken += len(item)
-            self._room.set()
+        self._gaps_taken += isinstance(item, Resumed)
+        self._room.set()
         return item
 
     def _run(self) -> None:
@@ -161,6 +164,7 @@ class Reader:
                 continue
             if self._in_gap:
                 self._in_gap = False
+                self._gaps_put += 1
                 self._items.put(Resumed())
             self._bytes_put += len(chunk)
             self._items.put(chunk)
@@ -172,7 +176,8 @@ class Reader:
         waited = False
         while not self.stopped:
             self._room.clear()
-            if self._bytes_put - self._bytes_taken < QUEUE_BYTES:
+            few_gaps = self._gaps_put - self._gaps_taken < QUEUE_GAPS
+            if few_gaps and self._bytes_put - self._bytes_taken < QUEUE_BYTES:
                 break
             waited = True
             self._room.wait(TICK)

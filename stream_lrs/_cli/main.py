@@ -8,10 +8,12 @@ import importlib
 import io
 import os
 import re
+import signal
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
+from stream_lrs._cli.overwriting import refuse_overwriting
 from stream_lrs._cli.status import Exit
 from stream_lrs._errors import InputError, SettingError, shortage
 from stream_lrs._outputs.terminal import discard_output, tell
@@ -111,6 +113,7 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
 
 def _run(argv: Sequence[str]) -> int:
     args = _parse(argv)
+    refuse_overwriting(args)
     import firmware_bridge
 
     try:
@@ -124,6 +127,10 @@ def _run(argv: Sequence[str]) -> int:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    argv = sys.argv[1:] if argv is None else argv
+    if argv and argv[0] in ("monitor", "demo"):
+        # Before the slow imports. Until the run begins, its start-up test answers the request.
+        signal.signal(signal.SIGUSR1, signal.SIG_IGN)
     # No linear algebra runs here, and OpenBLAS's idle threads cost start-up time and memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if sys.stderr is None:
@@ -136,7 +143,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        return _run(sys.argv[1:] if argv is None else argv)
+        return _run(argv)
     except SettingError as error:
         tell(str(error))
         return Exit.USAGE

@@ -8,7 +8,11 @@ import threading
 from collections.abc import Callable
 from typing import TYPE_CHECKING, TextIO
 
-from stream_lrs._errors import SettingError
+from stream_lrs._errors import InputError, SettingError
+from stream_lrs._health.checks import link
+from stream_lrs._health.settings import MIN_WINDOW
+from stream_lrs._health.state_machine import Break, Interruption, Machine, Sizes
+from stream_lrs._health.totals import Totals
 from stream_lrs._outputs.displays import Display, JsonDisplay
 from stream_lrs._outputs.pipe import PipeWriter
 from stream_lrs._outputs.systemd import Notifier
@@ -33,6 +37,30 @@ def keep_standard_output_for_data(args: argparse.Namespace) -> None:
         discard_output(sys.stderr.fileno())
     if args.log and os.path.exists(args.log) and os.path.samestat(data, os.stat(args.log)):
         raise SettingError(f"--log {args.log} is where --pipe writes: give the log its own file")
+
+
+def report_unopened_source(args: argparse.Namespace, message: str) -> None:
+    """The log and the hook hear what they would if it had died before its first sample."""
+    from stream_lrs._outputs.event_log import EventLog
+    from stream_lrs._outputs.hook import AlarmHook
+
+    error = Interruption(Break.ERROR, message, link.source_error(0, message))
+    machine, totals = Machine(Sizes(args.window, args.window, MIN_WINDOW)).step(error), Totals()
+    for event in machine.events:
+        totals.note(event)
+    if args.log is not None:
+        try:
+            log = EventLog(args.log, tell)
+        except InputError as failure:
+            tell(str(failure))
+        else:
+            for event in (*machine.events, totals.summary(0, machine.state)):
+                log(event)
+    if args.on_alarm is not None:
+        with contextlib.closing(AlarmHook(args.on_alarm, args.on_alarm_timeout, tell)) as hook:
+            for event in machine.events:
+                hook(event)
+            hook.finish(args.on_alarm_timeout + 1)
 
 
 class Outputs:

@@ -10,7 +10,11 @@ import time
 from collections.abc import Callable
 
 from firmware_bridge import SourceError
-from stream_lrs._cli.monitor_outputs import Outputs, keep_standard_output_for_data
+from stream_lrs._cli.monitor_outputs import (
+    Outputs,
+    keep_standard_output_for_data,
+    report_unopened_source,
+)
 from stream_lrs._cli.source_options import source_options
 from stream_lrs._cli.status import Exit
 from stream_lrs._errors import SettingError
@@ -42,13 +46,29 @@ class MonitorRun:
     def run(self, also: Callable[[Event], None] | None = None) -> int:
         """`also` hears every event, on the worker's thread."""
         args, drop = self._args, self._args.drop_surplus
-        signal.signal(signal.SIGUSR1, signal.SIG_IGN)
         save_address_space()
         buffer = None
         if args.pipe:
             last_call = _LAST_CALL_SECONDS if drop else None
             buffer = OutputBuffer(drop_surplus=drop, discard_on_alarm=drop, last_call=last_call)
-        self._worker = worker = Worker(
+        try:
+            self._worker = worker = self._open(buffer)
+        except SourceError as error:
+            report_unopened_source(args, str(error))
+            raise
+        self._outputs = outputs = Outputs(args, worker, lambda: worker.stop(_TESTING_SECONDS))
+        with contextlib.ExitStack() as on_error:
+            on_error.callback(outputs.close, _LAST_WORDS_SECONDS)
+            on_error.callback(worker.close, 0)
+            outputs.open(buffer, also)
+            self._handle_signals()
+            worker.start(outputs.post, exit_on_alarm=args.exit_on_alarm)
+            on_error.pop_all()
+        return self._supervise()
+
+    def _open(self, buffer: OutputBuffer | None) -> Worker:
+        args = self._args
+        return Worker(
             args.source or "-",
             source_options(args),
             buffer,
@@ -62,15 +82,6 @@ class MonitorRun:
             baseline=args.baseline,
             tolerance=args.tolerance,
         )
-        self._outputs = outputs = Outputs(args, worker, lambda: worker.stop(_TESTING_SECONDS))
-        with contextlib.ExitStack() as on_error:
-            on_error.callback(outputs.close, _LAST_WORDS_SECONDS)
-            on_error.callback(worker.close, 0)
-            outputs.open(buffer, also)
-            self._handle_signals()
-            worker.start(outputs.post, exit_on_alarm=args.exit_on_alarm)
-            on_error.pop_all()
-        return self._supervise()
 
     def _handle_signals(self) -> None:
         def stop(*_: object) -> None:
@@ -92,7 +103,9 @@ class MonitorRun:
         outputs.post(summary := worker.summary_so_far())
         error = worker.status.error
         died = error is not None and not isinstance(error, SourceError)
-        urgent = died or (self._args.exit_on_alarm and summary.verdict == "alarm")
+        # An error raises one alarm of its own, for the hook.
+        alarmed = sum(summary.alarms.values()) > (error is not None)
+        urgent = died or (self._args.exit_on_alarm and alarmed)
         while not outputs.settle(_LAST_WORDS_SECONDS / 2, urgent=urgent):
             if time.monotonic() > self._deadline:
                 break
@@ -103,7 +116,7 @@ class MonitorRun:
             outputs.warn(trouble or why_untested(summary))
         # A monitor that died must be restarted, whatever it had found.
         status = Exit.HEALTHY if summary.verdict == "healthy" and not trouble else Exit.UNUSABLE
-        if summary.verdict == "alarm" and not died:
+        if alarmed and not died:
             status = Exit.ALARM
         worker.release_source()
         finished = outputs.close(None if self._deadline == math.inf else _LAST_WORDS_SECONDS)

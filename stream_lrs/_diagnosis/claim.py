@@ -14,6 +14,7 @@ from stream_lrs._diagnosis.capture_view import CaptureView
 from stream_lrs._health.checks import checks_for
 from stream_lrs._health.checks.base import Check
 from stream_lrs._health.checks.structure.base import StructureCheck
+from stream_lrs._health.runner import Runner
 from stream_lrs._health.settings import MIN_CLAIM, MIN_WINDOW
 from stream_lrs._health.window import WindowStats
 from stream_lrs.events import Alarm
@@ -93,12 +94,5 @@ class _Trial:
         self, claim: float, false_alarm: float, takes_part: Callable[[Check], bool]
     ) -> Alarm | None:
         settings = dataclasses.replace(self._view.settings, claim=claim, false_alarm=false_alarm)
-        checks, tape = list(filter(takes_part, checks_for(settings))), self._view.tape
-        for window in self._windows:
-            start, stop = window.stop - window.new_samples, window.stop
-            for check in checks:
-                found = check.scan(tape, start, stop), check.catch_up(tape, stop)
-                for each in (*found, check.examine(window)):
-                    if isinstance(each, Alarm):
-                        return each
-        return None
+        runner = Runner(list(filter(takes_part, checks_for(settings))), self._view.tape)
+        return next((each for each in runner.run(self._windows) if isinstance(each, Alarm)), None)

@@ -11,7 +11,7 @@ from stream_lrs._diagnosis.capture_view import CaptureView
 from stream_lrs._diagnosis.probes.base import Finding
 from stream_lrs._errors import InputError
 from stream_lrs._estimate.confidence import entropy_of
-from stream_lrs._health.baseline import DEFAULT_TOLERANCE, Baseline, Levels, Usual
+from stream_lrs._health.baseline import DEFAULT_TOLERANCE, WINDOWS, Baseline, Levels, Usual
 from stream_lrs._health.checks import checks_for
 from stream_lrs._health.predictors import forecast
 from stream_lrs._health.settings import DEFAULT_WINDOW, MIN_WINDOW
@@ -69,14 +69,13 @@ def _pieces(view: CaptureView, length: int) -> list[tuple[int, int]]:
 
 
 def _usual_windows(view: CaptureView) -> dict[int, Usual]:
-    windows, length, spread = {}, MIN_WINDOW, np.zeros(len(Levels._fields))
-    while length <= DEFAULT_WINDOW:
+    windows, spread = {}, np.zeros(len(Levels._fields))
+    for length in WINDOWS:
         pieces = _pieces(view, length)
         levels = np.array([WindowStats(view.settings, view.tape, *each).levels for each in pieces])
         seen = levels.std(axis=0, ddof=min(1, len(pieces) - 1))
         spread = seen if len(pieces) >= _ENOUGH_PIECES else np.maximum(seen, spread / math.sqrt(2))
         windows[length] = Usual(Levels(*levels.mean(axis=0).tolist()), Levels(*spread.tolist()))
-        length *= 2
     return windows
 
 

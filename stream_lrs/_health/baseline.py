@@ -12,6 +12,7 @@ from stream_lrs._errors import SettingError
 VERSION = 1
 MAX_BYTES = 1 << 16
 DEFAULT_TOLERANCE = 0.1
+WINDOWS = tuple(1 << power for power in range(10, 21))
 
 _KIND = "stream-lrs baseline"
 # A fall of fewer standard deviations is never an alarm, however small the tolerance.
@@ -87,6 +88,14 @@ class Baseline:
             stable = stable._replace(margin=0.0)
         return min(stable, forecast)
 
+    def unseen_loss(self, samples: int, tolerance: float) -> float:
+        """The fraction that both figures may lose in such a window before either alarms."""
+        samples = min(samples, self.longest_window)
+        level = self.windows[max(n for n in self.windows if n <= samples)].level
+        if not all(level):
+            return 1.0
+        return min(1.0, self.standing(level, samples, tolerance).margin)
+
     def to_json(self) -> str:
         windows = {
             str(length): {
@@ -138,8 +147,12 @@ def _from_record(record: dict[str, Any]) -> Baseline:
         int(length): Usual(levels(figures, "level"), levels(figures, "spread"))
         for length, figures in record["windows"].items()
     }
-    if min(windows, default=0) < 1024:
-        raise ValueError("it has no figures for windows of 1,024 samples or more")
+    if sorted(windows) != list(WINDOWS):
+        raise ValueError("it must have figures for each power of two from 2^10 to 2^20 samples")
+    # The forecast bounds the entropy from above, so no capture gives one far below its claim.
+    claim, level = _amount(record["claim"], 8), windows[WINDOWS[-1]].level
+    if not all(level) or level.forecast_min_entropy < claim / 2:
+        raise ValueError(f"its levels are too low for a source that meets its claim of {claim:g}")
     if record["bits"] not in range(1, 9):
         raise ValueError("bits is not from 1 to 8")
     if record["decoded_format"] not in ("packed", "samples"):
@@ -148,7 +161,7 @@ def _from_record(record: dict[str, Any]) -> Baseline:
     if not all(isinstance(value, str | int) for value in options.values()):
         raise ValueError("an option is neither text nor a whole number")
     return Baseline(
-        claim=_amount(record["claim"], 8),
+        claim=claim,
         bits=int(record["bits"]),
         decoded_format=record["decoded_format"],
         options=options,

@@ -1,8 +1,8 @@
-"""The exact counts and estimates of one window, and its examination. Safe in any thread."""
+"""The exact counts and estimates of one window. Safe in any thread."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from itertools import pairwise
-from typing import TYPE_CHECKING, NamedTuple, TypedDict
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,15 +15,13 @@ from stream_lrs._estimate.lrs import theta_hat_and_entropy
 from stream_lrs._estimate.stable import StableEstimate, stable_of
 from stream_lrs._frozen import FrozenMap
 from stream_lrs._health.baseline import Levels, Standing
+from stream_lrs._health.figures import Figures
 from stream_lrs._health.predictors import forecast
 from stream_lrs._health.predictors.tables import tuple_length
 from stream_lrs._health.settings import Settings
 from stream_lrs._kernels.health import contexts, lags
 from stream_lrs._once import once
-from stream_lrs.events import Alarm, Notice, OrderFigures
-
-if TYPE_CHECKING:
-    from stream_lrs._health.checks.base import Check
+from stream_lrs.events import OrderFigures
 
 CONTEXT_PARTS = 16
 _CHEAP_SLOT_BITS, _MOST_SLOT_BITS = 20, 24
@@ -40,21 +38,6 @@ _NEED_COUNTS = (
     "forecast_min_entropy",
     "baseline_margin",
 )
-
-
-class Figures(TypedDict):
-    """The fields that Window and Interim share, but for the state."""
-
-    offset: int
-    start: int
-    samples: int
-    stable_min_entropy: float | None
-    theta_hat: float | None
-    orders: Mapping[int, OrderFigures]
-    longest_repeat: int | None
-    forecast_min_entropy: float | None
-    baseline_margin: float | None
-    lacks: tuple[str, ...]
 
 
 class Exact(NamedTuple):
@@ -182,14 +165,3 @@ class WindowStats:
             baseline_margin=None,
             lacks=_NEED_COUNTS,
         )
-
-
-class Report(NamedTuple):
-    figures: Figures
-    findings: list[Alarm | Notice]
-
-
-def examine(window: WindowStats, checks: Iterable["Check"], *, in_full: bool = True) -> Report:
-    figures = window.figures() if in_full else window.no_figures()
-    taking_part = (check for check in checks if in_full or not check.needs_counts)
-    return Report(figures, [found for check in taking_part if (found := check.examine(window))])

@@ -9,14 +9,14 @@ from pathlib import Path
 from stream_lrs._errors import InputError
 from stream_lrs._health.checks import link
 from stream_lrs._validation import checked_integer
-from stream_lrs.events import Alarm, Event
+from stream_lrs.events import Alarm, Event, Recovered
 
 MAX_FILES = 10_000
 _MOST_WAITING_BYTES = 32 << 20
 
 
 class EvidenceFolder:
-    """Keeps the earliest files, which show how a fault began; those of past runs count too."""
+    """Keeps one file for each fault, and the earliest ones; those of past runs count too."""
 
     def __init__(
         self,
@@ -28,8 +28,7 @@ class EvidenceFolder:
         self._limit = checked_integer("--save-limit", limit, 1, MAX_FILES)
         self._captured: dict[int, bytes] = {}
         self._warn = warn
-        self._saved_offset: int | None = None
-        self._told_full = False
+        self._fault_is_saved = self._told_full = False
         try:
             self._folder.mkdir(0o700, parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
@@ -38,10 +37,10 @@ class EvidenceFolder:
 
     def capture(self, event: Event, input_before: Callable[[int], bytes]) -> None:
         """On the worker's thread, while the input is still there. It writes nothing."""
-        if not isinstance(event, Alarm) or event.test in link.NAMES:
-            return
-        if event.offset != self._saved_offset:
-            self._saved_offset = event.offset
+        if isinstance(event, Recovered) or getattr(event, "trigger", None) == "on_demand":
+            self._fault_is_saved = False
+        elif isinstance(event, Alarm) and event.test not in link.NAMES and not self._fault_is_saved:
+            self._fault_is_saved = True
             if sum(map(len, list(self._captured.values()))) < _MOST_WAITING_BYTES:
                 self._captured[event.offset] = input_before(event.offset)
             else:
@@ -55,12 +54,19 @@ class EvidenceFolder:
                 self._warn(f"cannot save the window in {self._folder}: {error.strerror}")
 
     def _save(self, offset: int, window: bytes) -> None:
-        full = sum(1 for _ in self._folder.glob("alarm-*.bin")) >= self._limit
+        full = (
+            sum(each.stat().st_size > 0 for each in self._folder.glob("alarm-*.bin")) >= self._limit
+        )
         if full and not self._told_full:
             self._warn(f"{self._folder} holds {self._limit} windows; remove some to save more")
         self._told_full = full
         if full:
             return
         path = self._folder / f"alarm-{datetime.now(UTC):%Y%m%dT%H%M%S.%fZ}-{offset}.bin"
-        with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
-            file.write(window)
+        descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
+        try:
+            with open(descriptor, "wb") as file:
+                file.write(window)
+        except OSError:
+            path.unlink()
+            raise

@@ -1,6 +1,8 @@
 """Writing a file that another program may be about to read."""
 
+import contextlib
 import os
+import stat
 import tempfile
 
 from stream_lrs._errors import InputError
@@ -17,6 +19,19 @@ def write_whole(path: str, data: bytes) -> None:
         with tempfile.TemporaryDirectory(dir=os.path.dirname(target)) as folder:
             with open(draft := os.path.join(folder, "draft"), "wb") as file:
                 file.write(data)
+            _inherit_access(draft, target)
             os.replace(draft, target)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+
+def _inherit_access(draft: str, target: str) -> None:
+    """Samples may be key material, so nobody may read the new file who could not read the old."""
+    with contextlib.suppress(FileNotFoundError):
+        old = os.stat(target)
+        mode = stat.S_IMODE(old.st_mode)
+        try:
+            os.chown(draft, old.st_uid if os.geteuid() == 0 else -1, old.st_gid)
+        except OSError:
+            mode &= ~stat.S_IRWXG
+        os.chmod(draft, mode)

@@ -8,10 +8,10 @@ from typing import Self, Unpack
 
 from firmware_bridge import Options
 from stream_lrs._errors import HealthError
-from stream_lrs._health.settings import Tuning
 from stream_lrs._service.background import CLOSING_SECONDS
 from stream_lrs._service.callbacks import Callbacks
 from stream_lrs._service.delivery.backlog import Backlog
+from stream_lrs._service.keywords import Keywords, check_keywords
 from stream_lrs._service.status import Status
 from stream_lrs._service.worker import INHERITED, Worker
 from stream_lrs.events import Event, Summary
@@ -27,8 +27,9 @@ class AsyncMonitor:
         self,
         source: str | os.PathLike[str],
         options: Options | None = None,
-        **tuning: Unpack[Tuning],
+        **tuning: Unpack[Keywords],
     ) -> None:
+        check_keywords(self, tuning)
         self._new_worker = functools.partial(Worker, source, options, None, **tuning)
         self._worker: Worker | None = None
         self._backlog: Backlog[None] = Backlog()
@@ -67,6 +68,16 @@ class AsyncMonitor:
     @property
     def status(self) -> Status:
         return self._entered().status
+
+    async def wait_until_healthy(self, timeout: float | None = None) -> bool:
+        """As BackgroundMonitor's. It takes no event from `async for`."""
+        worker = self._entered()
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(timeout):
+                while worker.start_up_verdict() is None:
+                    self._arrived.clear()
+                    await self._arrived.wait()
+        return bool(worker.start_up_verdict())
 
     def test_on_demand(self) -> None:
         """Run a start-up test on the next window. If it passes, a latched failure is cleared."""

@@ -5,11 +5,11 @@ from collections.abc import Callable
 from typing import Self, Unpack
 
 from firmware_bridge import Options
-from stream_lrs._health.settings import Tuning
 from stream_lrs._service.callbacks import Callbacks
+from stream_lrs._service.keywords import Keywords, check_keywords
 from stream_lrs._service.status import Status
 from stream_lrs._service.worker import Worker
-from stream_lrs.events import Alarm, Event, State
+from stream_lrs.events import Alarm, Event
 
 CLOSING_SECONDS = 0.5
 
@@ -29,8 +29,9 @@ class BackgroundMonitor:
         *,
         on_event: Callable[[Event], object] | None = None,
         on_alarm: Callable[[Alarm], object] | None = None,
-        **tuning: Unpack[Tuning],
+        **tuning: Unpack[Keywords],
     ) -> None:
+        check_keywords(self, tuning, on_event=on_event, on_alarm=on_alarm)
         self._worker = Worker(source, options, None, **tuning)
         self._callbacks = Callbacks(self._worker, on_event, on_alarm)
 
@@ -51,17 +52,7 @@ class BackgroundMonitor:
 
         A file that was tested to its end, and passed, gives True.
         """
-        worker = self._worker
-        if worker.inherited:
-            return False
-        with worker.publisher.changed:
-            worker.publisher.changed.wait_for(
-                lambda: self.status.state is not State.STARTING or not self.status.running, timeout
-            )
-        status = self.status
-        if status.summary is None or worker.live or worker.stopped_early:
-            return status.healthy
-        return status.summary.verdict == "healthy" and status.error is None
+        return self._worker.wait_until_healthy(timeout)
 
     def wait(self, timeout: float | None = None) -> bool:
         """Wait for the source to end and the callbacks to hear of it. False after `timeout`."""

@@ -4,23 +4,26 @@ import math
 from collections.abc import Iterator
 
 from firmware_bridge import Options, Stream, format_hint
-from stream_lrs._health.checks import link
+from stream_lrs._health.checks import link, share_of
 from stream_lrs._health.checks.windowed.tuple_frequency import TupleFrequency
-from stream_lrs._health.engine import Engine
-from stream_lrs.events import Alarm, Event, Notice, Summary, Window
+from stream_lrs._health.settings import Settings
+from stream_lrs.events import Alarm, Event, Notice, Start, Summary, Window
 
 # A window that passes with less than this much of the claim needs a word of explanation.
 _PUZZLING_SHORTFALL = 0.9
+# So does a baseline that allows a greater loss than this.
+_WIDE = 0.5
 
 
 class Hints:
-    def __init__(self, engine: Engine, stream: Stream, options: Options) -> None:
-        self._settings, self._stream, self._options = engine.settings, stream, options
-        self._frequency = next(each for each in engine.checks if isinstance(each, TupleFrequency))
+    def __init__(self, settings: Settings, stream: Stream, options: Options) -> None:
+        self._settings, self._stream, self._options = settings, stream, options
         self._hinted = self._explained = False
 
     def after(self, event: Event) -> Iterator[Notice]:
-        if isinstance(event, Alarm) and event.test not in link.NAMES and not self._hinted:
+        if isinstance(event, Start):
+            yield from (Notice(0, message) for message in self._limits_of_the_baseline())
+        elif isinstance(event, Alarm) and event.test not in link.NAMES and not self._hinted:
             self._hinted = True
             if hint := format_hint(self._stream.head, self._options):
                 yield Notice(event.offset, hint)
@@ -42,8 +45,21 @@ class Hints:
             message = f"dropped {dropped:,} passed bytes that the reader was not ready for"
             yield Notice(summary.offset, message)
 
+    def _limits_of_the_baseline(self) -> Iterator[str]:
+        settings = self._settings
+        if settings.baseline is None:
+            return
+        if settings.count_every > 1:
+            yield "every window must meet the baseline, so all are counted despite --count-every"
+        if (loss := settings.baseline.unseen_loss(settings.window, settings.tolerance)) > _WIDE:
+            yield (
+                f"with this window and tolerance, the baseline lets the source lose {loss:.0%} of "
+                "its entropy without an alarm; a longer window or a steadier capture sees more"
+            )
+
     def _what_could_hide(self, samples: int) -> str:
-        unseen = self._frequency.cutoffs(samples, samples)[0] or 1.0
+        test = TupleFrequency(self._settings, share_of(TupleFrequency, self._settings))
+        unseen = test.cutoffs(samples, samples)[0] or 1.0
         return (
             f"{samples:,} samples are less than a window of {self._settings.window:,}, so the test "
             f"was weak: a bias of one value to a probability of {unseen:.3g}, which leaves "

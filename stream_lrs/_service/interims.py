@@ -27,7 +27,7 @@ class Interims:
 
     def estimate_if_due(self, engine: Engine) -> Interim | None:
         began = time.monotonic()
-        if self._due is None or began < self._due or self._estimated_at == engine.offset:
+        if self._due is None or began < self._due or self._estimated_at == engine.machine.offset:
             return None
         if (interim := engine.interim()) is not None:
             self._estimated_at = interim.offset

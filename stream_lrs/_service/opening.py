@@ -38,7 +38,7 @@ def _with_recorded(given: Options, baseline: Baseline) -> Options:
     chosen = {
         field.name: getattr(given, field.name)
         for field in dataclasses.fields(Options)
-        if getattr(given, field.name) != field.default
+        if getattr(given, field.name) is not field.default
     }
     for name in (*_MEANING, "mode"):
         then = baseline.bits if name == "bits" else getattr(recorded, name)

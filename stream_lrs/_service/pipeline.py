@@ -1,28 +1,29 @@
-"""The loop that moves a source's data through the engine and the gate.
+"""The loop that turns what a source does into inputs of the engine, and passes on its decisions.
 
-Each event is first published in the status, then emitted, and only then is its data let out.
+Each decision is first published in the status, then emitted, and only then is its data let out.
 """
 
 import contextlib
-import dataclasses
 import math
+import threading
 import time
 import traceback
-from collections.abc import Callable, Iterable, Iterator
-from functools import partial
+from collections.abc import Callable
 
 import firmware_bridge
 from firmware_bridge import Data, End, FrameGap, Gap, Options, Resumed, SourceError, Stalled, Stream
 from stream_lrs import events
 from stream_lrs._errors import shortage
+from stream_lrs._health.checks import link
 from stream_lrs._health.engine import Engine
-from stream_lrs._health.gate import Gate
+from stream_lrs._health.settings import Settings
+from stream_lrs._health.state_machine import Break, Interruption, Lapse
 from stream_lrs._service.delivery.fanout import log
 from stream_lrs._service.delivery.output_buffer import OutputBuffer
 from stream_lrs._service.hints import Hints
 from stream_lrs._service.interims import Interims
 from stream_lrs._service.status_publisher import StatusPublisher
-from stream_lrs.events import Event, State
+from stream_lrs.events import Event
 
 _POLL_SECONDS = 0.2
 _ROOM_SECONDS = 0.05
@@ -32,22 +33,18 @@ class Pipeline:
     """Holds all that is large, so that dropping it frees the memory. `emit` must not block."""
 
     def __init__(
-        self,
-        stream: Stream,
-        options: Options,
-        engine: Engine,
-        publisher: StatusPublisher,
-        buffer: OutputBuffer | None,
+        self, stream: Stream, options: Options, settings: Settings, buffer: OutputBuffer | None
     ) -> None:
-        self.stream, self.engine = stream, engine
+        self.stream, self._options, self._buffer = stream, options, buffer
+        self.engine = Engine(settings, self._deliver, gated=buffer is not None)
+        lifetime = options.stall_timeout if stream.live and options.stall_timeout else math.inf
+        changed = threading.Condition() if buffer is None else buffer.changed
+        self.publisher = StatusPublisher(self.engine, lifetime, changed)
         self.emit: Callable[[Event], None] = lambda event: None
         self.exit_on_alarm = self.test_wanted = False
         self.deadline = math.inf
         """Finite once it has been told to stop: when testing what was read must end."""
-        self._options, self._publisher, self._buffer = options, publisher, buffer
-        self._gate = None if buffer is None else Gate(engine.settings)
-        self._interims = Interims()
-        self._hints = Hints(engine, stream, options)
+        self._interims, self._hints = Interims(), Hints(settings, stream, options)
 
     @property
     def _stopping(self) -> bool:
@@ -56,23 +53,35 @@ class Pipeline:
     def run(self) -> None:
         try:
             try:
-                self._report(self.engine.feed(b""))
+                self.engine.feed(b"")
                 self._follow()
+                end = Interruption(
+                    Break.STOP if self._stopping or self.engine.halted else Break.END
+                )
             except SourceError as error:
-                self._note_error(error)
+                end = self._end_by(error, str(error), link.source_error)
             finally:
                 # The board is put back meanwhile, which over a network takes a second or two.
                 self.stream.stop()
-            self._finish()
+            self.engine.interrupt(end)
         except BaseException as error:
             self._die(error)
-        finally:
-            self.engine.close()
 
-    def forget(self) -> None:
-        """In a forked child, where the frames of the parent's thread keep this object alive."""
-        self._gate = None
-        self.engine.forget_samples()
+    def close(self) -> None:
+        self.stream.close()
+        self.engine.close()
+        # It refers back to this object, and so would keep the samples alive.
+        self.engine.sink = lambda events, released: None
+
+    def lapse_if_due(self, grace: float = 0.0) -> None:
+        """From any thread, since the worker's may be held up."""
+        with self.engine.deciding:
+            if self.publisher.overdue(grace):
+                message = (
+                    f"the monitor has tested nothing for over {self.publisher.lifetime:g} s, as "
+                    "when its reader sleeps or it is suspended; that is no fault of the source"
+                )
+                self.engine.decide(Lapse(message))
 
     def _follow(self) -> None:
         engine = self.engine
@@ -82,115 +91,105 @@ class Pipeline:
                 return
             arrival = self.stream.poll(_POLL_SECONDS, engine.piece_bytes)
             self._test_if_wanted()
+            offset = engine.machine.offset
             match arrival:
                 case End():
                     return
                 case Data(payload):
                     self._take(payload)
-                case FrameGap():
-                    self._report(self._frame_gap(arrival))
-                case Gap(reason, board_failed):
-                    self._report(
-                        engine.device_failure(reason) if board_failed else engine.gap(reason)
-                    )
+                case Gap():
+                    engine.interrupt(self._interruption_by(arrival))
                 case Stalled(seconds):
-                    self._report(engine.stall(seconds, self._options.stall_timeout))
+                    alarm = link.stall(offset, seconds, self._options.stall_timeout)
+                    engine.interrupt(Interruption(Break.STALL, Break.STALL.value, alarm))
                 case Resumed():
-                    self._report([events.Reconnected(engine.offset)])
+                    self._deliver([events.Reconnected(offset)])
                 case firmware_bridge.Notice(message):
-                    self._report([events.Notice(engine.offset, message)])
-            if self.stream.live and not (self._stopping or engine.halted):
-                self._report(filter(None, [self._interims.estimate_if_due(engine)]))
-            self._publish()
+                    self._deliver([events.Notice(offset, message)])
+            wanted = self.stream.live and not (self._stopping or engine.halted)
+            interim = self._interims.estimate_if_due(engine) if wanted else None
+            self._deliver([interim] if interim else [])
 
-    def _frame_gap(self, gap: FrameGap) -> Iterator[Event]:
-        engine = self.engine
-        afresh = gap.rebooted or gap.failing != engine.board_is_failing
-        decided = engine.device_failure if gap.board_failed else partial(engine.gap, afresh=afresh)
-        for event in decided(gap.reason):
-            if isinstance(event, events.Restart):
-                event = dataclasses.replace(event, lost_samples=gap.lost)
-            yield event
-        engine.board_is_failing = gap.failing
+    def _interruption_by(self, gap: Gap) -> Interruption:
+        machine, kind = self.engine.machine, Break.BOARD_FAILED if gap.board_failed else Break.GAP
+        alarm = link.device_failure(machine.offset) if gap.board_failed else None
+        if not isinstance(gap, FrameGap):
+            return Interruption(kind, gap.reason, alarm)
+        if gap.board_failed:
+            kind = Break.BOARD_FAILING
+        elif gap.rebooted or gap.failing != machine.board_failing:
+            kind = Break.REBOOT
+        return Interruption(kind, gap.reason, alarm, gap.lost)
 
     def _test_if_wanted(self) -> None:
         if self.test_wanted:
             self.test_wanted = False
-            self._report(self.engine.test_on_demand())
+            self.engine.interrupt(Interruption(Break.ON_DEMAND, Break.ON_DEMAND.value))
 
     def _take(self, payload: bytes) -> None:
         while self._buffer is not None and not self._buffer.wait_for_room(_ROOM_SECONDS):
             if self._stopping:
-                self.engine.forgo(payload)
-                return
+                self.engine.halted = True
+                break
             self._test_if_wanted()
-            self._publish()
-        self._publisher.note_testing()
-        if self._publisher.lapsed:
-            self._report(self.engine.resume())
-            self._publisher.lapsed = False
+            self._deliver([])
+        self._note_testing()
         self._interims.note_data()
-        if self._gate is not None:
-            self._gate.hold(payload)
-        self._report(self.engine.feed(payload))
-        self._publisher.note_testing()
+        self.engine.feed(payload)
+        self._note_testing()
 
-    def _report(self, decided: Iterable[Event]) -> None:
-        for event in decided:
-            self._publish([event])
-            self._announce(event)
-            alarmed = isinstance(event, events.Alarm) and self.exit_on_alarm
-            if alarmed or time.monotonic() >= self.deadline:
-                self.engine.halt()
+    def _note_testing(self) -> None:
+        self.lapse_if_due()
+        self.publisher.tested_at = time.monotonic()
+
+    def _deliver(self, decided: list[Event], released: bytes = b"") -> None:
+        engine, buffer = self.engine, self._buffer
+        with engine.deciding:
+            alarms = [each for each in decided if isinstance(each, events.Alarm)]
+            if (alarms and self.exit_on_alarm) or time.monotonic() >= self.deadline:
+                engine.halted = True
+            tested = any(isinstance(each, events.Window) for each in decided)
+            if tested and not self.publisher.overdue():
+                self.publisher.tested_at = time.monotonic()
+            with self.publisher.changed:
+                if buffer is not None:
+                    buffer.note_alarms(alarms, engine.machine.in_alarm)
+                self._publish(decided)
+            for event in decided:
+                if not isinstance(event, events.Summary):
+                    self._announce(event)
+            if released and buffer is not None:
+                buffer.put(self.stream.as_read(released))
+            if decided and isinstance(decided[-1], events.Summary):
+                self._conclude(decided[-1])
+            elif tested:
+                self._note_testing()
+
+    def _publish(self, decided: list[Event]) -> None:
+        dropped = 0 if self._buffer is None else self._buffer.dropped
+        self.publisher.publish(self.engine, decided, dropped)
 
     def _announce(self, event: Event) -> None:
-        if self._buffer is not None and isinstance(event, events.Alarm):
-            self._buffer.note_alarm()
         self._interims.note(event)
-        self.emit(event)
-        for notice in self._hints.after(event):
-            self.emit(notice)
-        if self._gate is not None:
-            self._let_out(self._gate.release(event))
-
-    def _let_out(self, cleared: bytes) -> None:
-        if cleared and self._buffer is not None:
-            self._buffer.put(self.stream.as_read(cleared))
-
-    def _publish(self, decided: Iterable[Event] = ()) -> None:
-        dropped = 0 if self._buffer is None else self._buffer.dropped
-        self._publisher.publish(self.engine, decided, dropped)
-
-    def _finish(self) -> None:
-        input_ended = not self._stopping
-        *last_verdict, summary = self.engine.finish(cut_short=not input_ended)
-        assert isinstance(summary, events.Summary)
-        if self._publisher.error is not None:
-            last_verdict.append(events.Failed(summary.offset, str(self._publisher.error)))
-            summary = dataclasses.replace(summary, state=State.FAILED)
-        # In one step, so that a short last window never shows as a source that is running well.
-        self._publish([*last_verdict, summary])
-        for event in last_verdict:
-            self._announce(event)
-        if self._gate is not None:
-            self._let_out(self._gate.finish(input_ended=input_ended))
-        self._conclude(summary)
+        for each in (event, *self._hints.after(event)):
+            self.emit(each)
 
     def _conclude(self, summary: events.Summary) -> None:
         if self._buffer is not None:
             self._buffer.end()
-        self._publish([summary])
-        for notice in self._hints.before(summary, self._publisher.status.dropped_bytes):
-            self.emit(notice)
-        self.emit(summary)
+        self._publish([])
+        for each in (*self._hints.before(summary, self.publisher.status.dropped_bytes), summary):
+            self.emit(each)
 
-    def _note_error(self, error: Exception) -> None:
+    def _end_by(
+        self, error: Exception, message: str, alarm: Callable[[int, str], events.Alarm]
+    ) -> Interruption:
         # The status keeps the error, and its frames must not keep the samples.
         traceback.clear_frames(error.__traceback__)
-        self._publisher.error = error.with_traceback(None)
+        self.publisher.error = error.with_traceback(None)
+        return Interruption(Break.ERROR, message, alarm(self.engine.machine.offset, message))
 
     def _die(self, error: BaseException) -> None:
-        self._gate = None
         if (message := shortage(error)) is None:
             log.exception("the monitor's worker died")
             message = f"the monitor stopped: {type(error).__name__}: {error}"
@@ -198,11 +197,12 @@ class Pipeline:
             error = MemoryError(message)  # numpy's own kind prints no message that it is given.
         else:
             error.args = (message,)
-        self._note_error(error if isinstance(error, Exception) else RuntimeError(repr(error)))
-        summary = self.engine.totals.summary(self.engine.received, State.FAILED)
-        self._publish([summary])
-        # `emit` may be the very thing that broke.
-        with contextlib.suppress(Exception):
-            self.emit(events.Failed(self.engine.offset, message))
-        with contextlib.suppress(Exception):
-            self._conclude(summary)
+        kept, emit = error if isinstance(error, Exception) else RuntimeError(repr(error)), self.emit
+
+        def try_to_emit(event: Event) -> None:
+            # It may be the very thing that broke.
+            with contextlib.suppress(Exception):
+                emit(event)
+
+        self.emit = try_to_emit
+        self.engine.decide(self._end_by(kept, message, link.monitor_error))

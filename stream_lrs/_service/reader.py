@@ -8,9 +8,9 @@ from typing import Unpack
 
 from firmware_bridge import Options
 from stream_lrs._errors import HealthError
-from stream_lrs._health.settings import Tuning
 from stream_lrs._service.callbacks import Callbacks
 from stream_lrs._service.delivery.output_buffer import OutputBuffer
+from stream_lrs._service.keywords import Keywords, check_keywords
 from stream_lrs._service.status import Status
 from stream_lrs._service.wording import describe, why_untested
 from stream_lrs._service.worker import INHERITED, Worker
@@ -21,7 +21,8 @@ class CheckedReader(io.BufferedIOBase):
     """Reads `source` through the gate. It takes BackgroundMonitor's arguments, and two more.
 
     `read(n)` waits for n tested bytes, and returns fewer only at the source's end. It raises
-    HealthError while the source is alarmed or failed, and TimeoutError after `timeout` seconds.
+    HealthError while the source is alarmed or failed, and once for a fault that is over but that
+    no read has reported; and TimeoutError after `timeout` seconds.
     Testing pauses while 1 MiB waits to be read; with `drop_surplus` it goes on, and drops bytes.
     """
 
@@ -34,8 +35,9 @@ class CheckedReader(io.BufferedIOBase):
         drop_surplus: bool = False,
         on_event: Callable[[Event], object] | None = None,
         on_alarm: Callable[[Alarm], object] | None = None,
-        **tuning: Unpack[Tuning],
+        **tuning: Unpack[Keywords],
     ) -> None:
+        check_keywords(self, tuning, on_event=on_event, on_alarm=on_alarm)
         self._timeout = timeout
         self._buffer = OutputBuffer(drop_surplus=drop_surplus, discard_on_alarm=True)
         self._worker = Worker(source, options, self._buffer, **tuning)
@@ -45,6 +47,10 @@ class CheckedReader(io.BufferedIOBase):
     @property
     def status(self) -> Status:
         return self._worker.status
+
+    def wait_until_healthy(self, timeout: float | None = None) -> bool:
+        """As BackgroundMonitor's. It reads nothing."""
+        return self._worker.wait_until_healthy(timeout)
 
     def test_on_demand(self) -> None:
         """Run a start-up test on the next window. If it passes, a latched failure is cleared."""
@@ -85,10 +91,15 @@ class CheckedReader(io.BufferedIOBase):
         status = self.status
         if self._buffer.closed:
             raise ValueError("read from a closed reader")
+        unseen, self._buffer.unseen_alarm = self._buffer.unseen_alarm, None
         if status.error is not None:
             raise HealthError(f"the source can no longer be tested: {status.error}")
         if status.state in (State.ALARMED, State.FAILED) and status.last_alarm is not None:
             raise HealthError(f"the source is {status.state}: {describe(status.last_alarm)}")
+        if unseen is not None:
+            raise HealthError(
+                f"the source has had an alarm since the last read: {describe(unseen)}"
+            )
         if len(self._buffer) >= least:
             return True
         if status.summary is not None and status.summary.tested == 0:

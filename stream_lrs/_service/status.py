@@ -3,8 +3,10 @@
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
-from stream_lrs.events import Alarm, Interim, State, Summary, Window
+from stream_lrs._frozen import plain
+from stream_lrs.events import Alarm, Event, Interim, State, Summary, Window
 
 
 @dataclass(frozen=True)
@@ -38,3 +40,14 @@ class Status:
     def verdict_age(self) -> float | None:
         """The seconds since a window was last judged, or None before the first."""
         return None if self.last_verdict_time is None else time.monotonic() - self.last_verdict_time
+
+    def to_dict(self) -> dict[str, Any]:
+        """As JSON's types, with `healthy` and `verdict_age`. An error becomes its message."""
+
+        def converted(value: object) -> object:
+            if isinstance(value, Event):
+                return value.to_dict()
+            return str(value) if isinstance(value, Exception) else plain(value)
+
+        fields = {name: converted(value) for name, value in vars(self).items()}
+        return {"healthy": self.healthy, "verdict_age": self.verdict_age, **fields}

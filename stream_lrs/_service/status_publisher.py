@@ -1,4 +1,4 @@
-"""Keeps the status current. The worker writes it, and any thread may read it without a lock."""
+"""Copies the engine's state into a Status, which any thread may read without a lock."""
 
 import dataclasses
 import threading
@@ -9,48 +9,40 @@ from typing import Any
 
 from stream_lrs._frozen import FrozenMap
 from stream_lrs._health.engine import Engine
+from stream_lrs._health.state_machine import Machine, Trigger, next_state
 from stream_lrs._service.status import Status
-from stream_lrs.events import Alarm, Event, Interim, Restart, State, Summary, Window
+from stream_lrs.events import Alarm, Event, Interim, Restart, Summary, Window
 
 _RATE_STEP_SECONDS = 0.2
 _RATE_SECONDS = 5.0
 
 
 class StatusPublisher:
-    """A verdict lapses when nothing has been tested for `lifetime` seconds."""
+    """A verdict is due to lapse when nothing has been tested for `lifetime` seconds."""
 
     def __init__(self, engine: Engine, lifetime: float, changed: threading.Condition) -> None:
-        self.lifetime = lifetime
-        self.changed = changed
+        self.lifetime, self.changed = lifetime, changed
         self.running = False
         self.error: Exception | None = None
         self.tested_at = time.monotonic()
-        self.lapsed = False
-        """Set when a lapse is seen, and cleared by the start-up test that it calls for."""
         self._progress = deque([(time.monotonic(), 0)])
-        self._estimate: Window | Interim | None = None
-        self._last_alarm: Alarm | None = None
-        self._last_verdict_time: float | None = None
-        self._summary: Summary | None = None
+        self._latest: dict[str, Any] = dict.fromkeys(
+            ["estimate", "last_alarm", "last_verdict_time", "summary"]
+        )
         self._lost_samples = 0
         self._status: Status
         self.publish(engine)
 
     @property
     def status(self) -> Status:
-        """Judged at the time of asking, so that a worker that hangs cannot leave it healthy."""
-        overdue, status = self.lapsed or self.overdue(), self._status
-        if overdue and status.healthy:
-            return dataclasses.replace(status, state=State.STARTING)
+        """A lapse shows as soon as it is due, even if no thread has yet told the machine."""
+        status = self._status
+        if self.overdue():
+            return dataclasses.replace(status, state=next_state(status.state, Trigger.RESTART))
         return status
 
     def overdue(self, grace: float = 0.0) -> bool:
-        """Whether the last snapshot says healthy, and has outlived that."""
         return self._status.healthy and time.monotonic() - self.tested_at > self.lifetime + grace
-
-    def note_testing(self) -> None:
-        self.lapsed |= self.overdue()
-        self.tested_at = time.monotonic()
 
     def amend(self, **fields: Any) -> None:
         self._status = dataclasses.replace(self._status, **fields)
@@ -59,42 +51,47 @@ class StatusPublisher:
         """Replace the snapshot whole."""
         for event in events:
             self._note(event)
+        machine = engine.machine
         now = self.published_at = time.monotonic()
         if now - self._progress[-1][0] >= _RATE_STEP_SECONDS:
-            self._progress.append((now, engine.offset))
+            self._progress.append((now, machine.offset))
         while now - self._progress[0][0] > _RATE_SECONDS and len(self._progress) > 2:
             self._progress.popleft()
         since, offset_then = self._progress[0]
         self._status = Status(
-            state=engine.state if self.error is None else State.FAILED,
-            running=self.running,
+            state=machine.state,
+            running=self.running and not machine.ended,
             claim=engine.settings.claim,
-            samples=engine.offset,
-            samples_per_second=(engine.offset - offset_then) / max(now - since, 1e-3),
-            window_progress=engine.window_progress,
+            samples=machine.offset,
+            samples_per_second=(machine.offset - offset_then) / max(now - since, 1e-3),
+            window_progress=_window_progress(machine),
             windows=engine.totals.windows,
             failed_windows=engine.totals.failed_windows,
             alarms=FrozenMap(engine.totals.alarms),
-            estimate=self._estimate,
-            last_alarm=self._last_alarm,
-            last_verdict_time=self._last_verdict_time,
             error=self.error,
-            summary=self._summary,
             dropped_bytes=dropped,
             lost_samples=self._lost_samples,
+            **self._latest,
         )
         with self.changed:
             self.changed.notify_all()
 
     def _note(self, event: Event) -> None:
         if isinstance(event, Window):
-            self.note_testing()
-            self._last_verdict_time = self.tested_at
+            self._latest["last_verdict_time"] = time.monotonic()
         if isinstance(event, Window | Interim) and not event.lacks:
-            self._estimate = event
+            self._latest["estimate"] = event
         elif isinstance(event, Alarm):
-            self._last_alarm = event
+            self._latest["last_alarm"] = event
         elif isinstance(event, Restart):
             self._lost_samples += event.lost_samples or 0
         elif isinstance(event, Summary):
-            self._summary, self.running = event, False
+            self._latest["summary"] = event
+
+
+def _window_progress(machine: Machine) -> float:
+    """How much of the wait for the next verdict is over, from 0 to 1."""
+    since = machine.window_start if machine.interrupted else machine.examined
+    return min(
+        1.0, max(0.0, (machine.offset - since) / max(1, machine.whole_window().stop - since))
+    )

@@ -91,8 +91,7 @@ def _summary(summary: events.Summary) -> str:
     if summary.lowest_stable_min_entropy is not None:
         parts.append(f"lowest estimate {summary.lowest_stable_min_entropy:.3f}")
     if summary.verdict == "healthy":
-        verdict = "no alarm, but stopped by an error" if summary.state == "failed" else "healthy"
-        return f"summary: {verdict}; {'; '.join(parts)}"
+        return f"summary: healthy; {'; '.join(parts)}"
     tests = ", ".join(summary.alarms)
     parts.append(f"{summary.failed_windows:,} failed")
     return f"summary: ALARM ({tests}), now {summary.state}; {'; '.join(parts)}"

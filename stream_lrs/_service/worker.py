@@ -7,20 +7,19 @@ import threading
 import time
 import weakref
 from collections.abc import Callable
-from typing import Unpack
+from typing import Unpack, cast
 
 from firmware_bridge import Options
 from stream_lrs._errors import HealthError
 from stream_lrs._health.baseline import read_baseline
-from stream_lrs._health.engine import Engine
 from stream_lrs._health.settings import Tuning, checked_settings
 from stream_lrs._service.delivery.output_buffer import OutputBuffer
+from stream_lrs._service.keywords import Keywords, with_format
 from stream_lrs._service.memory import check_memory
 from stream_lrs._service.opening import input_order, open_source
 from stream_lrs._service.pipeline import Pipeline
 from stream_lrs._service.status import Status
-from stream_lrs._service.status_publisher import StatusPublisher
-from stream_lrs.events import Event, Restart, State, Summary
+from stream_lrs.events import Event, State, Summary
 
 INHERITED = "this monitor belongs to the process that forked this one: open a new one here"
 
@@ -39,31 +38,30 @@ class Worker:
         source: str | os.PathLike[str],
         options: Options | None,
         buffer: OutputBuffer | None = None,
-        **tuning: Unpack[Tuning],
+        **keywords: Unpack[Keywords],
     ) -> None:
+        options = with_format(options or Options(), keywords)
+        tuning = cast(Tuning, keywords)
         path = tuning.get("baseline")
         baseline = tuning["baseline"] = None if path is None else read_baseline(path)
         # Opening a port can reset a board, so whatever is wrong at any width is refused first.
         widest = checked_settings(True, baseline.bits if baseline else 8, **tuning)
         check_memory(widest)
         tuning["alphas"] = widest.alphas
-        stream, options = open_source(os.fspath(source), options or Options(), baseline)
+        stream, options = open_source(os.fspath(source), options, baseline)
         try:
             settings = checked_settings(stream.packed, stream.bits, **tuning)
-            engine = Engine(dataclasses.replace(settings, order=input_order(options)))
+            settings = dataclasses.replace(settings, order=input_order(options))
+            pipeline = Pipeline(stream, options, settings, buffer)
         except BaseException:
             stream.close()
             raise
         self.description, self.live = stream.description, stream.live
         self.stopped_early = False
-        lifetime = options.stall_timeout if self.live and options.stall_timeout else math.inf
-        changed = threading.Condition() if buffer is None else buffer.changed
-        self.publisher = StatusPublisher(engine, lifetime, changed)
-        self._buffer = buffer
-        self._pipeline: Pipeline | None = Pipeline(stream, options, engine, self.publisher, buffer)
+        self.publisher, self._buffer = pipeline.publisher, buffer
+        self._pipeline: Pipeline | None = pipeline
         self._threads: list[threading.Thread] = []
         self._ended = threading.Event()
-        self._emitting = threading.Lock()
         self._process: int | None = os.getpid()
         _WORKERS.add(self)
 
@@ -85,18 +83,12 @@ class Worker:
             raise HealthError(INHERITED)
         if (pipeline := self._pipeline) is None or self._threads:
             raise RuntimeError("a monitor can be started only once")
-        emitting = self._emitting
-
-        def emit_in_turn(event: Event) -> None:
-            with emitting:
-                emit(event)
-
-        pipeline.emit, pipeline.exit_on_alarm = emit_in_turn, exit_on_alarm
+        pipeline.emit, pipeline.exit_on_alarm = emit, exit_on_alarm
         self.publisher.running = True
         self.publisher.publish(pipeline.engine)
         try:
             if self.publisher.lifetime < math.inf:
-                self._start_thread(lambda: self._announce_lapses(emit), "stream-lrs-lapses")
+                self._start_thread(self._watch_for_lapses, "stream-lrs-lapses")
             self._start_thread(self._run, "stream-lrs")
         except BaseException:
             self._release()
@@ -123,6 +115,22 @@ class Worker:
             if thread.is_alive():
                 return False
         return True
+
+    def start_up_verdict(self) -> bool | None:
+        """For `wait_until_healthy`: None while the start-up test is still running."""
+        status = self.status
+        if status.running and status.state is State.STARTING:
+            return None
+        if status.summary is None or self.live or self.stopped_early:
+            return status.healthy
+        return status.summary.verdict == "healthy"
+
+    def wait_until_healthy(self, timeout: float | None) -> bool:
+        if self.inherited:
+            return False
+        with self.publisher.changed:
+            self.publisher.changed.wait_for(lambda: self.start_up_verdict() is not None, timeout)
+            return bool(self.start_up_verdict())
 
     def release_source(self) -> None:
         """For a caller that cannot wait for the worker, but must leave the board as it found it."""
@@ -153,7 +161,7 @@ class Worker:
         if self._buffer is not None:
             self._buffer.disown()
         if self._pipeline is not None:
-            self._pipeline.forget()
+            self._pipeline.engine.erase_samples()
             self._pipeline = None
         self.publisher.amend(state=State.FAILED, running=False, error=HealthError(INHERITED))
 
@@ -172,24 +180,16 @@ class Worker:
     def _release(self) -> None:
         self.publisher.amend(running=False)
         if (pipeline := self._pipeline) is not None:
-            pipeline.stream.close()
+            pipeline.close()
         self._pipeline = None
         self._ended.set()
         with self.publisher.changed:
             self.publisher.changed.notify_all()
 
-    def _announce_lapses(self, emit: Callable[[Event], None]) -> None:
+    def _watch_for_lapses(self) -> None:
         """Logs and displays hear only events, and a worker that is held up makes none."""
-        publisher = self.publisher
-        while not self._ended.wait(_LAPSE_GRACE_SECONDS):
-            with self._emitting:
-                if not publisher.lapsed and publisher.overdue(_LAPSE_GRACE_SECONDS):
-                    publisher.lapsed = True
-                    message = (
-                        f"nothing has been tested for over {publisher.lifetime:g} s, as when a "
-                        "reader sleeps; the source no longer counts as healthy"
-                    )
-                    emit(Restart(publisher.status.samples, "stall", message))
+        while not self._ended.wait(_LAPSE_GRACE_SECONDS) and (pipeline := self._pipeline):
+            pipeline.lapse_if_due(_LAPSE_GRACE_SECONDS)
 
 
 _WORKERS: weakref.WeakSet[Worker] = weakref.WeakSet()

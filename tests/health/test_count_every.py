@@ -19,9 +19,9 @@ from streams import (
 )
 
 from stream_lrs import Monitor, SettingError
-from stream_lrs._health.checks.base import Check
 from stream_lrs._health.checks.structure import bit_period
 from stream_lrs._health.checks.windowed import lag
+from stream_lrs._health.runner import Runner
 
 W = 1 << 20
 
@@ -83,6 +83,6 @@ def test_the_short_cuts_change_no_event(monkeypatch, name):
     quick = Monitor(format="samples").feed(bits)
     monkeypatch.setattr(lag, "_FEWEST_STRETCHES", W)
     monkeypatch.setattr(bit_period, "_GLANCED_AT", ())
-    monkeypatch.setattr(Check, "moot", property(lambda _: False, lambda *_: None))
+    monkeypatch.setattr(Runner, "_taking_part", lambda self, _: self.checks)
     assert alarms(quick)
     assert quick == Monitor(format="samples").feed(bits)

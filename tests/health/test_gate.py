@@ -6,32 +6,58 @@ from inputs import chunks_of
 from streams import good_bytes, windows
 
 from stream_lrs import models
+from stream_lrs._health.checks import link
 from stream_lrs._health.engine import Engine
 from stream_lrs._health.gate import Gate
+from stream_lrs._health.runner import Runner
 from stream_lrs._health.settings import checked_settings
+from stream_lrs._health.state_machine import Break, Interruption, Lapse
 
 
 class Gated:
     def __init__(self, packed, bits, **tuning):
-        self.engine = Engine(checked_settings(packed, bits, **tuning))
-        self.gate = Gate(self.engine.settings)
-        self.events, self.output = [], b""
+        self.engine = Engine(checked_settings(packed, bits, **tuning), self.take, gated=True)
+        self.events, self.output, self.feed = [], b"", self.engine.feed
 
-    def feed(self, data):
-        self.gate.hold(data)
-        self.take(self.engine.feed(data))
+    def take(self, events, released):
+        self.events += events
+        self.output += released
 
-    def take(self, events):
-        for event in events:
-            self.events.append(event)
-            self.output += self.gate.release(event)
+    def interrupt(self, kind):
+        alarm = link.stall(self.engine.machine.offset, 1, 1) if kind is Break.STALL else None
+        self.engine.interrupt(Interruption(kind, alarm=alarm))
 
-    def finish(self, *, input_ended=True):
-        self.take(self.engine.finish(cut_short=not input_ended))
-        self.output += self.gate.finish(input_ended=input_ended)
+    def finish(self):
+        self.interrupt(Break.END)
 
 
-@pytest.mark.slow
+@given(st.data(), st.integers(1, 8))
+def test_the_queue_against_a_plain_reference(data, width):
+    """A byte passes if all its bits belong to released samples."""
+    gate, pieces, output, released, settled = Gate(width), [b""], b"", set(), 0
+    for _ in range(data.draw(st.integers(1, 25))):
+        if data.draw(st.booleans()):
+            gate.hold(more := data.draw(st.binary(max_size=5)))
+            pieces[-1] += more
+        if data.draw(st.integers(0, 2)) == 0:
+            gate.mark_gap()
+            pieces.append(b"")
+        if data.draw(st.booleans()):
+            offsets = st.integers(settled, sum(8 * len(each) // width for each in pieces))
+            start, stop, settled = sorted(data.draw(offsets) for _ in range(3))
+            output += gate.settle(range(start, stop), settled)
+            released.update(range(start, stop))
+    expected, first = bytearray(), 0
+    for piece in pieces:
+        count = 8 * len(piece) // width
+        for index, byte in enumerate(piece):
+            samples = {(8 * index + bit) // width for bit in range(8)}
+            if all(each < count and first + each in released for each in samples):
+                expected.append(byte)
+        first += count
+    assert output == expected
+
+
 @settings(max_examples=150)
 @given(st.data(), st.sampled_from([(True, 1), (True, 4), (False, 8)]), st.integers(1024, 1300))
 def test_a_byte_passes_if_a_healthy_window_holds_it_and_no_failed_one_does(data, form, window):
@@ -69,20 +95,13 @@ def test_across_gaps_every_byte_of_whole_samples_passes():
     gated = Gated(True, 3, window=1024, step=500)
     for stretch in (first, fragment, last):
         gated.feed(stretch)
-        gated.take(gated.engine.gap("unplugged"))
+        gated.interrupt(Break.GAP)
     gated.finish()
     # The last byte of the first two holds two bits that make no whole sample.
     assert gated.output == first[:-1] + fragment[:-1] + last
 
 
-RESTARTS = {
-    "gap": lambda engine: engine.gap("closed"),
-    "stall": lambda engine: engine.stall(1, 1),
-    "on demand": lambda engine: engine.test_on_demand(),
-}
-
-
-@pytest.mark.parametrize("restart", RESTARTS)
+@pytest.mark.parametrize("restart", [Break.GAP, Break.STALL, Break.ON_DEMAND, Break.REBOOT])
 @pytest.mark.parametrize("good", [0, 1 << 17])
 @pytest.mark.parametrize("size", [16, 128, 300])
 def test_a_fault_in_small_pieces_adds_up_and_none_of_it_passes(restart, good, size):
@@ -90,18 +109,18 @@ def test_a_fault_in_small_pieces_adds_up_and_none_of_it_passes(restart, good, si
     gated.feed(good_bytes(good))
     for _ in range(1280 // size + 1):
         gated.feed(np.packbits(biased.read(8 * size)).tobytes())
-        gated.take(RESTARTS[restart](gated.engine))
-    assert gated.engine.state != "healthy"
+        gated.interrupt(restart)
+    assert gated.engine.machine.state != "healthy"
     assert set(gated.engine.totals.alarms) - {"stall"}
     gated.finish()
     assert gated.output == good_bytes(good)
 
 
-@pytest.mark.parametrize("restart", ["gap", "on demand"])
+@pytest.mark.parametrize("restart", [Break.GAP, Break.ON_DEMAND])
 def test_pieces_are_pooled_into_a_window_and_none_is_lost(restart):
     stream, gated = good_bytes(400_000), Gated(True, 1)
     for start in range(0, len(stream), 20_000):
-        gated.take(RESTARTS[restart](gated.engine))
+        gated.interrupt(restart)
         gated.feed(stream[start : start + 20_000])
         assert bool(gated.output) == (start + 20_000 >= 1 << 17)
     opened = [event.offset for event in gated.events if event.event == "healthy"]
@@ -114,25 +133,65 @@ def test_pieces_are_pooled_into_a_window_and_none_is_lost(restart):
 def test_a_signal_releases_only_whole_windows(size, passed):
     stream, gated = good_bytes(size), Gated(True, 1, window=4096)
     gated.feed(stream)
-    gated.finish(input_ended=False)
+    gated.interrupt(Break.STOP)
     assert gated.output == stream[:passed]
     assert ("healthy" in [event.event for event in gated.events]) == bool(passed)
-    assert (gated.events[-1].verdict, gated.events[-1].state) == ("healthy", "healthy")
+    assert gated.events[-1].verdict == "healthy"
+    assert gated.events[-1].state == ("healthy" if passed else "starting")
 
 
 def test_a_source_that_stalls_again_and_again_is_not_held_for_ever():
     gated = Gated(True, 1, window=4096)
     for seed in range(100):
         gated.feed(good_bytes(200, seed))
-        gated.take(gated.engine.stall(1, 1))
-    assert sum(len(each.held) for each in gated.gate._stretches) <= 512 + 200
-    assert (gated.output, gated.engine.state) == (b"", "alarmed")
+        gated.interrupt(Break.STALL)
+    assert len(gated.engine._gate._held) <= 512 + 200
+    assert (gated.output, gated.engine.machine.state) == (b"", "alarmed")
 
 
 def test_an_on_demand_test_loses_nothing():
     stream, gated = good_bytes(3000), Gated(True, 1, window=4096)
     gated.feed(stream[:700])
-    gated.take(gated.engine.test_on_demand())
+    gated.interrupt(Break.ON_DEMAND)
     gated.feed(stream[700:])
     gated.finish()
     assert gated.output == stream
+
+
+def test_a_lapse_loses_nothing_and_takes_a_window_that_begins_after_it():
+    stream, gated = good_bytes(3000), Gated(True, 1, window=4096)
+    gated.feed(stream[:700])
+    gated.engine.decide(Lapse("asleep"))
+    gated.feed(stream[700:1100])
+    assert (gated.output, gated.engine.machine.state) == (stream[:512], "starting")
+    gated.feed(stream[1100:])
+    assert [each.offset for each in gated.events if each.event == "healthy"] == [4096, 3 * 4096]
+    gated.finish()
+    assert gated.output == stream
+
+
+@pytest.mark.parametrize("bits", [1, 7])
+def test_gaps_take_no_room_of_their_own(bits):
+    gated = Gated(True, bits, window=4096)
+    gated.feed(good_bytes(100))
+    for _ in range(2000):
+        gated.interrupt(Break.GAP)
+    assert len(gated.engine._gate._ragged) <= 1
+
+
+@pytest.mark.parametrize("step", [8192, 1000])
+@pytest.mark.parametrize("size", [150, 700, 1500])
+def test_no_share_of_the_budget_is_spent_twice(monkeypatch, step, size):
+    spent, examine = [], Runner.examine
+
+    def counting(self, window, **options):
+        spent.extend(range(window.stop - window.new_samples, window.stop))
+        return examine(self, window, **options)
+
+    monkeypatch.setattr(Runner, "examine", counting)
+    gated = Gated(True, 1, window=8192, step=step)
+    for seed in range(20):
+        gated.feed(good_bytes(size, seed))
+        gated.interrupt(Break.GAP)
+    gated.finish()
+    assert len(set(spent)) == len(spent) > 8 * size

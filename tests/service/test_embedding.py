@@ -19,7 +19,7 @@ from streams import all_events, bit_monitor, good_bits, good_bytes, windows
 
 from firmware_bridge import Options, SourceError
 from stream_lrs import AsyncMonitor, BackgroundMonitor, CheckedReader, HealthError, SettingError
-from stream_lrs._health import window
+from stream_lrs._health.runner import Runner
 from stream_lrs._service.delivery.backlog import ROUTINE_LIMIT, Backlog
 from stream_lrs.events import Healthy
 
@@ -93,7 +93,7 @@ def test_a_worker_that_dies_shows_as_failed(fifo, monkeypatch):
     with CheckedReader(path, on_event=heard.append, **SMALL) as reader:
         write(GOOD[:WINDOW_BYTES])
         assert reader.read(10) == GOOD[:10]
-        monkeypatch.setattr(window, "examine", lambda *_, **__: 1 / 0)
+        monkeypatch.setattr(Runner, "examine", lambda *_, **__: 1 / 0)
         write(GOOD[WINDOW_BYTES:])
         with pytest.raises(HealthError, match="division"):
             reader.read(2 * WINDOW_BYTES)
@@ -161,14 +161,14 @@ def test_a_source_too_short_to_test_gives_no_bytes(tmp_path):
 
 def test_the_loop_runs_while_a_window_is_examined(fifo, monkeypatch):
     path, write = fifo
-    examining, loop_ran, examine = threading.Event(), threading.Event(), window.examine
+    examining, loop_ran, examine = threading.Event(), threading.Event(), Runner.examine
 
     def examine_once_the_loop_has_run(*args, **keywords):
         examining.set()
         assert loop_ran.wait(20)
         return examine(*args, **keywords)
 
-    monkeypatch.setattr(window, "examine", examine_once_the_loop_has_run)
+    monkeypatch.setattr(Runner, "examine", examine_once_the_loop_has_run)
 
     async def main():
         async with AsyncMonitor(path, **SMALL) as monitor:
@@ -322,12 +322,12 @@ def test_callbacks_that_keep_up_take_turns(tmp_path):
 
 def test_a_verdict_lapses_while_the_worker_hangs(fifo, monkeypatch):
     path, write = fifo
-    release, heard, examine = threading.Event(), [], window.examine
+    release, heard, examine = threading.Event(), [], Runner.examine
     options = Options(stall_timeout=1.5)
     with BackgroundMonitor(path, options, on_event=heard.append, **SMALL) as monitor:
         write(GOOD[:WINDOW_BYTES])
         assert monitor.wait_until_healthy()
-        monkeypatch.setattr(window, "examine", lambda *a, **k: release.wait() and examine(*a, **k))
+        monkeypatch.setattr(Runner, "examine", lambda *a, **k: release.wait() and examine(*a, **k))
         write(GOOD[WINDOW_BYTES : 2 * WINDOW_BYTES])
         try:
             eventually(lambda: heard[-1].event == "restart")
@@ -354,6 +354,8 @@ def test_with_drop_surplus_testing_goes_on_and_an_alarm_discards_what_waits(fifo
         eventually(lambda: reader.status.dropped_bytes == len(stream) - 64)
         write(fresh)
         eventually(lambda: reader.status.healthy)
+        with pytest.raises(HealthError, match="since the last read"):
+            reader.read(64)
         assert reader.read(64) == fresh[:64]
 
 

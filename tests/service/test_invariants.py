@@ -10,7 +10,6 @@ from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
-import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
@@ -19,8 +18,6 @@ from firmware_bridge import Data, End, Gap, Options, Stalled
 from stream_lrs._service import pipeline, status_publisher
 from stream_lrs._service.delivery import output_buffer
 from stream_lrs._service.worker import Worker
-
-pytestmark = pytest.mark.slow
 
 WINDOW = 4096
 TIMEOUT = 60
@@ -74,11 +71,11 @@ class Mishaps(RuleBasedStateMachine):
         self.output = output_buffer.OutputBuffer(drop_surplus=drop, discard_on_alarm=drop)
         has_room = self.output.wait_for_room
         self.output.wait_for_room = lambda _: has_room(0) or self.script.pause()
+        clock = SimpleNamespace(monotonic=lambda: self.now)
         self.patches = [
+            mock.patch.object(pipeline, "time", clock),
             mock.patch("firmware_bridge.open_stream", return_value=self.script),
-            mock.patch.object(
-                status_publisher, "time", SimpleNamespace(monotonic=lambda: self.now)
-            ),
+            mock.patch.object(status_publisher, "time", clock),
             mock.patch.object(pipeline.Interims, "estimate_if_due", return_value=None),
             mock.patch.object(output_buffer, "RESERVE_BYTES", 1024),
         ]

@@ -58,7 +58,7 @@ def run(args: argparse.Namespace) -> int:
     alphas = checked_alphas(args.alpha)
     for flag, path in (("--export", args.export), ("--save-baseline", args.save_baseline)):
         if path is not None:
-            _check_place(flag, path, args.source)
+            _check_place(flag, path)
     capture = load_capture(args, numbers=args.mask is not None)
     if args.export is not None:
         write_whole(args.export, capture.samples)
@@ -112,12 +112,10 @@ def run(args: argparse.Namespace) -> int:
     return Exit.HEALTHY
 
 
-def _check_place(flag: str, path: str, source: str) -> None:
+def _check_place(flag: str, path: str) -> None:
     """Before a capture that may take an hour."""
     if not os.path.isdir(os.path.dirname(path) or ".") or os.path.isdir(path or "."):
         raise SettingError(f"{flag} {path} must be a file in a folder that exists")
-    if os.path.exists(path) and os.path.exists(source) and os.path.samefile(path, source):
-        raise SettingError(f"{flag} {path} would overwrite the capture")
 
 
 def _report(result: "Assessment") -> Iterator[str]:

@@ -60,7 +60,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=values.count,
         default=1,
         metavar="N",
-        help="for speed: while healthy, count the long tuples of only one window in N",
+        help="for speed: while healthy, count the long tuples of only one window in N; "
+        "not with a baseline, which every window must meet",
     )
 
     add_source_arguments(parser, live=True)

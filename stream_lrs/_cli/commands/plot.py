@@ -6,6 +6,7 @@ import os
 from stream_lrs._cli import pictures, values
 from stream_lrs._cli.capture import add_capture_arguments
 from stream_lrs._cli.commands.estimate import estimate_capture
+from stream_lrs._cli.overwriting import refuse_overwriting
 from stream_lrs._cli.status import Exit
 from stream_lrs._outputs.terminal import printable, tell
 
@@ -27,7 +28,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     name = "stdin" if args.source == "-" else os.path.basename(args.source)
-    output = args.output or f"{name}.png"
+    output = args.output = args.output or f"{name}.png"
+    refuse_overwriting(args)
     pictures.check_can_draw(output)
     from stream_lrs._outputs import plots
     from stream_lrs._outputs.event_log import read_log

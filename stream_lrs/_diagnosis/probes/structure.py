@@ -1,6 +1,7 @@
 """Word structure, translated line ends, and what only the monitor's sequential tests see."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from stream_lrs._health.checks.continuous.bias import Bias
 from stream_lrs._health.checks.continuous.short_memory import ShortMemory
 from stream_lrs._health.checks.structure.bit_period import BitPeriod
 from stream_lrs._health.checks.structure.repeated_word import RepeatedWord
+from stream_lrs._health.runner import Runner
 from stream_lrs._health.structure.base import Segment
 from stream_lrs._health.structure.survey import structure_of
 from stream_lrs._health.window import WindowStats
@@ -56,13 +58,12 @@ def sequential(view: CaptureView) -> Iterator[Finding]:
     """At the default claim, which only a nearly uniform capture should meet."""
     settings, tape, total = view.settings, view.tape, len(view)
     share = Share(2.0**-20 / total, 1)
+    last = WindowStats(settings, tape, max(0, total - settings.window), total, total)
     tests = (("burst", Bias), ("burst", ShortMemory), ("constant_word", RepeatedWord))
     for kind, test in tests if view.nearly_uniform else ():
-        check = test(settings, share)
-        if found := check.scan(tape, 0, total) or check.catch_up(tape, total):
+        for found in islice(Runner([test(settings, share)], tape).run([last]), 1):
             yield odd(kind, f"by sample {found.offset:,}, {found.message}", test.cause, faulty=True)
     # One stuck bit in 3 leaves about this much.
     if BitPeriod.applies_to(settings) and view.entropy > 0.55:
-        last = WindowStats(settings, tape, max(0, total - settings.window), total, total)
-        if found := BitPeriod(settings, share).examine(last):
+        for found in Runner([BitPeriod(settings, share)], tape).run([last]):
             yield odd(BitPeriod.name, found.message, BitPeriod.cause)

@@ -1,5 +1,8 @@
 """The health tests, one to a file. To add one, subclass `base.Check` and list it here."""
 
+import dataclasses
+from typing import Any
+
 from stream_lrs._health.budget import Share
 from stream_lrs._health.checks import link
 from stream_lrs._health.checks.base import Check
@@ -26,6 +29,7 @@ from stream_lrs._health.checks.windowed import (
     tuple_frequency,
 )
 from stream_lrs._health.settings import Settings
+from stream_lrs.events import Cutoffs, Start
 
 # Alarms at one offset come in this order.
 CHECKS: tuple[type[Check], ...] = (
@@ -61,3 +65,18 @@ def checks_for(settings: Settings) -> list[Check]:
     ]
     # A baseline knows which structure is the source's nature, so it replaces the notices.
     return [check for check in checks if not (check.advisory and settings.baseline)]
+
+
+def start_event(settings: Settings, checks: list[Check]) -> Start:
+    published = {field.name for field in dataclasses.fields(Cutoffs)}
+    cutoffs: dict[str, Any] = {each.name: each.cutoff for each in checks if each.name in published}
+    return Start(
+        offset=0,
+        bits=settings.bits,
+        claim=settings.claim,
+        window=settings.window,
+        step=settings.step,
+        alphas=settings.alphas,
+        false_alarm=settings.false_alarm,
+        cutoffs=Cutoffs(**cutoffs),
+    )

@@ -23,8 +23,8 @@ class Check:
     """Weight set aside for false alarms that no cutoff controls."""
     needs_counts: ClassVar[bool] = False
     """Whether `examine` does, so that it sits out the windows that --count-every skips."""
-    moot = False
-    """The window fails anyway and this test was reported, so it may skip what it will forget."""
+    forgets_all: ClassVar[bool] = False
+    """Whether `forget` leaves nothing of earlier scans, so that it may sit out a failed window."""
     opened_at = 0
     """The offset of the latest gap."""
 

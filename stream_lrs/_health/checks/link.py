@@ -1,8 +1,8 @@
-"""The two alarms that judge the link. No samples stand behind them, and they spend no budget."""
+"""The alarms that no samples stand behind. They spend no budget."""
 
 from stream_lrs.events import Alarm
 
-NAMES = ("device", "stall")
+NAMES = ("device", "stall", "monitor")
 
 
 def device_failure(offset: int) -> Alarm:
@@ -16,3 +16,13 @@ def stall(offset: int, seconds: float, limit: float) -> Alarm:
     message = f"no sample has come for {seconds:.1f} s (cutoff {limit:g} s)"
     cause = "the device has stopped, is unplugged, or withholds output that fails its own tests"
     return Alarm(offset, "stall", seconds, limit, message, cause)
+
+
+def source_error(offset: int, message: str) -> Alarm:
+    cause = "the source is missing or broken, or does not send the format that was given"
+    return Alarm(offset, "device", 1, 1, message, cause)
+
+
+def monitor_error(offset: int, message: str) -> Alarm:
+    cause = "the machine's limits, or a defect of stream-lrs; it says nothing of the source"
+    return Alarm(offset, "monitor", 1, 1, message, cause)

@@ -39,6 +39,9 @@ class RoundCheck(Check):
     def catch_up(self, tape: Tape, stop: int) -> Outcome | None:
         return self._play_until(tape, stop)
 
+    def forget(self, offset: int) -> None:
+        self._played_until = offset
+
     def _play_until(self, tape: Tape, stop: int) -> Outcome | None:
         start, self._played_until = self._played_until, stop
         return self.play(tape, start, stop) if start < stop else None
@@ -60,4 +63,5 @@ class BettingCheck(RoundCheck):
         return self._bets.bits_needed(self.share.of_window(self.round_samples))
 
     def forget(self, offset: int) -> None:
+        super().forget(offset)
         self._bets.forget()

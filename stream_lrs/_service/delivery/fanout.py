@@ -8,7 +8,7 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine
 from typing import NamedTuple
 
 from stream_lrs._service.delivery.backlog import Backlog
@@ -121,8 +121,9 @@ class Fanout:
                 listener.done = event is None and self._ended
             listener.busy_since = time.monotonic()
             try:
-                if event is not None:
-                    listener.hear(event)
+                if event is not None and isinstance(result := listener.hear(event), Coroutine):
+                    result.close()
+                    raise TypeError("it returned a coroutine, which nothing here can await")
                 if listener.idle and not listener.done:
                     listener.idle()
             except (Exception, SystemExit):

@@ -4,6 +4,8 @@ import contextlib
 import threading
 from collections.abc import Iterator
 
+from stream_lrs.events import Alarm
+
 RESERVE_BYTES = 1 << 20
 
 
@@ -17,7 +19,9 @@ class OutputBuffer:
         self.changed = threading.Condition()
         self.drop_surplus = drop_surplus
         self.dropped = 0
-        self.ended = self.closed = False
+        self.ended = self.closed = self._in_alarm = False
+        self.unseen_alarm: Alarm | None = None
+        """The first of a fault, until the reader clears it."""
         self._discard_on_alarm = discard_on_alarm
         self._last_call = last_call
         self._passed = bytearray()
@@ -38,10 +42,15 @@ class OutputBuffer:
                 self._passed += cleared
                 self.changed.notify_all()
 
-    def note_alarm(self) -> None:
-        """What waits has passed, but the fault may have begun in it, too faintly to show."""
-        if self._discard_on_alarm:
-            self._discard()
+    def note_alarms(self, alarms: list[Alarm], in_alarm: bool) -> None:
+        """In one step with the status, so that a reader hears of each fault just once."""
+        with self.changed:
+            if alarms and not self._in_alarm:
+                self.unseen_alarm = self.unseen_alarm or alarms[0]
+            self._in_alarm = in_alarm
+            # What waits has passed, but the fault may have begun in it, too faintly to show.
+            if alarms and self._discard_on_alarm:
+                self._discard()
 
     def end(self) -> None:
         with self.changed:

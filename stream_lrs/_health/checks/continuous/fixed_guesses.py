@@ -21,6 +21,7 @@ _UNITS_PER_NAT = 1 << 20
 class FixedGuesses(Check):
     lags: ClassVar[int]
     """0 guesses each value instead."""
+    forgets_all = True
 
     def describe(self, guess: int) -> str:
         """What happens too often."""
@@ -57,7 +58,7 @@ class FixedGuesses(Check):
             return None
         packed, _, first, _ = tape.span(self._next, stop)
         self._next += blocks * self._block
-        if self.moot or (won := self._gamblers.scan(packed, first, blocks)) is None:
+        if (won := self._gamblers.scan(packed, first, blocks)) is None:
             return None
         end, guess, stake, units = won
         evidence = units / _UNITS_PER_NAT / math.log(2)

@@ -33,6 +33,7 @@ _POSITION_OF = np.tile(np.arange(LANE_PERIOD), len(SIZES))
 class BitPosition(StructureCheck, BettingCheck):
     name = "bit_position"
     cause = wording.WEAK_BIT_CAUSE
+    forgets_all = True
 
     def prepare(self) -> None:
         self._chance = self.chance_of(1, 1)
@@ -41,7 +42,7 @@ class BitPosition(StructureCheck, BettingCheck):
     def play(self, tape: Tape, start: int, stop: int) -> Outcome | None:
         packed, bits, first, last = tape.span(start, stop)
         # The smaller sizes are averages of those two, so no gambler would get ahead.
-        if self.moot or not (
+        if not (
             self._bets.someone_is_ahead
             or furthest_from_half(packed, first * bits, last * bits) >= self._chance
         ):

@@ -29,6 +29,7 @@ _DOUBLED = 256
 class ByteValue(StructureCheck, RoundCheck):
     name = "byte_value"
     cause = wording.BYTE_CAUSE
+    forgets_all = True
 
     @classmethod
     def applies_to(cls, settings: Settings) -> bool:
@@ -49,6 +50,7 @@ class ByteValue(StructureCheck, RoundCheck):
         return self._excess.bits_needed(self.share.of_window(self.round_samples) / 2)
 
     def forget(self, offset: int) -> None:
+        super().forget(offset)
         self._excess.forget()
         self._lack.forget()
 
@@ -58,8 +60,6 @@ class ByteValue(StructureCheck, RoundCheck):
         return found or (self.notice(stop, self._narrow_range) if self._narrow_range else None)
 
     def play(self, tape: Tape, start: int, stop: int) -> Outcome | None:
-        if self.moot:
-            return None
         bits = self.settings.bits
         packed, _, first, last = tape.span(start, stop)
         by_place = byte_counts(packed, first * bits, last * bits)

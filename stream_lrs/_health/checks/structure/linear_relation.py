@@ -57,7 +57,7 @@ class LinearRelation(StructureCheck):
                 self._basis = Basis()
                 last_row = self._next_bit - stride
                 offset = -(-(last_row + ROW_BITS) // bits)
-                if first is None and not self.moot:
+                if first is None:
                     first = self._describe(offset, basis.rank, self._latest(tape, last_row, stride))
         return first
 

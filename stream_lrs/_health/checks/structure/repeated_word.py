@@ -47,8 +47,6 @@ class RepeatedWord(StructureCheck, BettingCheck):
             self._replaceable_from = stop * bits + _PATIENCE_BITS
         elif another is not None and stop * bits >= self._replaceable_from:
             self._constant, self._replaceable_from = another, stop * bits + _PATIENCE_BITS // 2
-        if self.moot:
-            return None
         hits = [*word_counts(packed, first, last), seen]
         trials = [last - first] * (len(hits) - 1) + [(last - first) // 8]
         gains = any(map(operator.gt, hits, map(operator.mul, self._chances, trials)))

@@ -1,0 +1,82 @@
+"""Drives the health tests over a tape: for the monitor, `assess`, `inspect` and the benchmarks."""
+
+from collections.abc import Collection, Iterable, Iterator
+
+from stream_lrs._counting.tape import Tape
+from stream_lrs._health.checks.base import Check, Outcome
+from stream_lrs._health.window import WindowStats
+from stream_lrs.events import Alarm
+
+
+class Runner:
+    """Each window takes `scan` as often as wanted, then `catch_up`, `examine` and `close_window`.
+
+    Once a window has an alarm, the tests named as `reported` have nothing to add, and may sit out
+    the rest of it. That saves time on a faulty source, and changes no event.
+    """
+
+    def __init__(self, checks: list[Check], tape: Tape, start: int = 0) -> None:
+        self.checks, self.offset, self._tape = checks, start, tape
+        self.failing = self._noticed = False
+
+    def run(self, windows: Iterable[WindowStats], scan_every: int = 1 << 30) -> Iterator[Outcome]:
+        """On samples that are all there. A scan gives only each test's first outcome."""
+        for window in windows:
+            while self.offset < window.stop:
+                yield from self.scan(min(window.stop, self.offset + scan_every))
+            yield from self.catch_up()
+            yield from self.close_window(self.examine(window))
+
+    def scan(self, stop: int, reported: Collection[str] = ()) -> list[Outcome]:
+        found = []
+        for check in self._taking_part(reported):
+            found.append(check.scan(self._tape, self.offset, stop))
+            self.failing |= isinstance(found[-1], Alarm)
+        self.offset = stop
+        return self._admit(found)
+
+    def catch_up(self, reported: Collection[str] = ()) -> list[Outcome]:
+        checks = self._taking_part(reported)
+        return self._admit([check.catch_up(self._tape, self.offset) for check in checks])
+
+    def examine(
+        self, window: WindowStats, *, counted: bool = True, skip: Collection[str] = ()
+    ) -> list[Outcome]:
+        """It changes nothing, so other threads may work ahead. Its result is for `close_window`."""
+        checks = (each for each in self.checks if counted or not each.needs_counts)
+        return list(
+            filter(None, (each.examine(window) for each in checks if each.name not in skip))
+        )
+
+    def close_window(self, examined: Iterable[Outcome] = ()) -> list[Outcome]:
+        outcomes = self._admit(examined)
+        if self.failing:
+            self.failing = False
+            for check in self.checks:
+                check.forget(self.offset)
+        return outcomes
+
+    def mark_gap(self, *, in_alarm: bool) -> None:
+        for check in self.checks:
+            check.opened_at = self.offset
+            if in_alarm:
+                check.start_over()
+
+    def _taking_part(self, reported: Collection[str]) -> Iterator[Check]:
+        for check in self.checks:
+            if not (self.failing and check.forgets_all and check.name in reported):
+                yield check
+
+    def _admit(self, found: Iterable[Outcome | None]) -> list[Outcome]:
+        admitted: list[Outcome] = []
+        for outcome in sorted(filter(None, found), key=lambda each: each.offset):
+            if isinstance(outcome, Alarm):
+                self.failing = True
+            elif self._noticed:
+                continue
+            else:
+                # One notice is all that they give, so they need not run again.
+                self._noticed = True
+                self.checks = [check for check in self.checks if not check.advisory]
+            admitted.append(outcome)
+        return admitted
