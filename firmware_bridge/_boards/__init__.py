@@ -1,1 +1,1 @@
-"""What each board is, and how it is driven through a port."""
+"""What each board is. _links/boards.py drives one through its port."""

@@ -13,10 +13,10 @@ from stream_lrs._errors import InputError
 from stream_lrs._estimate.confidence import entropy_of
 from stream_lrs._health.baseline import DEFAULT_TOLERANCE, WINDOWS, Baseline, Levels, Usual
 from stream_lrs._health.checks import checks_for
+from stream_lrs._health.checks.structure.survey import structure_of
 from stream_lrs._health.predictors import forecast
 from stream_lrs._health.settings import DEFAULT_WINDOW, MIN_WINDOW
 from stream_lrs._health.structure.base import Segment, Structure
-from stream_lrs._health.structure.survey import structure_of
 from stream_lrs._health.window import WindowStats
 
 MIN_SAMPLES = 1_000_000

@@ -10,6 +10,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 import urllib.request
 
 import numpy as np
@@ -147,6 +148,28 @@ def test_a_monitor_that_was_suspended_starts_up_again():
         monitor.process.send_signal(signal.SIGSTOP)
         threading.Timer(1.5, monitor.process.send_signal, [signal.SIGCONT]).start()
         assert monitor.until("restart")["offset"] < monitor.until("healthy")["offset"]
+
+
+def test_a_suspension_is_not_blamed_on_the_source():
+    with Running("monitor", *SMALL, "--stall-timeout", 1.5) as monitor:
+        monitor.send(GOOD[:1024])
+        monitor.until("healthy")
+        monitor.process.send_signal(signal.SIGSTOP)
+        time.sleep(2.5)
+        monitor.process.send_signal(signal.SIGCONT)
+        time.sleep(0.1)
+        monitor.send(GOOD[1024:2048])
+        assert "no fault of the source" in monitor.until("restart")["message"]
+        monitor.until("healthy")
+
+
+def test_an_early_request_for_a_test_does_not_kill_the_monitor():
+    code = (
+        "import os, runpy, signal, sys; sys.addaudithook(lambda event, args: event == 'import' "
+        "and args[0] in ('numpy', 'firmware_bridge') and os.kill(os.getpid(), signal.SIGUSR1)); "
+        "runpy.run_module('stream_lrs')"
+    )
+    assert subprocess.run([sys.executable, "-c", code, "monitor"], input=GOOD).returncode == 0
 
 
 def test_the_rngd_recipe_keeps_testing_and_an_alarm_takes_back_what_waits(tmp_path):

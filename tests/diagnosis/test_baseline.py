@@ -161,6 +161,27 @@ def test_a_damaged_file_is_refused(tmp_path, change, message):
         BackgroundMonitor("/dev/null", baseline=tmp_path / "baseline")
 
 
+def edited(folder, lengths=range(10, 21), **figures):
+    record = json.loads(VERSION_1.read_text())
+    record["windows"] = {
+        str(1 << n): {name: each | figures for name, each in record["windows"][str(1 << n)].items()}
+        for n in lengths
+    }
+    (folder / "baseline").write_text(json.dumps(record))
+    return folder / "baseline"
+
+
+@pytest.mark.parametrize("edit", [{"lengths": [10]}, {"level": 0}, {"level": 0.01}], ids=str)
+def test_a_file_that_no_capture_could_give_is_refused(tmp_path, edit):
+    assert "damaged" in refusal(run("monitor", "--baseline", edited(tmp_path, **edit)), 2)
+
+
+def test_limits_too_wide_to_see_a_fade_are_named(tmp_path):
+    assert b"lose 100%" in run("monitor", "--baseline", edited(tmp_path, spread=1)).stdout
+    assert b"lose 60%" in run("monitor", "--baseline", VERSION_1, "--tolerance=0.6").stdout
+    assert b"lose" not in run("monitor", "--baseline", VERSION_1).stdout
+
+
 def test_a_ports_line_settings_do_not_hinder_reading_a_file(tmp_path):
     record = json.loads(VERSION_1.read_text())
     record["options"]["baud"] = 9600

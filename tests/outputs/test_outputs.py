@@ -130,13 +130,23 @@ def test_the_input_behind_an_alarm_is_saved_privately(tmp_path, flags):
     assert [stat.S_IMODE(os.stat(path).st_mode) for path in (saved, folder)] == [0o600, 0o700]
 
 
-def test_saved_windows_are_bounded_across_runs(tmp_path):
-    for _ in range(2):
-        result = run(
-            "monitor", *SMALL, "--save-alarms", tmp_path, "--save-limit", 2, stdin=bytes(5000)
-        )
-        assert "remove some" in refusal(result, 1)
-        assert len(list(tmp_path.iterdir())) == 2
+def test_each_fault_saves_one_window_up_to_a_limit_across_runs(tmp_path):
+    (tmp_path / "alarm-empty.bin").touch()
+    two_faults = bytes(20) + good_bytes(3000) + bytes(5000)
+    flags = [*SMALL, "--save-alarms", tmp_path, "--save-limit", 3]
+    assert run("monitor", *flags, stdin=two_faults).stderr == b""
+    assert len(list(tmp_path.iterdir())) == 1 + 2
+    assert "remove some" in refusal(run("monitor", *flags, stdin=two_faults), 1)
+    assert len(list(tmp_path.iterdir())) == 1 + 3
+
+
+def test_a_window_that_cannot_be_written_leaves_no_file(tmp_path):
+    def no_room():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))
+
+    result = run("monitor", "--save-alarms", tmp_path, stdin=bytes(20), preexec_fn=no_room)
+    assert "cannot save" in refusal(result, 1)
+    assert not list(tmp_path.iterdir())
 
 
 def test_no_sample_value_reaches_the_events():

@@ -44,7 +44,7 @@ def test_the_child_of_a_reader_gets_nothing_and_the_parent_loses_nothing(fifo, h
             with pytest.raises(HealthError, match="open a new one"):
                 read(1)
         assert (reader.status.healthy, reader.status.running) == (False, False)
-        assert not reader._output._passed
+        assert not reader._buffer._passed
         reader.close()
 
     with CheckedReader(path, window=8192) as reader:

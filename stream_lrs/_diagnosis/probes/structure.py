@@ -13,9 +13,9 @@ from stream_lrs._health.checks.continuous.bias import Bias
 from stream_lrs._health.checks.continuous.short_memory import ShortMemory
 from stream_lrs._health.checks.structure.bit_period import BitPeriod
 from stream_lrs._health.checks.structure.repeated_word import RepeatedWord
+from stream_lrs._health.checks.structure.survey import structure_of
 from stream_lrs._health.runner import Runner
 from stream_lrs._health.structure.base import Segment
-from stream_lrs._health.structure.survey import structure_of
 from stream_lrs._health.window import WindowStats
 
 _LF, _CR = 0x0A, 0x0D

@@ -131,6 +131,20 @@ def test_the_queue_is_bounded_and_a_slow_consumer_is_not_a_stall():
     assert len(events[0]) <= reader.QUEUE_BYTES + (1 << 20)
 
 
+def test_gaps_that_wait_are_bounded_too(monkeypatch):
+    monkeypatch.setattr(reader, "QUEUE_GAPS", 3)
+    monkeypatch.setattr(reader, "LONGEST_RETRY", 0.01)
+    with listener() as (server, address), open_stream(address) as stream:
+        server.settimeout(1)
+        for _ in range(4):
+            with server.accept()[0] as link:
+                link.sendall(b"x")
+        with pytest.raises(TimeoutError):
+            server.accept()
+        assert payload(events_until(stream, size=4)) == b"xxxx"
+        server.accept()[0].close()
+
+
 def test_reading_goes_on_while_the_consumer_is_busy():
     data = noise(1_000_000)
     with Pty() as pty, open_stream(pty.path) as stream:

@@ -4,9 +4,9 @@ This test has no proof and spends no budget: it is as reliable as the capture wa
 """
 
 from stream_lrs._health.checks.base import Check
+from stream_lrs._health.checks.structure.survey import structure_of
 from stream_lrs._health.settings import Settings
 from stream_lrs._health.structure.base import Segment
-from stream_lrs._health.structure.survey import structure_of
 from stream_lrs._health.window import WindowStats
 from stream_lrs.events import Alarm
 
