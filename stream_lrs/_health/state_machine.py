@@ -183,7 +183,8 @@ class Machine:
         return None
 
     def step(self, given: Input) -> "Machine":
-        after = Machine(**vars(self) | {"events": [], "released": range(0)})
+        after = Machine(**vars(self))
+        after.events, after.released = [], range(0)
         match given:
             case Scanned():
                 after.offset = given.offset

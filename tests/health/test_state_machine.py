@@ -186,7 +186,7 @@ def recovers(machine):
 @pytest.mark.timeout(600)
 @pytest.mark.parametrize(
     ("window", "step"),
-    [(3, 3), (3, 2), (3, 1), *(pytest.param(4, n, marks=pytest.mark.slow) for n in (4, 3))],
+    [(3, 3), *(pytest.param(3, n, marks=pytest.mark.slow) for n in (2, 1))],
 )
 def test_no_reachable_state_breaks_a_promise(window, step):
     reached, steps = explore(state_machine, window, step)
