@@ -197,6 +197,18 @@ FAULTS += [
     _within("8-bit ADC: noise of 20 gives way to 0.3 and 8 tones", 2, sources.adc, 0.3, 8)._replace(
         claim=4, width=8, before=functools.partial(sources.adc, sigma=20)
     ),
+    _within("0.7 at lag 1,025", 3, sources.xor_memory, (1025,), 0.7),
+    _within("0.75 at lag 2,048", 3, sources.xor_memory, (2048,), 0.75),
+    _within("two copies 5,000 bytes apart, interleaved", 3, sources.interleaved, 5000),
+    *(
+        _within(f"{size:,} bytes, then their complement", 3, sources.complemented, size)
+        for size in (256, 4096)
+    ),
+    _within("loop of 64 KiB, with 15% of its bits flipped", 3, sources.noisy_loop, 1 << 16, 0.15),
+    _within("bits 16 to 23 of a 32-bit LCG", 3, sources.congruential, 16),
+    _within("Mersenne Twister", 3, sources.mersenne_twister),
+    _within("low bytes of glibc's rand()", 3, sources.glibc_rand),
+    _within("xorshift128+", 3, sources.xorshift128_plus),
 ]
 
 

@@ -171,3 +171,66 @@ def greedy(random: Generator, count: int, context: int, p: float, bits: int) -> 
         seen[value] += 1
         samples.append(value)
     return np.frombuffer(samples, np.uint8, offset=context)
+
+
+# Faults that only a long lag or a linear recurrence shows.
+
+
+def interleaved(random: Generator, count: int, distance: int) -> Samples:
+    """Two readers of one stream, `distance` bytes apart, take turns byte by byte."""
+    places = np.arange(-(-count // 8))
+    stream = fair_bytes(random, len(places) // 2 + distance + 1)
+    return np.unpackbits(stream[places // 2 + distance * (1 - places % 2)], count=count)
+
+
+def complemented(random: Generator, count: int, size: int) -> Samples:
+    """Each block of `size` bytes is followed by its complement."""
+    blocks = _words(random, count, 16 * size)
+    blocks[:, 8 * size :] = 1 - blocks[:, : 8 * size]
+    return blocks.ravel()[:count]
+
+
+def noisy_loop(random: Generator, count: int, size: int, flipped: float) -> Samples:
+    return np.resize(fair(random, 8 * size), count) ^ biased(random, count, flipped)
+
+
+def congruential(random: Generator, count: int, lowest_bit: int) -> Samples:
+    """A byte of each state of x -> 1664525 x + 1013904223, modulo 2^32."""
+    states = random.integers(1 << 32, size=1, dtype=np.uint32)
+    factor, offset = 1664525, 1013904223
+    while 8 * len(states) < count:
+        states = np.concatenate([states, states * np.uint32(factor) + np.uint32(offset)])
+        factor, offset = factor * factor % 2**32, (factor + 1) * offset % 2**32
+    return np.unpackbits((states >> lowest_bit).astype(np.uint8), count=count)
+
+
+def mersenne_twister(random: Generator, count: int) -> Samples:
+    words = np.random.MT19937(random.integers(1 << 32)).random_raw(-(-count // 32))
+    return np.unpackbits(words.astype("<u4").view(np.uint8), count=count)
+
+
+def glibc_rand(random: Generator, count: int) -> Samples:
+    """The low bytes of rand(), which drops the last bit of the sum of states 3 and 31 before."""
+    states = random.integers(1 << 9, size=31).tolist()
+    states[0] |= 1
+    for _ in range(-(-count // 8)):
+        states.append((states[-3] + states[-31]) % (1 << 9))
+    return np.unpackbits((np.array(states[31:]) >> 1).astype(np.uint8), count=count)
+
+
+def xorshift128_plus(random: Generator, count: int) -> Samples:
+    older, newer = random.integers(1, 1 << 63, 2).tolist()
+    sums = []
+    for _ in range(-(-count // 64)):
+        mixed = older ^ older << 23 & (1 << 64) - 1
+        older, newer = newer, mixed ^ mixed >> 17 ^ newer ^ newer >> 26
+        sums.append((older + newer) % (1 << 64))
+    return np.unpackbits(np.array(sums, "<u8").view(np.uint8), count=count)
+
+
+def records(random: Generator, count: int, size: int, fields: dict[int, int | None]) -> Samples:
+    """Of `size` bytes. `fields` maps a place to its value, or to None for a sequence number."""
+    rows = fair_bytes(random, -(-count // (8 * size)) * size).reshape(-1, size)
+    for place, value in fields.items():
+        rows[:, place] = np.arange(len(rows)).astype(np.uint8) if value is None else value
+    return np.unpackbits(rows, count=count)

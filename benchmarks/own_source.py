@@ -68,7 +68,7 @@ def learned(name: str, random: np.random.Generator, windows: int):
 
 def baseline_of(name: str, random: np.random.Generator):
     view, _, advice = learned(name, random, 2)
-    return take_baseline(view, advice.claim, {}, inspect(view).findings)[0]
+    return take_baseline(view, advice, {}, inspect(view).findings)[0]
 
 
 def followed(monitor: Monitor, source: Source, random: np.random.Generator, windows: int) -> list:

@@ -26,6 +26,9 @@ class Monitor:
 
     Args:
         claim: bits of min-entropy a sample; 0.9 of `bits` unless given.
+        expect: "uniform" makes any structure of words an alarm; with "raw" it is a notice unless
+            it leaves less than the claim. Unless given, the baseline's; or else "uniform" for a
+            claim of 0.9 of `bits` or more.
         format: "packed" is a bit stream, highest bit first, taken `bits` at a time; "samples" is
             one sample a byte.
         window: the samples that each estimate and verdict covers.
@@ -59,6 +62,7 @@ class Monitor:
         baseline: str | os.PathLike[str] | None = None,
         tolerance: float | None = None,
         count_every: int = 1,
+        expect: Literal["uniform", "raw"] | None = None,
     ) -> None:
         if format not in ("packed", "samples"):
             raise SettingError(f"format must be 'packed' or 'samples', got {format!r}")
@@ -73,6 +77,7 @@ class Monitor:
             format == "packed",
             bits,
             claim=claim,
+            expect=expect,
             window=window,
             step=step,
             alphas=alphas,

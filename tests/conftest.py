@@ -42,7 +42,17 @@ def public_data():
 @pytest.fixture(scope="module", params=range(3), ids=["portable", "AVX2", "AVX-512"])
 def vector_level(request):
     """Each instruction set in turn, for the kernels of the health tests."""
-    names = ("continuous", "guesses", "lags", "linear", "rank", "replay", "tuples", "words")
+    names = (
+        "continuous",
+        "guesses",
+        "lags",
+        "linear",
+        "long_lags",
+        "rank",
+        "replay",
+        "tuples",
+        "words",
+    )
     kernels = [importlib.import_module(f"stream_lrs._kernels.health.{name}") for name in names]
     if request.param not in kernels[0].LEVELS:
         pytest.skip("this processor lacks those instructions")

@@ -63,13 +63,17 @@ def count_matches(const uint8_t[::1] packed, int bits, int64_t start, int64_t st
 
 
 def count_at(const uint8_t[::1] packed, int bits, int64_t start, int64_t stop, int64_t lag):
-    """The same for one lag, of any length."""
+    """The same for one lag, of any length. At a negative one, a match is the complement."""
     check_span(packed.shape[0], bits, start, stop)
+    cdef uint64_t flip = low_bits(bits) if lag < 0 else 0
+    lag = abs(lag)
     if not 1 <= lag <= stop - start:
         raise ValueError("lag must be from 1 to the number of samples")
     cdef size_t unequal
     with nogil:
-        unequal = count_unequal(&packed[0], bits, start * bits, (stop - lag) * bits, lag * bits, 0)
+        unequal = count_unequal(
+            &packed[0], bits, start * bits, (stop - lag) * bits, lag * bits, flip
+        )
     return stop - lag - start - unequal
 
 

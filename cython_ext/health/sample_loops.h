@@ -1,7 +1,7 @@
 /* For levels.h: comparing samples of any width. */
 
-/* Of the samples in bits [bit, end), how many differ from the one `distance` bits on; or, if that
- * is 0, from `value`. */
+/* Of the samples in bits [bit, end), how many differ from the one `distance` bits on, XORed with
+ * `value`; or, if the distance is 0, from `value`. */
 TARGET static inline size_t NAMED(count_unequal)(const uint8_t *data, int bits, size_t bit,
                                                  size_t end, size_t distance, uint64_t value) {
     static const uint64_t lowest_bits[9] = {
@@ -12,7 +12,7 @@ TARGET static inline size_t NAMED(count_unequal)(const uint8_t *data, int bits, 
     uint64_t values = value * lowest_bits[bits];
     size_t step = 64 - (size_t)__builtin_clzll(tops), unequal = 0;
     for (; bit < end; bit += step) {
-        uint64_t word = lrs_peek(data, bit) ^ (distance ? lrs_peek(data, bit + distance) : values);
+        uint64_t word = lrs_peek(data, bit) ^ (distance ? lrs_peek(data, bit + distance) : 0) ^ values;
         if (end - bit < step)
             word &= ((uint64_t)1 << (end - bit)) - 1;
         /* Any lower bit that differs carries into its sample's top bit. */

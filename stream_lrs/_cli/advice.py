@@ -10,7 +10,9 @@ from firmware_bridge import Options
 NO_VALIDATION = "This does not validate the source: that takes a design review and a laboratory."
 
 
-def monitor_command(source: str, options: Options, claim: float | None = None) -> str:
+def monitor_command(
+    source: str, options: Options, claim: float | None = None, expect: str | None = None
+) -> str:
     words = ["stream-lrs", "monitor", _as_path(source)]
     for name, value in non_default(options).items():
         words.append(f"--{name.replace('_', '-')}")
@@ -18,12 +20,18 @@ def monitor_command(source: str, options: Options, claim: float | None = None) -
             words.append(hex(value) if name == "mask" else str(value))
     if claim is not None:
         words += ["--claim", str(claim)]
+    if expect is not None:
+        words += ["--expect", expect]
     return " ".join(map(_quoted, words))
 
 
 def baseline_command(source: str, baseline: str) -> str:
     words = ["stream-lrs", "monitor", _as_path(source), "--baseline", _as_path(baseline)]
     return " ".join(map(_quoted, words))
+
+
+def file_name(path: str) -> str:
+    return _quoted(_as_path(path))
 
 
 def non_default(options: Options) -> dict[str, Any]:

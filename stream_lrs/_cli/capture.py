@@ -1,10 +1,12 @@
 """Reading a whole capture, for the commands that estimate one."""
 
 import argparse
+import os
 from typing import TYPE_CHECKING
 
 import firmware_bridge
 from stream_lrs._cli import values
+from stream_lrs._cli.advice import file_name
 from stream_lrs._cli.source_options import add_source_arguments, source_options
 from stream_lrs._outputs.progress import Progress
 from stream_lrs._outputs.terminal import tell
@@ -77,10 +79,13 @@ def inspect_capture(capture: firmware_bridge.Capture, args: argparse.Namespace) 
 
     view = view_of(capture)
     data = view.as_bytes if capture.format in ("packed", "samples") else None
+    is_file = args.source != "-" and os.path.isfile(args.source)
+    as_stored = data is not None and is_file and os.path.getsize(args.source) == len(data)
     return inspect(
         view,
         np.frombuffer(capture.numbers, "<i8") if capture.numbers else None,
         masked=bool(args.mask or args.mode),
         outliers=capture.outliers,
         words=None if data is None else firmware_bridge.guess_words(data.tobytes()),
+        file=file_name(args.source) if as_stored else None,
     )

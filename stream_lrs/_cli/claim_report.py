@@ -7,15 +7,15 @@ from stream_lrs._assess.results import Assessment
 from stream_lrs._cli.advice import baseline_command, monitor_command, non_default
 from stream_lrs._cli.capture import inspect_capture, view_of
 from stream_lrs._diagnosis.claim import Advice, advise
-from stream_lrs._diagnosis.probes.base import Finding
 from stream_lrs._diagnosis.recording import take_baseline
 from stream_lrs._errors import InputError
 from stream_lrs._health.baseline import DEFAULT_TOLERANCE, Baseline
-from stream_lrs._health.settings import MIN_CLAIM, MIN_WINDOW
+from stream_lrs._health.finding import Finding, Severity
+from stream_lrs._health.settings import MIN_CLAIM, MIN_WINDOW, default_claim
 from stream_lrs._outputs.files import write_whole
 
 # Any raw source has these, and the claim allows for them.
-_USUAL = {"bias", "memory", "noisy_bits"}
+_USUAL = {"bias", "memory", "noisy_bits", "range"}
 
 
 class ClaimReport:
@@ -23,7 +23,7 @@ class ClaimReport:
         self._args, self._result = args, result
         self._options = capture.options or Options()
         self._findings: list[Finding] = []
-        self.advice = Advice(None, None, None)
+        self.advice = Advice()
         self.command: str | None = None
         self.baseline_notes: list[str] = []
         self.objection = _objection_to_a_claim(result)
@@ -33,21 +33,29 @@ class ClaimReport:
             return
         self._view = view_of(capture)
         self._findings = inspect_capture(capture, args).findings
+        fault = next((x for x in self._findings if x.severity is Severity.NO_CLAIM), None)
+        if self.objection is None and fault:
+            self.objection = (
+                f"the capture looks faulty, and a claim would hide that: {fault.message}"
+            )
         if self.objection is None:
             self.advice = advise(self._view, result.assessed)
             if self.advice.claim is None:
                 self.objection = f"the {self.advice.limited_by} test refutes any that can be tested"
             else:
-                self.command = monitor_command(args.source, self._options, self.advice.claim)
+                tested, expect = self.advice.tested_claim, self.advice.expect
+                # So high a claim would otherwise say that the source is uniform.
+                needed = expect == "raw" and (tested or 0) >= default_claim(capture.bits)
+                self.command = monitor_command(
+                    args.source, self._options, tested, expect if needed else None
+                )
 
     @property
     def warnings(self) -> list[str]:
-        return [
-            f"{each.kind}: {each.message}" for each in self._findings if each.kind not in _USUAL
-        ]
+        return [f"{each.kind}: {each.text}" for each in self._findings if each.kind not in _USUAL]
 
     def explanation(self) -> list[str]:
-        claim, limited_by, refutation = self.advice
+        claim, limited_by, refutation, tested, _ = self.advice
         if claim is None:
             return []
         lines = [f"Act on this figure: claim {claim:g} bits a sample."]
@@ -61,6 +69,11 @@ class ClaimReport:
                 f"It is below the SP 800-90B figure, which the monitor's {limited_by} test comes "
                 "too close to refuting on this capture."
             )
+        if tested != claim:
+            lines.append(
+                f"The capture passes the default tests with room to spare, so the command tests at "
+                f"{tested:g}, and misses nothing that they catch. Credit no more than {claim:g}."
+            )
         return lines
 
     def save_baseline(self, path: str) -> None:
@@ -68,7 +81,7 @@ class ClaimReport:
         if self.advice.claim is None:
             raise InputError(f"there is no claim: {self.objection}")
         options = non_default(self._options)
-        baseline, nature = take_baseline(self._view, self.advice.claim, options, self._findings)
+        baseline, nature = take_baseline(self._view, self.advice, options, self._findings)
         write_whole(path, baseline.to_json().encode())
         self.command = baseline_command(self._args.source, path)
         self.baseline_notes = [

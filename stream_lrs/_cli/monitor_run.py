@@ -79,6 +79,7 @@ class MonitorRun:
             false_alarm=args.false_alarm,
             threads=args.threads,
             count_every=args.count_every,
+            expect=args.expect,
             baseline=args.baseline,
             tolerance=args.tolerance,
         )

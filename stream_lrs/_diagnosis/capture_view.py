@@ -8,8 +8,13 @@ from numpy.typing import NDArray
 
 from stream_lrs._counting.tape import Tape
 from stream_lrs._estimate.confidence import entropy_of
-from stream_lrs._health.predictors import forecast
+from stream_lrs._health.predictors import forecast, long_lag
 from stream_lrs._health.settings import PLAIN_ORDER, InputOrder, checked_settings, default_claim
+from stream_lrs._kernels.assess import tallies
+
+SIGMAS = 6.0
+"""How far beyond chance a finding must be: one try in a billion, and a capture gets about 10^4."""
+_ECHO_BITS = 1 << 21
 
 
 class CaptureView:
@@ -43,6 +48,19 @@ class CaptureView:
     @property
     def nearly_uniform(self) -> bool:
         return self.entropy >= default_claim(self.bits)
+
+    @cached_property
+    def counts(self) -> NDArray[np.int64]:
+        """Of each value."""
+        return np.array(tallies.value_counts(self.samples)[: 1 << self.bits], np.int64)
+
+    @cached_property
+    def echo(self) -> long_lag.LongLag | None:
+        """The strongest lag of the last samples, since a saved alarm has its fault at the end."""
+        length = max(self.settings.window, _ECHO_BITS // self.bits)
+        span = self.tape.span(max(0, len(self) - length), len(self))
+        found = long_lag.strongest(span, closely=True)
+        return found and long_lag.shortest_like(span, found)
 
     @cached_property
     def as_bytes(self) -> NDArray[np.uint8] | None:

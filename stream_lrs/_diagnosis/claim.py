@@ -3,19 +3,20 @@
 SP 800-90B's figure is an average, and the tests are about the worst case, so it can be too high. A
 long run also meets worse moments than a capture does. Room is made for those in two ways: the tests
 must pass at a higher claim than the one advised, and on far less evidence than an alarm takes.
+
+Advice must not weaken a test. So a capture that passes the defaults with room to spare is tested at
+the default claim, even though less may be credited.
 """
 
 import dataclasses
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 from stream_lrs._diagnosis.capture_view import CaptureView
+from stream_lrs._estimate.confidence import min_entropy_with_margin
 from stream_lrs._health.checks import checks_for
-from stream_lrs._health.checks.base import Check
-from stream_lrs._health.checks.structure.base import StructureCheck
 from stream_lrs._health.runner import Runner
-from stream_lrs._health.settings import MIN_CLAIM, MIN_WINDOW
+from stream_lrs._health.settings import MIN_CLAIM, MIN_WINDOW, Expect, default_claim
 from stream_lrs._health.window import WindowStats
 from stream_lrs.events import Alarm
 
@@ -26,19 +27,38 @@ _MORE_ROOM = 0.72
 # The chance that a source which meets the higher claim fails the trial all the same.
 _TRIAL_RISK = 2.0**-7
 _PRECISION = 1.01
+# Of the width: half way from the default claim to uniform.
+_DEFAULT_WITH_ROOM = 0.95
 
 
 class Advice(NamedTuple):
-    claim: float | None
+    claim: float | None = None
     """None if the tests hold no claim at all."""
-    limited_by: str | None
+    limited_by: str | None = None
     """The test that keeps it below the assessed figure."""
-    refutation: Alarm | None
+    refutation: Alarm | None = None
     """What `monitor` raises on the capture at the assessed figure."""
+    tested_claim: float | None = None
+    expect: Expect = "raw"
 
 
 def advise(view: CaptureView, assessed: float) -> Advice:
-    trial = _Trial(view)
+    trial, default = _Trial(view), default_claim(view.bits)
+    advice = _credited(trial, view, assessed)
+    if advice.claim is None:
+        return advice
+    # So few samples that no test could fail are no sign of room.
+    least = min(min_entropy_with_margin(score.rate, score.trials) for score in view.scores)
+    roomy = least >= default and not trial.harsh(_DEFAULT_WITH_ROOM * view.bits)
+    tested = max(advice.claim, default if roomy else 0)
+    if tested >= default and not trial.as_monitor(tested, "uniform"):
+        return advice._replace(tested_claim=tested, expect="uniform")
+    if trial.as_monitor(tested):
+        tested = advice.claim
+    return advice._replace(tested_claim=tested)
+
+
+def _credited(trial: "_Trial", view: CaptureView, assessed: float) -> Advice:
     claim = _rounded(assessed)
     refutation, limited_by = trial.as_monitor(claim), None
     highest = min(float(view.bits), claim / _ROOM)
@@ -48,7 +68,7 @@ def advise(view: CaptureView, assessed: float) -> Advice:
     if limited_by and (lowered := _rounded(room * highest)) < claim:
         claim = lowered
     elif refutation is None:
-        return Advice(claim, None, None)
+        return Advice(claim)
     while claim >= MIN_CLAIM and (alarm := trial.as_monitor(claim)):
         limited_by, claim = alarm.test, _rounded(_ROOM * claim)
     return Advice(claim if claim >= MIN_CLAIM else None, limited_by, refutation)
@@ -69,17 +89,11 @@ class _Trial:
             first = min(start, stop - MIN_WINDOW)
             self._windows.append(WindowStats(settings, view.tape, first, stop, stop - start))
 
-    def as_monitor(self, claim: float) -> Alarm | None:
-        budget = self._view.settings.false_alarm
-        return self._first_alarm(claim, budget, lambda check: not check.advisory)
+    def as_monitor(self, claim: float, expect: Expect = "raw") -> Alarm | None:
+        return self._first_alarm(claim, expect, self._view.settings.false_alarm, None)
 
     def harsh(self, claim: float, only: str | None = None) -> Alarm | None:
-        """The tests of structure sit out: what they find is the same at any claim near theirs."""
-
-        def takes_part(check: Check) -> bool:
-            return not isinstance(check, StructureCheck) and only in (None, check.name)
-
-        return self._first_alarm(claim, _TRIAL_RISK / len(self._view), takes_part)
+        return self._first_alarm(claim, "raw", _TRIAL_RISK / len(self._view), only)
 
     def highest_held(self, test: str, failed: float) -> float:
         held = failed / 2
@@ -91,8 +105,11 @@ class _Trial:
         return held
 
     def _first_alarm(
-        self, claim: float, false_alarm: float, takes_part: Callable[[Check], bool]
+        self, claim: float, expect: Expect, false_alarm: float, only: str | None
     ) -> Alarm | None:
-        settings = dataclasses.replace(self._view.settings, claim=claim, false_alarm=false_alarm)
-        runner = Runner(list(filter(takes_part, checks_for(settings))), self._view.tape)
-        return next((each for each in runner.run(self._windows) if isinstance(each, Alarm)), None)
+        settings = dataclasses.replace(
+            self._view.settings, claim=claim, expect=expect, false_alarm=false_alarm
+        )
+        checks = [x for x in checks_for(settings) if not x.advisory and only in (None, x.name)]
+        outcomes = Runner(checks, self._view.tape).run(self._windows)
+        return next((each for each in outcomes if isinstance(each, Alarm)), None)

@@ -1,4 +1,4 @@
-"""Runs the probes that suit a capture, and keeps the findings that no other one explains."""
+"""Runs the probes that suit a capture, and ranks the findings that no greater one explains."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -6,35 +6,40 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_lrs._diagnosis.capture_view import CaptureView
-from stream_lrs._diagnosis.probes import guesses, repeats, structure
-from stream_lrs._diagnosis.probes.base import Finding
+from stream_lrs._diagnosis.capture_view import SIGMAS, CaptureView
+from stream_lrs._diagnosis.probes import guesses, repeats, sequential
 from stream_lrs._diagnosis.probes.readings import Readings, is_clustered
+from stream_lrs._diagnosis.probes.records import Records
 from stream_lrs._diagnosis.probes.tones import tones
+from stream_lrs._health.checks.structure import byte_value, recurrence
+from stream_lrs._health.checks.structure.base import Segment
+from stream_lrs._health.checks.structure.survey import structure_of
+from stream_lrs._health.finding import Finding
 
+_GUESSES = {"bias", "memory", "burst"}
+_BYTES = {"missing_bytes", "common_byte"}
 _WORDS = {"zero_words", "all_ones_words", "doubled_words", "constant_word"}
-_GENERAL = {"bias", "memory", "burst"}
-# A finding of the first kind makes those of the others a mere consequence.
-_EXPLAINS = {
-    "stuck_stretch": {*_WORDS, *_GENERAL, "common_byte", "linear_relation"},
-    "repeat": {"constant_word"},
-    "line_ends": {*_GENERAL, "common_byte", "missing_bytes"},
-    "bit_position": {
-        *_WORDS,
-        *_GENERAL,
-        *("missing_bytes", "common_byte", "linear_relation", "tone", "bit_period"),
-    },
-    "bit_period": {*_GENERAL, "tone", "linear_relation", "bit_position"},
-    "zero_words": {*_GENERAL, "common_byte", "doubled_words", "constant_word"},
-    "all_ones_words": {*_GENERAL, "common_byte", "doubled_words", "constant_word"},
-    "doubled_words": {*_GENERAL, "constant_word"},
-    "constant_word": {*_GENERAL, "common_byte"},
-    "missing_bytes": _GENERAL,
-    "common_byte": _GENERAL,
-    "common_factor": {"missing_bytes", "common_byte"},
-    "noisy_bits": {"bias", "bit_position"},
-    "tone": {"memory", "repeat", "doubled_words", "linear_relation"},
+_LINEAR = {"linear_relation", "linear_recurrence"}
+_PLACES = {"bit_position", "bit_period"}
+_COPIES = {*_GUESSES, *_BYTES, *_WORDS, *_LINEAR, *_PLACES, "tone", "repeat", "echo"}
+# What each kind can cause. Fields are not here: they are taken out, and the rest is probed.
+_CAUSES = {
+    **dict.fromkeys(("few_records", "echo", "linear_recurrence"), _COPIES),
+    **dict.fromkeys(_PLACES, _COPIES - {"repeat"}),
+    **dict.fromkeys(_WORDS, _GUESSES | _WORDS | {"common_byte"}),
+    **dict.fromkeys(_BYTES, _GUESSES),
+    "linear_relation": {*_GUESSES, *_BYTES, *_LINEAR},
+    "stuck_stretch": {*_GUESSES, *_WORDS, *_LINEAR, "common_byte"},
+    "repeat": {"constant_word", "echo"},
+    "line_ends": {*_GUESSES, *_BYTES},
+    "tone": {*_LINEAR, "memory", "repeat", "echo", "doubled_words"},
+    "range": {*_BYTES, *_PLACES},
+    "bias": {*_BYTES, "burst"},
+    "memory": {"burst"},
 }
+# A finding that names a fault also explains a vaguer one that saves up to this many times as much.
+_BENEFIT = {"few_records": 3, "linear_recurrence": 2.1, "repeat": 1.5, **dict.fromkeys(_GUESSES, 1)}
+_USUAL_BENEFIT = 2
 
 
 class Inspection(NamedTuple):
@@ -50,10 +55,12 @@ def inspect(
     masked: bool = False,
     outliers: str | None = None,
     words: tuple[str, str] | None = None,
+    file: str | None = None,
 ) -> Inspection:
     """`numbers` are those that the samples were cut from, by the user's own mask if `masked`.
 
-    `words` is the format and type of the words that the bytes seem to be.
+    `words` is the format and type of the words that the bytes seem to be. `file` is the name, ready
+    for a shell, of one that holds just those bytes.
     """
     if numbers is not None and not masked and (data := _random_words(numbers)) is not None:
         view, numbers = CaptureView(np.unpackbits(data), 1, packed=True), None
@@ -68,40 +75,56 @@ def inspect(
         values = data[: len(data) // 4 * 4].view(words[1]).astype(np.int64)
         readings = Readings(values, words[0])
         # Words that are random but for their top bits are a fault first, and only then readings.
-        if not _are_readings(values):
-            first = [each for each in structure.word_structure(view) if each.kind == "bit_position"]
+        if not _are_readings(values) and (fields := Records(view).fields(file)):
+            first = fields.findings
     if readings is not None and not masked:
         bits = (readings.values >> readings.lowest_bit).astype(np.uint8)
         view = CaptureView(bits, 8, packed=False)
     elif readings is None and view.bits > 1 and is_clustered(view.samples, view.bits):
         readings = Readings(view.samples.astype(np.int64))
-    found = [] if readings is None else list(readings.findings(outliers))
-    if readings is not None and (whole := repeats.whole_capture(view)):
-        return Inspection([*first, *found, whole], view)
-    found += _probed(view, view.samples if readings is None else readings.values)
-    found += [] if readings is None else [readings.noisy_bits()]
-    return Inspection(first + _unexplained(found), view)
+    if readings is None:
+        return Inspection(_of_stream(view, file), view)
+    # How the numbers were read comes first, since all else rests on it.
+    first += readings.findings(outliers)
+    if whole := repeats.whole_capture(view):
+        return Inspection([*first, whole], view)
+    found = _ranked([*Records(view).few_different(), *_probed(view, readings.values)])
+    if any(each.kind == "range" for each in found):
+        return Inspection(first + found, view)
+    # These only say again that the values cluster, or come in steps.
+    natural = {"bias", "bit_position", *(_BYTES if readings.step > 1 else ())}
+    found = [each for each in found if each.kind not in natural]
+    return Inspection([*first, *found, readings.noisy_bits()], view)
+
+
+def _of_stream(view: CaptureView, file: str | None) -> list[Finding]:
+    records = Records(view)
+    copies, fields = [*records.few_different(), *guesses.echo(view)], records.fields(file)
+    explained = sum(each.explains for each in fields.findings) if fields else 0
+    if fields is None or any(each.explains > 1.1 * explained for each in copies):
+        return _ranked([*copies, *_probed(view, view.samples)])
+    rest = [x for x in _probed(fields.rest, fields.rest.samples) if x.kind not in _PLACES]
+    return sorted(fields.findings + _ranked(rest), key=lambda each: -each.explains)
 
 
 def _probed(view: CaptureView, signal: NDArray[Any]) -> Iterator[Finding]:
+    whole = Segment(view.settings, view.tape, 0, len(view), view.entropy, SIGMAS)
     yield from repeats.stretches(view)
-    yield from structure.line_ends(view)
-    yield from structure.word_structure(view)
-    yield from structure.sequential(view)
-    yield from tones(signal)
-    yield from guesses.bias(view)
-    yield from guesses.memory(view)
+    if view.as_bytes is not None:
+        yield from byte_value.find_line_ends(view.as_bytes, nearly_uniform=view.nearly_uniform)
+    yield from structure_of(whole)
+    yield from recurrence.find(whole)
+    yield from tones(signal, view.bits)
+    for probe in (guesses.bias, guesses.memory, guesses.echo, sequential.alarms):
+        yield from probe(view)
 
 
-def _unexplained(found: list[Finding]) -> list[Finding]:
-    by_kind: dict[str, Finding] = {}
-    for finding in found:
-        by_kind.setdefault(finding.kind, finding)
-    # In the table's order, so that what is itself explained explains nothing.
-    for kind, consequences in _EXPLAINS.items():
-        if kind in by_kind:
-            by_kind = {key: each for key, each in by_kind.items() if key not in consequences}
-    return list(by_kind.values())
+def _ranked(found: list[Finding]) -> list[Finding]:
+    kept: list[Finding] = []
+    for finding in sorted(found, key=lambda x: -x.explains * _BENEFIT.get(x.kind, _USUAL_BENEFIT)):
+        if not any(finding.kind in {each.kind, *_CAUSES.get(each.kind, ())} for each in kept):
+            kept.append(finding)
+    return sorted(kept, key=lambda each: -each.explains)
 
 
 def _are_readings(numbers: NDArray[np.int64]) -> bool:

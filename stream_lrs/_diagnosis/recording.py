@@ -8,16 +8,18 @@ from typing import Any
 import numpy as np
 
 from stream_lrs._diagnosis.capture_view import CaptureView
-from stream_lrs._diagnosis.probes.base import Finding
+from stream_lrs._diagnosis.claim import Advice
 from stream_lrs._errors import InputError
 from stream_lrs._estimate.confidence import entropy_of
 from stream_lrs._health.baseline import DEFAULT_TOLERANCE, WINDOWS, Baseline, Levels, Usual
 from stream_lrs._health.checks import checks_for
+from stream_lrs._health.checks.structure.base import Segment
 from stream_lrs._health.checks.structure.survey import structure_of
+from stream_lrs._health.finding import Finding, Severity
 from stream_lrs._health.predictors import forecast
 from stream_lrs._health.settings import DEFAULT_WINDOW, MIN_WINDOW
-from stream_lrs._health.structure.base import Segment, Structure
 from stream_lrs._health.window import WindowStats
+from stream_lrs.events import Alarm
 
 MIN_SAMPLES = 1_000_000
 
@@ -30,25 +32,29 @@ _NATURE_SIGMAS = 2
 
 
 def take_baseline(
-    view: CaptureView, claim: float, options: Mapping[str, Any], findings: Iterable[Finding]
-) -> tuple[Baseline, list[Structure]]:
+    view: CaptureView, advice: Advice, options: Mapping[str, Any], findings: Iterable[Finding]
+) -> tuple[Baseline, list[Finding]]:
     """With the structure that it takes for the source's nature. InputError says why not."""
     if len(view) < MIN_SAMPLES:
         raise InputError(f"{len(view):,} samples are too few; it takes {MIN_SAMPLES:,}")
     for finding in findings:
-        if finding.faulty:
-            raise InputError(f"the capture looks faulty: {finding.message}")
+        if finding.severity > Severity.NATURE:
+            raise InputError(f"the capture looks faulty: {finding.text}")
     _check_steady(view)
     windows = _usual_windows(view)
     entropy = windows[DEFAULT_WINDOW].level.forecast_min_entropy
-    nature: dict[str, Structure] = {}
+    nature: dict[str, Finding] = {}
     for start, stop in ((0, len(view)), *_pieces(view, DEFAULT_WINDOW)):
-        segment = Segment(view.settings, view.tape, start, stop, entropy, _NATURE_SIGMAS, {})
+        segment = Segment(view.settings, view.tape, start, stop, entropy, _NATURE_SIGMAS)
         for structure in structure_of(segment):
             if structure.kind not in nature or structure.extent > nature[structure.kind].extent:
                 nature[structure.kind] = structure
+    assert advice.claim is not None
+    assert advice.tested_claim is not None
     baseline = Baseline(
-        claim=claim,
+        claim=advice.claim,
+        tested_claim=advice.tested_claim,
+        expect=advice.expect,
         bits=view.bits,
         decoded_format="packed" if view.packed else "samples",
         options=options,
@@ -101,5 +107,5 @@ def _check_holds(view: CaptureView, baseline: Baseline) -> None:
     for start in range(0, len(view), DEFAULT_WINDOW):
         stop = min(len(view), start + DEFAULT_WINDOW)
         window = WindowStats(settings, view.tape, min(start, stop - MIN_WINDOW), stop)
-        if alarm := check.examine(window):
+        if isinstance(alarm := check.examine(window), Alarm):
             raise InputError(f"the capture is not steady: by sample {stop:,}, {alarm.message}")

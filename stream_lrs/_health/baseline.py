@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple
 
 from stream_lrs._errors import SettingError
 
-VERSION = 1
+VERSION = 2
 MAX_BYTES = 1 << 16
 DEFAULT_TOLERANCE = 0.1
 WINDOWS = tuple(1 << power for power in range(10, 21))
@@ -17,6 +17,8 @@ WINDOWS = tuple(1 << power for power in range(10, 21))
 _KIND = "stream-lrs baseline"
 # A fall of fewer standard deviations is never an alarm, however small the tolerance.
 _SPREADS = 8
+# As fractions of a sample's width, by the forecast.
+_NEARLY_UNIFORM, _UNIFORM = 0.9, 0.98
 
 
 class Levels(NamedTuple):
@@ -51,6 +53,9 @@ class Standing(NamedTuple):
 @dataclass(frozen=True)
 class Baseline:
     claim: float
+    """What may be credited: at most the assessed figure."""
+    tested_claim: float
+    expect: Literal["uniform", "raw"] | None
     bits: int
     decoded_format: Literal["packed", "samples"]
     """Monitor's `format`."""
@@ -69,6 +74,20 @@ class Baseline:
     @property
     def forecast(self) -> float:
         return self.windows[self.longest_window].level.forecast_min_entropy
+
+    @property
+    def nearly_uniform(self) -> bool:
+        return self.forecast >= _NEARLY_UNIFORM * self.bits
+
+    def turned_uniform(self, forecast: float, samples: int) -> float | None:
+        """The cutoff that a window's forecast has reached, if the capture was far below it."""
+        length = max((n for n in self.windows if n <= samples), default=min(self.windows))
+        level, spread = (each.forecast_min_entropy for each in self.windows[length])
+        # At least half of a window is scored. Uniform data reads low by up to three deviations.
+        chance = 2.0 ** (-_UNIFORM * self.bits)
+        cutoff = -math.log2(chance + 3 * math.sqrt(chance * (1 - chance) * 2 / samples))
+        far = level + _SPREADS * spread < cutoff and not self.nearly_uniform
+        return cutoff if far and forecast >= cutoff else None
 
     def standing(self, now: Levels, samples: int, tolerance: float) -> Standing:
         """A window between two recorded lengths is given the benefit of both."""
@@ -127,10 +146,10 @@ def read_baseline(path: "str | os.PathLike[str] | Baseline") -> Baseline:
         raise SettingError(
             f"{path} is no baseline, or is damaged: `stream-lrs assess --save-baseline` writes one"
         )
-    if record.get("version") != VERSION:
+    if record.get("version") not in range(1, VERSION + 1):
         raise SettingError(
             f"{path}: baseline version {record.get('version')!r} is not one that this release "
-            f"reads ({VERSION}); upgrade stream-lrs"
+            f"reads (up to {VERSION}); upgrade stream-lrs"
         )
     try:
         return _from_record(record)
@@ -157,11 +176,23 @@ def _from_record(record: dict[str, Any]) -> Baseline:
         raise ValueError("bits is not from 1 to 8")
     if record["decoded_format"] not in ("packed", "samples"):
         raise ValueError("decoded_format is neither packed nor samples")
+    if record["version"] == 1:
+        # It did not say what the source is, but a capture with no flaw at all shows it.
+        flawless = (
+            level.forecast_min_entropy >= _UNIFORM * record["bits"] and not record["structure"]
+        )
+        record |= {"tested_claim": claim, "expect": "uniform" if flawless else None}
+    elif record["expect"] not in ("uniform", "raw"):
+        raise ValueError("expect is neither uniform nor raw")
+    if (tested_claim := _amount(record["tested_claim"], 8)) < claim:
+        raise ValueError("tested_claim is below claim")
     options = dict(record["options"].items())
     if not all(isinstance(value, str | int) for value in options.values()):
         raise ValueError("an option is neither text nor a whole number")
     return Baseline(
         claim=claim,
+        tested_claim=tested_claim,
+        expect=record["expect"],
         bits=int(record["bits"]),
         decoded_format=record["decoded_format"],
         options=options,

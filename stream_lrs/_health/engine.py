@@ -85,7 +85,7 @@ class Engine:
         if self.machine.offset == self._tape.stop and (
             due := self.machine.partial_window(given.kind)
         ):
-            given = given._replace(partial=self._conclude(due))
+            given = given._replace(partial=self._conclude(due, may_pass=given.kind is Break.END))
         self._runner.close_window()
         if given.kind not in (Break.STALL, Break.ON_DEMAND, *ENDS):
             self._tape.drop_partial_sample()
@@ -176,19 +176,25 @@ class Engine:
         return iter([submit(self._examine, due, self._is_counted(n)).result for n, due in numbered])
 
     def _conclude(
-        self, due: Due, ahead: Callable[[], Examined] | None = None, *, counted: bool = True
+        self,
+        due: Due,
+        ahead: Callable[[], Examined] | None = None,
+        *,
+        counted: bool = True,
+        may_pass: bool = True,
     ) -> Examined:
         runner = self._runner
         if outcomes := runner.catch_up(self.machine.reported):
             self.decide(Scanned(due.stop, outcomes))
         skip = self.machine.reported if runner.failing else ()
-        wanted = counted or self.machine.state is not State.HEALTHY
-        result = ahead() if ahead else self._examine(due, wanted, skip)
-        if result.figures["lacks"] and (
-            wanted or any(isinstance(x, Alarm) for x in result.outcomes)
-        ):
+        starting = self.machine.state is not State.HEALTHY
+        result = ahead() if ahead else self._examine(due, counted or starting, skip)
+        window = WindowStats(self.settings, self._tape, *due)
+        close = runner.examine_closely(window, result.outcomes, starting=starting and may_pass)
+        alarmed = any(isinstance(each, Alarm) for each in (*result.outcomes, *close))
+        if result.figures["lacks"] and (counted or starting or alarmed):
             result = self._examine(due, True, skip)
-        return result._replace(outcomes=runner.close_window(result.outcomes))
+        return result._replace(outcomes=runner.close_window([*result.outcomes, *close]))
 
     def _examine(self, due: Due, counted: bool, skip: Collection[str] = ()) -> Examined:
         window = WindowStats(self.settings, self._tape, *due)

@@ -4,8 +4,12 @@ from collections.abc import Collection, Iterable, Iterator
 
 from stream_lrs._counting.tape import Tape
 from stream_lrs._health.checks.base import Check, Outcome
+from stream_lrs._health.settings import DEFAULT_WINDOW
 from stream_lrs._health.window import WindowStats
 from stream_lrs.events import Alarm
+
+# A close look costs as much as a few windows.
+_CLOSE_EVERY = 256
 
 
 class Runner:
@@ -25,7 +29,9 @@ class Runner:
             while self.offset < window.stop:
                 yield from self.scan(min(window.stop, self.offset + scan_every))
             yield from self.catch_up()
-            yield from self.close_window(self.examine(window))
+            examined = self.examine(window)
+            examined += self.examine_closely(window, examined, starting=window.start == 0)
+            yield from self.close_window(examined)
 
     def scan(self, stop: int, reported: Collection[str] = ()) -> list[Outcome]:
         found = []
@@ -47,6 +53,17 @@ class Runner:
         return list(
             filter(None, (each.examine(window) for each in checks if each.name not in skip))
         )
+
+    def examine_closely(
+        self, window: WindowStats, examined: Iterable[Outcome], *, starting: bool
+    ) -> list[Outcome]:
+        """Of a window that would otherwise pass: each start-up test, and then a few."""
+        due = (
+            window.stop % (_CLOSE_EVERY * max(window.samples, DEFAULT_WINDOW)) < window.new_samples
+        )
+        if not (starting or due) or self.failing or any(isinstance(x, Alarm) for x in examined):
+            return []
+        return list(filter(None, (each.examine_closely(window) for each in self.checks)))
 
     def close_window(self, examined: Iterable[Outcome] = ()) -> list[Outcome]:
         outcomes = self._admit(examined)

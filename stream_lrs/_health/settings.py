@@ -4,7 +4,7 @@ import numbers
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple, TypedDict
+from typing import Literal, NamedTuple, TypedDict, get_args
 
 from stream_lrs._errors import SettingError
 from stream_lrs._health.baseline import DEFAULT_TOLERANCE, Baseline, read_baseline
@@ -25,6 +25,8 @@ MAX_FALSE_ALARM = 0.01
 MAX_THREADS = 64
 MAX_COUNT_EVERY = 1 << 20
 
+Expect = Literal["uniform", "raw"]
+
 
 def default_claim(bits: int) -> float:
     return round(DEFAULT_CLAIM_PER_BIT * bits, 9)
@@ -34,6 +36,7 @@ class Tuning(TypedDict, total=False):
     """The settings that do not depend on the input's format; Monitor describes them."""
 
     claim: float | None
+    expect: Expect | None
     window: int
     step: int | None
     alphas: Iterable[int]
@@ -69,6 +72,7 @@ class Settings:
     baseline: Baseline | None = None
     tolerance: float = DEFAULT_TOLERANCE
     order: InputOrder = PLAIN_ORDER
+    expect: Expect | None = None
 
     @property
     def theta(self) -> float:
@@ -76,8 +80,9 @@ class Settings:
         return float(2.0**-self.claim)
 
     @property
-    def nearly_uniform(self) -> bool:
-        return self.claim >= default_claim(self.bits)
+    def uniform(self) -> bool:
+        """Whether any structure is a fault. Where nobody has said, so high a claim says it."""
+        return self.expect == "uniform" if self.expect else self.claim >= default_claim(self.bits)
 
     @property
     def input_bits(self) -> int:
@@ -106,6 +111,7 @@ def checked_settings(
     bits: int,
     *,
     claim: float | None = None,
+    expect: Expect | None = None,
     window: int = DEFAULT_WINDOW,
     step: int | None = None,
     alphas: Iterable[int] = DEFAULT_ALPHAS,
@@ -120,7 +126,8 @@ def checked_settings(
         baseline = read_baseline(baseline)
         if baseline.bits != bits:
             raise SettingError(f"the baseline is for {baseline.bits}-bit samples, not {bits}-bit")
-        claim = baseline.claim if claim is None else claim
+        claim = baseline.tested_claim if claim is None else claim
+        expect = expect or baseline.expect
     elif tolerance is not None:
         raise SettingError("a tolerance needs a baseline")
     tolerance = DEFAULT_TOLERANCE if tolerance is None else tolerance
@@ -128,6 +135,8 @@ def checked_settings(
         raise SettingError(
             f"tolerance must be a fraction above 0 and below 1, such as 0.1, got {tolerance!r}"
         )
+    if expect not in (None, *get_args(Expect)):
+        raise SettingError(f"expect must be 'uniform' or 'raw', got {expect!r}")
     claim = default_claim(bits) if claim is None else claim
     if not (isinstance(claim, numbers.Real) and MIN_CLAIM <= claim <= bits):
         raise SettingError(
@@ -155,4 +164,5 @@ def checked_settings(
         count_every=checked_integer("count_every", count_every, 1, MAX_COUNT_EVERY),
         baseline=baseline,
         tolerance=float(tolerance),
+        expect=expect,
     )

@@ -16,7 +16,7 @@ from stream_lrs._estimate.stable import StableEstimate, stable_of
 from stream_lrs._frozen import FrozenMap
 from stream_lrs._health.baseline import Levels, Standing
 from stream_lrs._health.figures import Figures
-from stream_lrs._health.predictors import forecast
+from stream_lrs._health.predictors import forecast, long_lag
 from stream_lrs._health.predictors.tables import tuple_length
 from stream_lrs._health.settings import Settings
 from stream_lrs._kernels.health import contexts, lags
@@ -88,6 +88,14 @@ class WindowStats:
         longest = forecast.longest_lag(self.samples)
         matches = lags.count_matches(*self.span, longest)
         return matches / (self.samples - np.arange(1.0, longest + 1))
+
+    @once
+    def long_lag_at_a_glance(self) -> long_lag.LongLag | None:
+        return long_lag.strongest(self.span, closely=False)
+
+    @once
+    def long_lag_looking_closely(self) -> long_lag.LongLag | None:
+        return long_lag.strongest(self.span, closely=True)
 
     def context_guesses(self) -> Iterator[tuple[int, int]]:
         """(hits, guesses) in each part in turn, from contexts of the stable estimate's length."""

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stream_lrs._diagnosis.capture_view import CaptureView
-from stream_lrs._diagnosis.probes.base import Finding
 from stream_lrs._estimate.estimator import estimate
-from stream_lrs._health.structure.positions import by_position
+from stream_lrs._health.checks.structure.bit_position import by_position
+from stream_lrs._health.finding import Finding
 from stream_lrs._outputs.plots import draw_lengths
 
 _SIDE = 192
@@ -32,7 +32,7 @@ def inspection_page(view: CaptureView, findings: list[Finding], title: str) -> F
     axes["lengths"].set(title="θ̂ against tuple length", ylabel="min-entropy (bits a sample)")
     if axes["lengths"].lines:
         axes["lengths"].legend(fontsize="small")
-    said = [textwrap.shorten(each.message.split(". ")[0], 140) for each in findings]
+    said = [textwrap.shorten(each.message, 140) for each in findings]
     lines = [f"{title}: {len(view):,} samples", *(said[:_MOST_FINDINGS] or ["no finding"])]
     figure.suptitle("\n".join(lines), x=0.01, ha="left", fontsize=10.5, parse_math=False)
     return figure

@@ -88,10 +88,11 @@ def run(args: argparse.Namespace) -> int:
             except InputError as error:
                 failure = InputError(f"no baseline: {error}")
 
-    claim, limited_by, refutation = report.advice
+    claim, limited_by, refutation, tested_claim, _ = report.advice
     if args.json:
         advice = {
             "claim": claim,
+            "tested_claim": tested_claim,
             "claim_limited_by": limited_by,
             "refuted_by": refutation and refutation.test,
             "monitor_command": report.command,
@@ -132,9 +133,16 @@ def _report(result: "Assessment") -> Iterator[str]:
         ("+", "with the generalized LRS for LRS", result.assessed_generalized),
     ):
         yield f"{mark} {label:34} {figure:.6f} bits a sample"
+    alone = [x.min_entropy for x in result.results if x.data == "samples" and _is_standard(x)]
+    if result.deciding.data == "bitstring" and (figures := [x for x in alone if x is not None]):
+        yield f"The bit string decided it. The samples alone give {min(figures):.6f}."
     if result.iid is not None:
         yield ""
         yield from _iid_report(result.iid)
+
+
+def _is_standard(result: "EstimatorResult") -> bool:
+    return not result.estimator.startswith("generalized")
 
 
 def _iid_report(iid: "IidResult") -> Iterator[str]:

@@ -39,7 +39,7 @@ def run(args: argparse.Namespace) -> int:
     if args.baseline is not None:
         baseline = read_baseline(args.baseline)
         bits = baseline.bits if bits is None else bits
-        claim = baseline.claim if claim is None else claim
+        claim = baseline.tested_claim if claim is None else claim
         if bits < baseline.bits:
             raise SettingError(f"the baseline is for {baseline.bits}-bit samples, not {bits}-bit")
     if bits is None or claim is None:

@@ -33,25 +33,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from stream_lrs._diagnosis.histogram import histogram_of
+
     if args.output is not None:
         pictures.check_can_draw(args.output)
     capture = load_capture(args, numbers=True, if_endless=DEFAULT_WINDOW)
     if (total := len(capture.samples)) < MIN_WINDOW:
         raise InputError(f"too short to inspect: {total:,} samples, and it takes {MIN_WINDOW:,}")
     findings, view = inspect_capture(capture, args)
-    fips = _fips_counts(capture, args)
+    histogram, fips = histogram_of(view), _fips_counts(capture, args)
     if args.json:
-        listed = [{"kind": each.kind, "message": each.message} for each in findings]
+        listed = [
+            {"kind": each.kind, "message": each.text, "explains": each.explains * view.bits}
+            for each in findings
+        ]
         report = {"samples": total, "bits": capture.bits, "format": capture.format}
-        print(json.dumps(report | {"findings": listed, "fips": fips.to_dict()}))
+        print(
+            json.dumps(report | {"findings": listed, **histogram.to_dict(), "fips": fips.to_dict()})
+        )
     else:
         count = f"{len(findings) or 'no'} finding{'s' * (len(findings) != 1)}"
-        print(f"{total:,} samples; {count}{'; act on the first' * (len(findings) > 1)}")
+        print(f"{total:,} samples; {count}{', the greatest first' * (len(findings) > 1)}")
         for each in findings:
-            print(f"\n{each.kind}: {each.message}")
+            print(f"\n{each.kind}: {each.text}")
         if not findings:
             print(f"\n{_NOTHING}")
-        print(f"\n{_fips_report(fips)}")
+        print(f"\n{histogram.text}\n\n{_fips_report(fips)}")
     if args.output is not None:
         from stream_lrs._outputs.inspect_plot import inspection_page
 

@@ -28,6 +28,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the claimed min-entropy, in bits a sample (default: 0.9 of a sample's width)",
     )
     add(
+        "--expect",
+        choices=("uniform", "raw"),
+        help="uniform: any structure of words is an alarm; raw: only if it leaves less than the "
+        "claim (default: the baseline's, or uniform for a claim of 0.9 of the width or more)",
+    )
+    add(
         "--baseline",
         metavar="FILE",
         help="hold the source to this file of `assess --save-baseline`; it gives claim and format",

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_lrs._diagnosis.probes.base import Finding, odd
-from stream_lrs._health import wording
+from stream_lrs._health.finding import Finding, Severity, listed
 from stream_lrs._health.predictors.linear import ORDER, best_weights
 
 _LOOKED_AT = 1 << 18
@@ -36,7 +35,7 @@ class Readings:
         self._far, self._word_format = _is_outlier(numbers), word_format
         self.values = numbers[~self._far]
         head = self.values[:_LOOKED_AT]
-        self._step = max(1, int(np.gcd.reduce(head - head[0])))
+        self.step = max(1, int(np.gcd.reduce(head - head[0])))
         self._deviation = _unpredicted(head)
         flips = head[1:] ^ head[:-1]
         self._noisy = [
@@ -46,32 +45,30 @@ class Readings:
             and all(abs((each >> bit & 1).mean() - 0.5) < 0.1 for each in (flips, head))
         ]
         # The eight bits from here up hold the noise, and enough above it to show interference.
-        self.lowest_bit = min(self._noisy, default=(self._step & -self._step).bit_length() - 1)
+        self.lowest_bit = min(self._noisy, default=(self.step & -self.step).bit_length() - 1)
         if word_format:
             self.lowest_bit = min(self.lowest_bit, int(word_format[1:3]) - 8)
 
     def findings(self, known_outliers: str | None) -> Iterator[Finding]:
         """`known_outliers` is the decoder's account of them, which has the line."""
         if known_outliers:
-            yield Finding("outliers", f"{known_outliers}. Mend the link or the file.", True)
+            advice = "Mend the link or the file"
+            yield Finding("outliers", known_outliers, None, 0, Severity.NO_BASELINE, advice=advice)
         elif count := int(self._far.sum()):
             what = (
                 f"{count:,} of {len(self._far):,} values lie far from the rest, the first at "
                 f"offset {int(self._far.argmax()):,}"
             )
-            yield odd("outliers", what, "spikes, or bytes lost on the way")
-        if (step := self._step) > 1:
+            yield Finding("outliers", what, "spikes, or bytes lost on the way", 0)
+        if (step := self.step) > 1:
             plain = not self.values[0] % step
             what = "every value is" if plain else "any two values differ by"
             lowest = (step & -step).bit_length() - 1
             remedy = f"; if that is as it should be, use --mask {255 << lowest:#x}" * (lowest > 0)
             cause = f"a timer or converter that counts in steps{remedy}"
-            yield odd("common_factor", f"{what} a multiple of {step:,}", cause)
+            yield Finding("common_factor", f"{what} a multiple of {step:,}", cause, 0)
 
     def noisy_bits(self) -> Finding:
-        return Finding("noisy_bits", self._describe_noise(f"--mask {255 << self.lowest_bit:#x}"))
-
-    def _describe_noise(self, mask: str) -> str:
         values, name = self.values, self._word_format
         low, high = int(values.min()), int(values.max())
         what = f"the values run from {low:,} to {high:,}"
@@ -80,14 +77,17 @@ class Readings:
         which = "no bit is well covered by it"
         if self._noisy:
             verb = "carries" if len(self._noisy) == 1 else "carry"
-            which = f"{wording.listed('bit', self._noisy)} {verb} the noise"
-        what += f", with noise of deviation {self._deviation:,.2f}: {which}."
-        if self._step > 1 and not name:
-            return what
-        if not name and low >= 0 and high < 256:
-            return f"{what} `stream-lrs assess` says what to claim."
-        flags = f"--format {name} {mask}" if name else mask
-        return f"{what} If they are readings, and not words that should be random, use {flags}."
+            which = f"{listed('bit', self._noisy)} {verb} the noise"
+        what += f", with noise of deviation {self._deviation:,.2f}: {which}"
+        flags = f"--format {name} " * bool(name) + f"--mask {255 << self.lowest_bit:#x}"
+        advice: str | None = (
+            f"If they are readings, and not words that should be random, use {flags}"
+        )
+        if self.step > 1 and not name:
+            advice = None
+        elif not name and low >= 0 and high < 256:
+            advice = "`stream-lrs assess` says what to claim"
+        return Finding("noisy_bits", what, None, 0, advice=advice)
 
 
 def _unpredicted(values: NDArray[np.int64]) -> float:

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_lrs._diagnosis.capture_view import CaptureView
-from stream_lrs._diagnosis.probes.base import Finding, odd
 from stream_lrs._health.budget import Share
 from stream_lrs._health.checks.continuous import repetition_count
 from stream_lrs._health.checks.continuous.repetition_count import RepetitionCount
 from stream_lrs._health.checks.continuous.replay import Replay
+from stream_lrs._health.finding import Finding, Severity
 from stream_lrs._health.settings import MIN_CLAIM, Settings, default_claim
 from stream_lrs._kernels.health.continuous import RepetitionCounter
 
@@ -28,7 +28,8 @@ def whole_capture(view: CaptureView) -> Finding | None:
     """If this finds anything, nothing else about the capture means much."""
     samples = view.samples
     if _agreeing(samples, 1, 1) == len(samples) - 1:
-        return odd("stuck", "every sample has the same value", RepetitionCount.cause, faulty=True)
+        what = "every sample has the same value"
+        return Finding("stuck", what, RepetitionCount.cause, 1, Severity.NO_CLAIM)
     tail = min(_TAIL, len(samples) // 4)
     recent = samples[-_LONGEST_PERIOD - tail :].tobytes()
     if (earlier := recent.rfind(recent[-tail:], 0, -1)) < 0:
@@ -40,7 +41,7 @@ def whole_capture(view: CaptureView) -> Finding | None:
     since = f" from sample {start:,} on" if start else ""
     what = f"the data repeats{since} with a period of {_length(view, period)}"
     cause = "a loop, a fixed test pattern, or a chip that is locked or not yet set up"
-    return odd("period", what, cause, faulty=True)
+    return Finding("period", what, cause, 1 - (start + period) / len(samples), Severity.NO_CLAIM)
 
 
 def stretches(view: CaptureView) -> Iterator[Finding]:
@@ -48,19 +49,20 @@ def stretches(view: CaptureView) -> Iterator[Finding]:
     claim = default_claim(view.bits) if view.nearly_uniform else view.entropy / 2
     settings = dataclasses.replace(view.settings, claim=max(MIN_CLAIM, claim))
     share = Share(2.0**-20 / len(view), 1)
+    severity = Severity.NO_CLAIM if view.nearly_uniform else Severity.NO_BASELINE
     runs = list(_runs(view, settings, share))
     if runs:
         start, length = runs[0]
         what = f"{length:,} samples in a row are equal, from sample {start:,} on{_others(runs)}"
         cause = repetition_count.AFTER_OPENING if start == 0 else RepetitionCount.cause
-        yield odd("stuck_stretch", what, cause, faulty=True)
+        yield Finding("stuck_stretch", what, cause, sum(x[1] for x in runs) / len(view), severity)
     if copies := list(_copies(view, settings, share)):
         start, length, distance = copies[0]
         what = (
             f"the {length:,} samples from {start:,} on are a copy of those "
             f"{_length(view, distance)} earlier{_others(copies)}"
         )
-        yield odd("repeat", what, Replay.cause, faulty=True)
+        yield Finding("repeat", what, Replay.cause, sum(x[1] for x in copies) / len(view), severity)
 
 
 def _runs(view: CaptureView, settings: Settings, share: Share) -> Iterator[tuple[int, int]]:

@@ -1,12 +1,13 @@
 """Narrow lines in the spectrum."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_lrs._diagnosis.probes.base import Finding, odd
+from stream_lrs._health.finding import Finding
 
 LONGEST = 1 << 19
 
@@ -20,7 +21,7 @@ _LEAST_SHARE = 1e-5
 _PARTS = 8
 
 
-def tones(values: NDArray[Any]) -> Iterator[Finding]:
+def tones(values: NDArray[Any], bits: int) -> Iterator[Finding]:
     """Of the last LONGEST values, since a saved alarm has its fault at the end."""
     signal = values[-LONGEST:].astype(np.float64)
     signal -= signal.mean()
@@ -49,13 +50,11 @@ def tones(values: NDArray[Any]) -> Iterator[Finding]:
         what += (
             f", and {len(others)} more {sum(each for each, _ in others):.2%} (periods {periods})"
         )
-    if sum(each for each, _ in lines) > 0.8 and _lasts(signal, period):
+    if (total := sum(each for each, _ in lines)) > 0.8 and _lasts(signal, period):
         what = f"the noise is weak, and the signal periodic throughout: {what}"
-    yield odd(
-        "tone",
-        what,
-        "mains hum or a clock that couples in, or an oscillator with too little jitter",
-    )
+    cause = "mains hum or a clock that couples in, or an oscillator with too little jitter"
+    # Each halving of the deviation that is left saves a bit.
+    yield Finding("tone", what, cause, min(1.0, -math.log2(max(1e-9, 1 - total)) / 2 / bits))
 
 
 def _lasts(signal: NDArray[np.float64], period: float) -> bool:

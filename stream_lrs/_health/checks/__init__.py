@@ -19,7 +19,9 @@ from stream_lrs._health.checks.structure import (
     bit_position,
     byte_value,
     linear_relation,
+    recurrence,
     repeated_word,
+    survey,
 )
 from stream_lrs._health.checks.windowed import (
     baseline,
@@ -48,9 +50,12 @@ CHECKS: tuple[type[Check], ...] = (
     tuple_frequency.TupleFrequency,
     longest_repeat.LongestRepeat,
     lag.Lag,
+    recurrence.LinearRecurrence,
+    survey.StructureCount,
+    survey.StructureNotice,
     baseline.BaselineCheck,
 )
-NAMES = (*(check.name for check in CHECKS), *link.NAMES)
+NAMES = (*(check.name for check in CHECKS if not check.advisory), *link.NAMES)
 
 
 def share_of(check: type[Check], settings: Settings) -> Share:
@@ -60,11 +65,9 @@ def share_of(check: type[Check], settings: Settings) -> Share:
 
 
 def checks_for(settings: Settings) -> list[Check]:
-    checks = [
+    return [
         each(settings, share_of(each, settings)) for each in CHECKS if each.applies_to(settings)
     ]
-    # A baseline knows which structure is the source's nature, so it replaces the notices.
-    return [check for check in checks if not (check.advisory and settings.baseline)]
 
 
 def start_event(settings: Settings, checks: list[Check]) -> Start:

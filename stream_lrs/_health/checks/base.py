@@ -25,6 +25,8 @@ class Check:
     """Whether `examine` does, so that it sits out the windows that --count-every skips."""
     forgets_all: ClassVar[bool] = False
     """Whether `forget` leaves nothing of earlier scans, so that it may sit out a failed window."""
+    advisory: ClassVar[bool] = False
+    """It gives notices only."""
     opened_at = 0
     """The offset of the latest gap."""
 
@@ -44,11 +46,6 @@ class Check:
     def history(self) -> int:
         """How many samples before `start` a scan reads."""
         return 0
-
-    @property
-    def advisory(self) -> bool:
-        """It gives notices only."""
-        return False
 
     @property
     def cutoff(self) -> object:
@@ -72,6 +69,17 @@ class Check:
     def examine(self, window: WindowStats) -> Outcome | None:
         """Must keep no state: threads examine windows in any order."""
         return None
+
+    def examine_closely(self, window: WindowStats) -> Outcome | None:
+        """The same, for work so costly that only a start-up test and a few later windows get it."""
+        return None
+
+    def notice(self, offset: int, message: str) -> Notice:
+        return Notice(
+            offset,
+            f"{message}. Under a claim of {self.settings.claim:g} that may be the source's nature, "
+            "so it is no alarm",
+        )
 
     def alarm(
         self, offset: int, value: float, cutoff: float, message: str, cause: str | None = None

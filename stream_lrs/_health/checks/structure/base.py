@@ -1,27 +1,60 @@
-"""What the tests of word structure share.
+"""What the kinds of structure share."""
 
-They pick their places, so they find the worst case of a source whose claim is only an average, as
-that of raw noise is. Under a claim of less than 0.9 of the width they therefore test for that much,
-and what they find is a notice.
-"""
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
 
-from stream_lrs._counting.tape import Span
-from stream_lrs._health.checks.base import Check, Outcome
-from stream_lrs._health.settings import DEFAULT_CLAIM_PER_BIT
+from stream_lrs._counting.tape import Span, Tape
+from stream_lrs._frozen import FrozenMap
+from stream_lrs._health.checks.base import Check
+from stream_lrs._health.finding import Severity
+from stream_lrs._health.settings import Settings, default_claim
 from stream_lrs._kernels.health.words import ones_by_position
-from stream_lrs.events import Notice
+
+
+class Segment(NamedTuple):
+    settings: Settings
+    tape: Tape
+    start: int
+    stop: int
+    entropy: float
+    """Its forecast: how far from uniform it is anyway."""
+    sigmas: float
+    """How far beyond chance a structure must be."""
+    usual: Mapping[str, float] = FrozenMap({})
+    """The extent that each kind is known to have."""
+
+    @property
+    def span(self) -> Span:
+        return self.tape.span(self.start, self.stop)
+
+    @property
+    def severity_of_oddity(self) -> Severity:
+        """Raw noise may have odd words and bytes by nature. Otherwise uniform data may not."""
+        uniform = self.entropy >= default_claim(self.settings.bits)
+        return Severity.NO_CLAIM if uniform else Severity.NATURE
+
+    def allowed(self, kind: str) -> float:
+        return 2 * self.usual.get(kind, 0.0)
+
+    def beyond_chance(self, count: float, mean: float) -> float:
+        """The evidence, in nats, that a Poisson count does not have that mean, less that needed."""
+        evidence = mean - count + (count * math.log(count / mean) if count else 0.0)
+        return evidence - self.sigmas**2 / 2
 
 
 class StructureCheck(Check):
+    """These pick their places, and so find the worst case, which raw noise is not held to."""
+
     weight = 1 / 8
 
-    @property
-    def advisory(self) -> bool:
-        return not self.settings.nearly_uniform
+    @classmethod
+    def applies_to(cls, settings: Settings) -> bool:
+        return settings.uniform
 
     @property
     def tested_claim(self) -> float:
-        return max(self.settings.claim, DEFAULT_CLAIM_PER_BIT * self.settings.bits)
+        return max(self.settings.claim, default_claim(self.settings.bits))
 
     def chance_of(self, guessed_bits: int, samples: int) -> float:
         """The most that a guess at so many bits, spread over so many samples, can have.
@@ -39,16 +72,13 @@ class StructureCheck(Check):
             return f"the bias of the bits, which is enough to explain it; or else {self.cause}"
         return self.cause
 
-    def finding(
-        self, offset: int, value: float, cutoff: float, message: str, cause: str | None = None
-    ) -> Outcome:
-        if self.advisory:
-            return self.notice(offset, message)
-        return self.alarm(offset, value, cutoff, message, cause)
 
-    def notice(self, offset: int, message: str) -> Notice:
-        return Notice(
-            offset,
-            f"{message}. Under a claim of {self.settings.claim:g} that may be the source's nature, "
-            "so it is no alarm",
-        )
+def left_after(saved_bits: float, span: Span, claim: float, probability: float) -> float | None:
+    """The bits a sample in which the span can be written, if that refutes the claim.
+
+    At most 2^f spans can be written in f bits. If none has a probability above 2^(-nH), which
+    holds whether the claim H is a worst case or an average, that has one of at most 2^(f - nH).
+    """
+    samples = span.stop - span.start
+    written = samples * span.bits - saved_bits
+    return written / samples if written - samples * claim <= math.log2(probability) else None

@@ -36,7 +36,7 @@ class BitPeriod(StructureCheck):
 
     @classmethod
     def applies_to(cls, settings: Settings) -> bool:
-        return settings.bits == 1
+        return settings.uniform and settings.bits == 1
 
     def examine(self, window: WindowStats) -> Outcome | None:
         packed, _, first, last = window.span
@@ -67,4 +67,4 @@ class BitPeriod(StructureCheck):
             f"one bit in every {period}, from offset {window.start + place:,} on, has the same "
             f"value in {rate:.1%} of {rows:,} cases (cutoff {cutoff:.1%})"
         )
-        return self.finding(window.stop, rate, cutoff, message)
+        return self.alarm(window.stop, rate, cutoff, message)

@@ -4,22 +4,28 @@ A gambler bets on 0, and one on 1, at each position of each size. No two bits of
 a sample, so each is a guess at one bit of a sample, and bets.py applies.
 """
 
+import functools
 import math
+from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stream_lrs._counting.tape import Tape
-from stream_lrs._health import wording
 from stream_lrs._health.bets import Bets
 from stream_lrs._health.checks.base import Outcome
 from stream_lrs._health.checks.rounds import BettingCheck
-from stream_lrs._health.checks.structure.base import StructureCheck
-from stream_lrs._health.structure.positions import SIZES, by_position
-from stream_lrs._kernels.health.words import LANE_PERIOD, furthest_from_half
+from stream_lrs._health.checks.structure.base import Segment, StructureCheck
+from stream_lrs._health.finding import Finding, divergence, is_or_are, listed
+from stream_lrs._kernels.health.words import LANE_PERIOD, furthest_from_half, ones_by_position
+
+CAUSE = "a stuck data line, or a driver that fills only part of each word"
+SIZES = (8, 16, 24, 32, 64)
 
 # The evidence, in nats, that a sound position seldom exceeds.
 _LUCK = 3
+# The least lean, which the others are set against, is itself up to this many deviations too low.
+_LEAN_LUCK = 3
 _SIZE_OF_LANE = np.repeat(SIZES, SIZES)
 _PLACE_OF_LANE = np.concatenate([np.arange(size) for size in SIZES])
 _LANES = len(_SIZE_OF_LANE)
@@ -32,7 +38,7 @@ _POSITION_OF = np.tile(np.arange(LANE_PERIOD), len(SIZES))
 
 class BitPosition(StructureCheck, BettingCheck):
     name = "bit_position"
-    cause = wording.WEAK_BIT_CAUSE
+    cause = CAUSE
     forgets_all = True
 
     def prepare(self) -> None:
@@ -81,10 +87,62 @@ class BitPosition(StructureCheck, BettingCheck):
             self.settings.bit_number(int(_PLACE_OF_LANE[each % _LANES]), size) for each in guesses
         }
         stuck = all(bets.win(int(each)).rate == 1 for each in guesses)
-        what = wording.weak_bits(places, size, (guesses // _LANES).tolist(), stuck=stuck)
+        what = weak_bits(places, size, (guesses // _LANES).tolist(), stuck=stuck)
         message = f"{what}{', one' if len(places) >= size else ':'} in {figures}"
-        return self.finding(offset, proof.rate, proof.cutoff, message)
+        return self.alarm(offset, proof.rate, proof.cutoff, message)
 
 
 def _by_lane(counts: NDArray[np.int64]) -> NDArray[np.float64]:
     return np.bincount(_LANE_OF, counts[_POSITION_OF]).astype(np.float64, copy=False)
+
+
+def by_position(tape: Tape, start: int, stop: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """(ones, bits) at each place of LANE_PERIOD, counted from the start of the stream."""
+    packed, bits, first, last = tape.span(start, stop)
+    relative, trials = _places(start * bits % LANE_PERIOD, (stop - start) * bits)
+    return ones_by_position(packed, first * bits, last * bits)[relative], trials
+
+
+@functools.lru_cache(maxsize=32)
+def _places(phase: int, length: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    relative = (np.arange(LANE_PERIOD) - phase) % LANE_PERIOD
+    return relative, (length - relative + LANE_PERIOD - 1) // LANE_PERIOD
+
+
+def find(segment: Segment) -> Iterator[Finding]:
+    settings, bits = segment.settings, segment.settings.bits
+    if not (sizes := [size for size in SIZES if size % bits == 0]):
+        return
+    ones, trials = by_position(segment.tape, segment.start, segment.stop)
+    # The smallest size that leaves no more unexplained than a larger one does.
+    rates, by_chance = ones / trials, 0.25 / trials.min()
+    left = {n: max(by_chance, rates.reshape(-1, n).var(axis=0, ddof=1).mean()) for n in sizes}
+    size = min(each for each in sizes if left[each] <= 1.5 * min(left.values()))
+    words = trials.reshape(-1, size).sum(axis=0)
+    rate = ones.reshape(-1, size).sum(axis=0) / words
+    lean = abs(rate - 0.5)
+    excess = (lean.reshape(-1, bits) - lean.reshape(-1, bits).min(axis=0)).ravel()
+    noise = (segment.sigmas + _LEAN_LUCK) * np.sqrt(left[size] * size / LANE_PERIOD)
+    # Memory lets a position wander further than independent bits would.
+    wander = (2 ** (-segment.entropy / bits) - 0.5) / 2
+    weak = np.flatnonzero(excess > noise + wander)
+    if not len(weak) or (extent := float(excess[weak].sum()) / size) <= segment.allowed(
+        BitPosition.name
+    ):
+        return
+    places = {settings.bit_number(place, size) for place in weak.tolist()}
+    stuck = bool((lean[weak] == 0.5).all())
+    message = weak_bits(places, size, (rate[weak] > 0.5).astype(int).tolist(), stuck=stuck)
+    if not stuck:
+        message += f": in up to {0.5 + lean[weak].max():.1%} of {words.min():,} words"
+    usual = rate.reshape(-1, bits).mean(axis=0)
+    saved = sum(divergence(rate[place], usual[place % bits]) for place in weak.tolist())
+    yield Finding(BitPosition.name, message, CAUSE, float(saved) / size, extent=extent)
+
+
+def weak_bits(places: Collection[int], size: int, values: Iterable[int], *, stuck: bool) -> str:
+    if len(places) >= size:
+        # Their values would spell out a sample.
+        return f"every bit of each {size}-bit word is stuck or weak"
+    verdict = f"{'always' if stuck else 'too often'} {' or '.join(map(str, sorted(set(values))))}"
+    return f"{listed('bit', places)} of each {size}-bit word {is_or_are(places)} {verdict}"

@@ -8,15 +8,22 @@ each sample.
 """
 
 import math
+from collections.abc import Iterator
 
-from stream_lrs._counting.tape import Tape
+from stream_lrs._counting.tape import Span, Tape
 from stream_lrs._health.checks.base import Outcome
-from stream_lrs._health.checks.structure.base import StructureCheck
+from stream_lrs._health.checks.structure.base import Segment, StructureCheck
+from stream_lrs._health.finding import Finding, Severity
+from stream_lrs._health.settings import DEFAULT_CLAIM_PER_BIT
 from stream_lrs._kernels.health.rank import ROW_BITS, Basis
 
 # Attempts take these in turn. A relation within words shows if their size divides the stride.
 _STRIDES = (384, 960, 576, 448)
-# Rows that add nothing. Fewer than any budget makes an attempt take.
+# Rows at these strides leave no bit out, as a count of what they save needs.
+_COVERING_STRIDES = (256, 240, 224, 216, 192)
+# `find` is tried only where a guess at one bit is wrong at least this often.
+_LEAST_DOUBT = 0.1
+# After so many rows that add nothing, the rank is taken as final. Every attempt has at least these.
 _SURELY_COMPLETE = 10
 
 
@@ -70,22 +77,64 @@ class LinearRelation(StructureCheck):
         return basis
 
     def _describe(self, offset: int, rank: int, basis: Basis) -> Outcome:
-        dependent = basis.dependent_columns()
-        # The first columns lack the earlier bits that would determine them.
-        pattern = dependent[96:]
-        size = next((d for d in range(1, 97) if pattern[d:] == pattern[:-d]), 0)
-        count = sum(pattern[:size])
-        if basis.rank == 0:
-            what = "the stream is stuck or has a short period"
-        elif size == 1 and count:
-            what = f"every bit follows by XOR from a state of {basis.rank} bits"
-        elif count:
-            verb = "follows" if count == 1 else "follow"
-            what = f"{count} of every {size} bits {verb} by XOR from the bits before"
-        else:
-            what = "some bits follow by XOR from the bits before"
         message = (
-            f"{what}: {self._differences:,} rows of {ROW_BITS} bits have a rank of {rank} "
-            f"(cutoff {ROW_BITS - 1})"
+            f"{_relation_in(basis)}: {self._differences:,} rows of {ROW_BITS} bits have a rank of "
+            f"{rank} (cutoff {ROW_BITS - 1})"
         )
-        return self.finding(offset, rank, ROW_BITS - 1, message)
+        return self.alarm(offset, rank, ROW_BITS - 1, message)
+
+
+def find(segment: Segment) -> Iterator[Finding]:
+    """In its last rows, of which the same bound says how many it takes."""
+    packed, bits, first, last = segment.span
+    surprise = 1 - (bits - DEFAULT_CLAIM_PER_BIT * segment.entropy)
+    if segment.allowed(LinearRelation.name) or surprise < -math.log2(1 - _LEAST_DOUBT):
+        return
+    rows = math.ceil((ROW_BITS + segment.sigmas**2 + _SURELY_COMPLETE) / surprise)
+    best = Basis()
+    for stride in _COVERING_STRIDES:
+        if (start := last * bits - ROW_BITS - rows * stride) >= first * bits:
+            (basis := Basis()).take(packed, start, stride, rows + 1)
+            best = basis if basis.rank < (best.rank if best.rows else ROW_BITS) else best
+    if best.rows:
+        explains, name = 1 - best.rank / ROW_BITS, LinearRelation.name
+        # Most of the bits, as from a shift register, and not a few check bits.
+        severity = Severity.NO_CLAIM if explains > 0.5 else Severity.NATURE
+        yield Finding(name, _relation_in(best), LinearRelation.cause, explains, severity, explains)
+
+
+def saving(span: Span, wanted: float) -> tuple[float, str]:
+    """The bits saved by writing down the XORs, and leaving out what they give.
+
+    It gives up as soon as the saving cannot reach `wanted` bits.
+    """
+    packed, bits, first, last = span
+    best = 0.0, ""
+    for stride in _COVERING_STRIDES:
+        basis, rows = Basis(), ((last - first) * bits - ROW_BITS) // stride + 1
+        for taken in range(0, rows, 2 * ROW_BITS):
+            count = min(2 * ROW_BITS, rows - taken)
+            basis.take(packed, first * bits + taken * stride, stride, count)
+            given = sum(basis.dependent_columns()[-stride:])
+            saved = given * (rows - 1 - ROW_BITS) - ROW_BITS - len(_COVERING_STRIDES)
+            if saved < wanted:
+                break
+        else:
+            best = max(best, (saved, _relation_in(basis)))
+    return best
+
+
+def _relation_in(basis: Basis) -> str:
+    # The first columns lack the earlier bits that would determine them.
+    pattern = basis.dependent_columns()[96:]
+    size = next((d for d in range(1, 97) if pattern[d:] == pattern[:-d]), 0)
+    count = sum(pattern[:size])
+    if basis.rank == 0:
+        return "the stream is stuck or has a short period"
+    if size == 1 and count:
+        return f"every bit follows by XOR from a state of {basis.rank} bits"
+    if count:
+        return (
+            f"{count} of every {size} bits follow{'s' * (count == 1)} by XOR from the bits before"
+        )
+    return "some bits follow by XOR from the bits before"

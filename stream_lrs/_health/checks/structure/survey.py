@@ -1,42 +1,70 @@
-"""Every structure of a segment."""
+"""The structure of a source that is not held to be uniform: a notice, unless it costs too much."""
 
-import dataclasses
-import math
-from collections.abc import Iterator
+from stream_lrs._health.checks.base import Check, Outcome
+from stream_lrs._health.checks.structure import (
+    bit_position,
+    byte_value,
+    linear_relation,
+    repeated_word,
+)
+from stream_lrs._health.checks.structure.base import Segment, left_after
+from stream_lrs._health.finding import Finding
+from stream_lrs._health.settings import Settings
+from stream_lrs._health.window import WindowStats
 
-from stream_lrs._health.budget import Share
-from stream_lrs._health.checks.structure.linear_relation import LinearRelation
-from stream_lrs._health.settings import DEFAULT_CLAIM_PER_BIT
-from stream_lrs._health.structure import positions, values, words
-from stream_lrs._health.structure.base import Segment, Structure
-from stream_lrs._kernels.health.rank import ROW_BITS
-from stream_lrs.events import Alarm
-
-# The rank is tried only where a guess at one bit is wrong at least this often.
-_LEAST_DOUBT = 0.1
-
-
-def structure_of(segment: Segment) -> list[Structure]:
-    finders = (positions.find, values.find, words.find, _linear_relation)
-    return [structure for find in finders for structure in find(segment)]
+MONITOR_SIGMAS = 8
 
 
-class _RelationAtAnyClaim(LinearRelation):
-    @property
-    def advisory(self) -> bool:
-        return False
-
-    @property
-    def tested_claim(self) -> float:
-        return self.settings.claim
+def structure_of(segment: Segment) -> list[Finding]:
+    kinds = (bit_position, byte_value, repeated_word, linear_relation)
+    return [finding for kind in kinds for finding in kind.find(segment)]
 
 
-def _linear_relation(segment: Segment) -> Iterator[Structure]:
-    claim, kind = DEFAULT_CLAIM_PER_BIT * segment.entropy, LinearRelation.name
-    if segment.allowed(kind) or segment.settings.bits - claim - 1 > math.log2(1 - _LEAST_DOUBT):
-        return
-    share = Share(math.exp(-(segment.sigmas**2) / 2), 1 / (segment.stop - segment.start))
-    check = _RelationAtAnyClaim(dataclasses.replace(segment.settings, claim=claim), share)
-    check.forget(segment.start)
-    if isinstance(found := check.scan(segment.tape, segment.start, segment.stop), Alarm):
-        yield Structure(kind, found.message, check.cause, 1 - found.value / ROW_BITS)
+class StructureCount(Check):
+    """Check bits or uneven bytes let a window be written in fewer bits than the claim allows.
+
+    base.left_after has the proof, and each way of writing gets half the share. Other kinds need no
+    count. Where a fraction f of the bits is fixed or copied, `bias` or `lag` guesses (1 + f) / 2 of
+    them, which is at least the 2^(f - 1) that refutes the same claims.
+    """
+
+    name = "structure"
+    cause = "check bits, padding or text left in the data, or less noise than was claimed"
+    weight = 1 / 8
+
+    @classmethod
+    def applies_to(cls, settings: Settings) -> bool:
+        return not settings.uniform
+
+    def examine(self, window: WindowStats) -> Outcome | None:
+        bits, claim = self.settings.bits, self.settings.claim
+        savings = [linear_relation.saving(window.span, window.samples * (bits - claim))]
+        # At other widths, the commonest value says more.
+        if bits in (1, 2, 4):
+            savings.append(byte_value.saving(window.span))
+        saved, what = max(savings)
+        left = left_after(saved, window.span, claim, self.share.of_window(window.new_samples) / 2)
+        if left is None:
+            return None
+        message = f"{what}. That leaves at most {left:.3f} bits a sample (claim {claim:g})"
+        return self.alarm(window.stop, left, claim, message)
+
+
+class StructureNotice(Check):
+    """A baseline knows which structure is the source's nature, and so replaces this."""
+
+    name = StructureCount.name
+    weight = 0
+    needs_counts = advisory = True
+
+    @classmethod
+    def applies_to(cls, settings: Settings) -> bool:
+        return not settings.uniform and settings.baseline is None
+
+    def examine(self, window: WindowStats) -> Outcome | None:
+        ends = window.start, window.stop
+        segment = Segment(
+            self.settings, window.tape, *ends, window.forecast_entropy, MONITOR_SIGMAS
+        )
+        found = structure_of(segment)
+        return self.notice(window.stop, found[0].message) if found else None

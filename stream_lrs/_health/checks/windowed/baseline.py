@@ -1,16 +1,16 @@
-"""A window has less entropy than the source's baseline, or a structure that the baseline lacks.
+"""A window has less entropy than the source's baseline, has turned uniform, or has new structure.
 
 This test has no proof and spends no budget: it is as reliable as the capture was typical.
 """
 
-from stream_lrs._health.checks.base import Check
-from stream_lrs._health.checks.structure.survey import structure_of
+from stream_lrs._health.checks.base import Check, Outcome
+from stream_lrs._health.checks.structure.base import Segment
+from stream_lrs._health.checks.structure.survey import MONITOR_SIGMAS, structure_of
 from stream_lrs._health.settings import Settings
-from stream_lrs._health.structure.base import Segment
 from stream_lrs._health.window import WindowStats
-from stream_lrs.events import Alarm
+from stream_lrs.events import Notice
 
-_SIGMAS = 8
+_WHITENED = "a board that has left its raw mode, where a dead source could no longer be seen"
 _TITLES = {"stable_min_entropy": "the stable θ̂ estimate", "forecast_min_entropy": "the forecast"}
 
 
@@ -28,28 +28,36 @@ class BaselineCheck(Check):
     def cutoff(self) -> float:
         return self.settings.tolerance
 
-    def examine(self, window: WindowStats) -> Alarm | None:
-        settings, standing = self.settings, window.standing
-        assert settings.baseline is not None
+    def examine(self, window: WindowStats) -> Outcome | None:
+        settings, baseline, standing = self.settings, self.settings.baseline, window.standing
+        assert baseline is not None
         assert standing is not None
-        usual = settings.baseline.structure
         # The lower of the two, so that a window which happens to do well is not held to more.
-        entropy = min(window.forecast_entropy, settings.baseline.forecast)
-        segment = Segment(settings, window.tape, window.start, window.stop, entropy, _SIGMAS, usual)
-        structures = structure_of(segment)
-        said = [
-            f"there is structure that the baseline lacks: {new.message}" for new in structures[:1]
-        ]
-        cause = structures[0].cause if structures else None
+        entropy, ends = min(window.forecast_entropy, baseline.forecast), (window.start, window.stop)
+        segment = Segment(settings, window.tape, *ends, entropy, MONITOR_SIGMAS, baseline.structure)
+        found = structure_of(segment)
+        new, cause = (found[0].message, found[0].cause) if found else (None, None)
+        said = f"there is structure that the baseline lacks: {new}"
         if standing.margin < 0:
-            fall = (
+            message = (
                 f"{_TITLES[standing.figure]} fell from {standing.level:.3f} to "
                 f"{standing.value:.3f} bits a sample, by {1 - standing.value / standing.level:.1%} "
                 f"(cutoff {standing.floor:.3f})"
-            )
-            message = ", and ".join([fall, *said])
+            ) + f", and {said}" * bool(found)
             return self.alarm(window.stop, standing.value, standing.floor, message, cause)
-        if not structures:
+        if cutoff := baseline.turned_uniform(window.forecast_entropy, window.samples):
+            message = (
+                f"the data has turned uniform: the forecast rose from {baseline.forecast:.3f} to "
+                f"{window.forecast_entropy:.3f} bits a sample (cutoff {cutoff:.3f})"
+            )
+            return self.alarm(window.stop, window.forecast_entropy, cutoff, message, _WHITENED)
+        if not found:
             return None
-        allowed = segment.allowed(structures[0].kind)
-        return self.alarm(window.stop, structures[0].extent, allowed, said[0], cause)
+        if baseline.nearly_uniform:
+            allowed = segment.allowed(found[0].kind)
+            return self.alarm(window.stop, found[0].extent, allowed, said, cause)
+        cost = max(each.explains for each in found)
+        if cost > settings.tolerance:
+            message = f"{said}. It costs {cost:.1%} of the entropy"
+            return self.alarm(window.stop, cost, settings.tolerance, message, cause)
+        return Notice(window.stop, f"{said}. It costs less than the tolerance, so it is no alarm")

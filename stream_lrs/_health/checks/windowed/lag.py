@@ -1,10 +1,12 @@
-"""Too many of a window's samples equal the one d before; for bits, or differ from it.
+"""Too many of a window's samples equal the one d before, or its complement, for d up to half of it.
 
-Each sample matches with probability at most p, so Chernoff's bound holds. The share is divided
-among the lags, and for bits between the two directions.
+Each sample matches with probability at most p, so Chernoff's bound holds. Lags up to 1,024 get half
+the share and the longer ones half, divided among the lags and the two directions. Every alarm
+rests on an exact count; the searches only choose which lags to count.
 
-Counting every lag is slow. Where the cutoff is far above most lags, an eighth of the window, in
-stretches spread over it, first shows which lags come even half way, and only those are counted.
+Counting every short lag is slow. Where the cutoff is far above most lags, an eighth of the window,
+in stretches spread over it, first shows which lags come even half way, and only those are counted.
+predictors/long_lag.py searches the longer ones.
 """
 
 import math
@@ -15,11 +17,13 @@ from numpy.typing import NDArray
 from stream_lrs._health.budget import chernoff_fraction
 from stream_lrs._health.checks.base import Check
 from stream_lrs._health.predictors.forecast import MAX_LAG, longest_lag
+from stream_lrs._health.predictors.long_lag import LongLag, shortest_like
 from stream_lrs._health.window import WindowStats
 from stream_lrs._kernels.counting.packing import PADDING_BYTES
 from stream_lrs._kernels.health import lags
 from stream_lrs.events import Alarm
 
+LONG_CAUSE = "a buffer that is read twice, a loop with some noise on it, or a short generator"
 _STRETCH, _STRIDE = 1 << 13, 1 << 16
 _FEWEST_STRETCHES = 16
 # Half way to the cutoff must be this many standard deviations of the stretches' figure.
@@ -33,6 +37,7 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 class Lag(Check):
     name = "lag"
     cause = "periodic interference, a stuck bit of each word, or an echo of earlier samples"
+    weight = 3 / 4
 
     @property
     def cutoff(self) -> float | None:
@@ -40,10 +45,30 @@ class Lag(Check):
 
     def _cutoff(self, samples: int, new_samples: int) -> float | None:
         longest, sides = longest_lag(samples), 2 if self.settings.bits == 1 else 1
-        probability = self.share.of_window(new_samples) / (longest * sides)
+        probability = self.share.of_window(new_samples) / (2 * longest * sides)
         return chernoff_fraction(samples - longest, self.settings.theta, probability)
 
     def examine(self, window: WindowStats) -> Alarm | None:
+        if (alarm := self._short(window)) or window.stop // self.settings.step % 2:
+            return alarm
+        return self._long(window, window.long_lag_at_a_glance)
+
+    def examine_closely(self, window: WindowStats) -> Alarm | None:
+        return self._long(window, window.long_lag_looking_closely)
+
+    def _long(self, window: WindowStats, found: LongLag | None) -> Alarm | None:
+        if found is None or found.rate <= self.settings.theta:
+            return None
+        probability = self.share.of_window(window.new_samples) / (2 * window.samples)
+        cutoff = chernoff_fraction(found.trials, self.settings.theta, probability)
+        if cutoff is None or found.rate < cutoff:
+            return None
+        if (shorter := shortest_like(window.span, found)).rate >= cutoff:
+            found = shorter
+        message = _describe(found.rate, cutoff, found.lag, self.settings.bits)
+        return self.alarm(window.stop, found.rate, cutoff, message, LONG_CAUSE)
+
+    def _short(self, window: WindowStats) -> Alarm | None:
         if (cutoff := self._cutoff(window.samples, window.new_samples)) is None:
             return None
         equal = self._fractions(window, cutoff)
@@ -52,11 +77,8 @@ class Lag(Check):
         fraction = float(guessed[index])
         if fraction < cutoff:
             return None
-        relation = "equal" if fraction == equal[index] else "differ from"
-        message = (
-            f"{fraction:.3%} of the samples (cutoff {cutoff:.3%}) {relation} "
-            f"the one {index + 1:,} before"
-        )
+        lag = index + 1 if fraction == equal[index] else -index - 1
+        message = _describe(fraction, cutoff, lag, self.settings.bits)
         return self.alarm(window.stop, fraction, cutoff, message)
 
     def _guessed(self, equal: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -78,6 +100,15 @@ class Lag(Check):
         for lag in suspects.tolist():
             equal[lag - 1] = lags.count_at(*window.span, lag) / (window.samples - lag)
         return equal
+
+
+def _describe(fraction: float, cutoff: float, lag: int, bits: int) -> str:
+    return f"{fraction:.3%} of the samples (cutoff {cutoff:.3%}) {relation_at(lag, bits)}"
+
+
+def relation_at(lag: int, bits: int) -> str:
+    verb = "equal" if lag > 0 else "differ from" if bits == 1 else "are the complement of"
+    return f"{verb} the one {abs(lag):,} before"
 
 
 def _glance(window: WindowStats, stretches: int) -> NDArray[np.float64]:

@@ -1,0 +1,67 @@
+"""The lag, up to half a span, at which samples most often equal or complement each other."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from stream_lrs._counting.tape import Span
+from stream_lrs._health.predictors.forecast import MAX_LAG
+from stream_lrs._kernels.health import lags, long_lags
+
+# The reference bytes that a glance and a close look compare at each lag: for bits, and for wider
+# samples. A glance tells 70% from 50% by 5.5 standard deviations, and a close look 54%.
+_GLANCE, _CLOSE = (24, 64), (640, 2048)
+_SAMPLED_PAIRS = 1 << 14
+
+
+class LongLag(NamedTuple):
+    lag: int
+    """Negative for the complement."""
+    hits: int
+    trials: int
+
+    @property
+    def rate(self) -> float:
+        return self.hits / self.trials
+
+
+def counted(span: Span, lag: int) -> LongLag:
+    return LongLag(lag, lags.count_at(*span, lag), span.stop - span.start - abs(lag))
+
+
+def strongest(span: Span, *, closely: bool) -> LongLag | None:
+    """None if the span is too short to have a lag beyond MAX_LAG."""
+    samples = span.stop - span.start
+    if samples // 2 <= MAX_LAG:
+        return None
+    references = min((_CLOSE if closely else _GLANCE)[span.bits > 1], samples * span.bits // 32)
+    found, strengths = long_lags.candidates(*span, references)
+    tried = [int(found[strengths.argmax()]), *_best_power_of_two(span)]
+    return max((counted(span, lag) for lag in tried), key=lambda each: each.rate)
+
+
+def _best_power_of_two(span: Span) -> Iterator[int]:
+    """Buffers and congruential generators favour these, so a fainter one is worth finding."""
+    packed, bits, _, stop = span
+    samples = stop - span.start
+    pairs = min(_SAMPLED_PAIRS, samples // 2)
+    hits = {}
+    for power in range(MAX_LAG.bit_length(), samples.bit_length() - 1):
+        first, lag = stop - pairs - (1 << power), 1 << power
+        hits[lag] = lags.count_at(packed, bits, first, stop, lag)
+        hits[-lag] = (
+            pairs - hits[lag] if bits == 1 else lags.count_at(packed, bits, first, stop, -lag)
+        )
+    if hits:
+        yield max(hits, key=hits.__getitem__)
+
+
+def shortest_like(span: Span, found: LongLag) -> LongLag:
+    """Every multiple of a period does about as well as the period itself."""
+    lag, chance = abs(found.lag), 2.0**-span.bits
+    small = [each for each in range(1, math.isqrt(lag) + 1) if lag % each == 0]
+    for divisor in (*small, *(lag // each for each in reversed(small))):
+        other = counted(span, divisor if found.lag > 0 else -divisor)
+        if other.rate - chance >= 0.95 * (found.rate - chance):
+            return other
+    return found
