@@ -17,6 +17,7 @@ from fault_scenarios import (
     Bits,
     Fault,
     Trial,
+    advised_for_fair,
     fair,
     faulty_bytes_through_the_gate,
     first_alarm,
@@ -39,6 +40,8 @@ class Outcome(NamedTuple):
     fips_blocks: int
     sparing_delay: int | None
     """With --count-every 16; None if that misses the deadline."""
+    missed_as_advised: bool
+    """With the command that `assess` prints for fair samples. For rows of the default claim."""
 
 
 def approved_tests_fire(stream: Bits, fault: Fault) -> bool:
@@ -64,12 +67,18 @@ def compare(trial: Trial, fault: Fault) -> Outcome:
     tested = trial.stream[min(trial.start, len(trial.stream) - FIPS_BLOCK) - 32 :]
     alarm = first_alarm(trial.stream, fault.claim, fault.width, fault.test, count_every=16)
     sparing = trial._replace(alarm=alarm)
+    advised = trial
+    if fault.claim is None:
+        keywords = advised_for_fair(fault.width)
+        found = first_alarm(trial.stream, width=fault.width, test=fault.test, **keywords)
+        advised = trial._replace(alarm=found)
     return Outcome(
         trial.alarm.test if trial.caught else None,
         trial.alarm.offset - trial.start if trial.caught else 0,
         approved_tests_fire(trial.stream, fault),
         *rngtest(tested if fault.width == 1 else np.unpackbits(tested)),
         alarm.offset - trial.start if sparing.caught else None,
+        not advised.caught,
     )
 
 
@@ -88,16 +97,18 @@ def print_row(fault: Fault, outcomes: list[Outcome]) -> bool:
     missed = sum(each.sparing_delay is None for each in caught)
     later = sum((each.sparing_delay or 0) > each.delay for each in caught)
     sparing = f"{later} later, {missed} missed" if later or missed else "the same"
+    as_advised = sum(not each.missed_as_advised for each in outcomes)
     print(
         f"| {fault.name} | {fault.claim or 'default'} | {fault.deadline} | "
         f"{len(caught)}/{len(outcomes)} | "
         f"{statistics.median(delays):,.0f} / {max(delays):,} | {tests} | "
         f"{sum(each.approved_tests_fired for each in outcomes)}/{len(outcomes)} | {failed:.2%} | "
-        f"{sparing} |",
+        f"{sparing} | {'' if fault.claim else f'{as_advised}/{len(outcomes)}'} |",
         flush=True,
     )
     return (
-        len(caught) - missed >= 0.99 * len(outcomes) and statistics.median(delays) <= fault.median
+        min(len(caught) - missed, as_advised) >= 0.99 * len(outcomes)
+        and statistics.median(delays) <= fault.median
     )
 
 
@@ -105,18 +116,22 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=100)
     parser.add_argument("--data", type=Path, default=Path(__file__).parents[2] / "shared/data")
+    parser.add_argument("--only", default="", help="the rows whose names hold this")
     args = parser.parse_args()
     if not shutil.which("rngtest"):
         sys.exit("rngtest is missing: install Debian's rng-tools5")
     print(
         "| fault | claim | deadline | caught | delay in samples: median / worst | first to fire | "
-        "RCT or APT | blocks that rngtest fails | with `--count-every 16` |\n" + "|---" * 9 + "|"
+        "RCT or APT | blocks that rngtest fails | with `--count-every 16` | as advised |\n"
+        + "|---" * 10
+        + "|"
     )
     missed = False
     with ProcessPoolExecutor() as pool:
         for index, fault in enumerate(FAULTS):
-            outcomes = list(pool.map(one_run, [index] * args.runs, range(args.runs)))
-            missed |= not print_row(fault, outcomes)
+            if args.only in fault.name:
+                outcomes = list(pool.map(one_run, [index] * args.runs, range(args.runs)))
+                missed |= not print_row(fault, outcomes)
         # An onset that is earlier in the window is long past by its end.
         leaks = list(
             pool.map(faulty_bytes_through_the_gate, range(5 * args.runs), [4096] * 5 * args.runs)

@@ -1,9 +1,13 @@
 """The faults that the monitor must catch, and how soon. The test suite runs them too."""
 
 import functools
+import json
 import math
+import shlex
+import subprocess
+import sys
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import fault_sources as sources
 import numpy as np
@@ -212,11 +216,23 @@ FAULTS += [
 ]
 
 
+@functools.cache
+def advised_for_fair(width: int) -> dict[str, Any]:
+    """Monitor's keywords for the command that `assess` prints for a window of fair samples."""
+    data = sources.fair_bytes(np.random.default_rng(0), WINDOW * width // 8).tobytes()
+    flags = ["--format=packed"] if width == 1 else ["--bits=8", "--truncate"]
+    command = [sys.executable, "-m", "stream_lrs", "assess", "-", "--json", *flags]
+    report = json.loads(subprocess.run(command, input=data, capture_output=True).stdout)
+    words = shlex.split(report["monitor_command"])
+    given = dict(zip(words[3::2], words[4::2], strict=True))
+    return {"claim": float(given["--claim"]), "expect": given.get("--expect")}
+
+
 def first_alarm(
-    stream: Bits, claim: float | None, width: int = 1, test: str | None = None, count_every: int = 1
+    stream: Bits, claim: float | None, width: int = 1, test: str | None = None, **keywords: Any
 ) -> Alarm | None:
     """The monitor is not told that the stream ends, so the deadline forces no verdict."""
-    monitor = Monitor(claim, format="samples", bits=width, count_every=count_every)
+    monitor = Monitor(claim, format="samples", bits=width, **keywords)
     for start in range(0, len(stream), WINDOW // 8):
         for event in monitor.feed(stream[start : start + WINDOW // 8]):
             if isinstance(event, Alarm) and test in (None, event.test):

@@ -22,23 +22,24 @@ _WORDS = {"zero_words", "all_ones_words", "doubled_words", "constant_word"}
 _LINEAR = {"linear_relation", "linear_recurrence"}
 _PLACES = {"bit_position", "bit_period"}
 _COPIES = {*_GUESSES, *_BYTES, *_WORDS, *_LINEAR, *_PLACES, "tone", "repeat", "echo"}
-# What each kind can cause. Fields are not here: they are taken out, and the rest is probed.
+_FIELDS = {"fixed_field", "counter"}
+# What each kind can cause. Fields need no entry: they are taken out, and the rest is probed.
 _CAUSES = {
-    **dict.fromkeys(("few_records", "echo", "linear_recurrence"), _COPIES),
+    **dict.fromkeys(("few_records", "echo", "linear_recurrence"), _COPIES | _FIELDS),
     **dict.fromkeys(_PLACES, _COPIES - {"repeat"}),
     **dict.fromkeys(_WORDS, _GUESSES | _WORDS | {"common_byte"}),
-    **dict.fromkeys(_BYTES, _GUESSES),
+    **dict.fromkeys(_BYTES, _GUESSES | _PLACES),
     "linear_relation": {*_GUESSES, *_BYTES, *_LINEAR},
     "stuck_stretch": {*_GUESSES, *_WORDS, *_LINEAR, "common_byte"},
     "repeat": {"constant_word", "echo"},
-    "line_ends": {*_GUESSES, *_BYTES},
+    "line_ends": {*_GUESSES, *_BYTES, *_PLACES},
     "tone": {*_LINEAR, "memory", "repeat", "echo", "doubled_words"},
     "range": {*_BYTES, *_PLACES},
     "bias": {*_BYTES, "burst"},
     "memory": {"burst"},
 }
 # A finding that names a fault also explains a vaguer one that saves up to this many times as much.
-_BENEFIT = {"few_records": 3, "linear_recurrence": 2.1, "repeat": 1.5, **dict.fromkeys(_GUESSES, 1)}
+_BENEFIT = {"few_records": 3, "repeat": 1.5, "tone": 1.5, **dict.fromkeys(_GUESSES, 1)}
 _USUAL_BENEFIT = 2
 
 
@@ -100,9 +101,11 @@ def inspect(
 def _of_stream(view: CaptureView, file: str | None) -> list[Finding]:
     records = Records(view)
     copies, fields = [*records.few_different(), *guesses.echo(view)], records.fields(file)
-    explained = sum(each.explains for each in fields.findings) if fields else 0
-    if fields is None or any(each.explains > 1.1 * explained for each in copies):
+    if fields is None:
         return _ranked([*copies, *_probed(view, view.samples)])
+    explained = sum(each.explains for each in fields.findings)
+    if fields.rest is None or any(each.explains > 1.1 * explained for each in copies):
+        return _ranked([*copies, *fields.findings, *_probed(view, view.samples)])
     rest = [x for x in _probed(fields.rest, fields.rest.samples) if x.kind not in _PLACES]
     return sorted(fields.findings + _ranked(rest), key=lambda each: -each.explains)
 

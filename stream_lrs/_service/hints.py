@@ -6,13 +6,14 @@ from collections.abc import Iterator
 from firmware_bridge import Options, Stream, format_hint
 from stream_lrs._health.checks import link, share_of
 from stream_lrs._health.checks.windowed.tuple_frequency import TupleFrequency
-from stream_lrs._health.settings import Settings
+from stream_lrs._health.settings import DEFAULT_WINDOW, Settings
 from stream_lrs.events import Alarm, Event, Notice, Start, Summary, Window
 
 # A window that passes with less than this much of the claim needs a word of explanation.
 _PUZZLING_SHORTFALL = 0.9
 # So does a baseline that allows a greater loss than this.
 _WIDE = 0.5
+_UNIFORM = 0.98
 
 
 class Hints:
@@ -29,7 +30,14 @@ class Hints:
                 yield Notice(event.offset, hint)
         elif isinstance(event, Window) and event.passed and not self._explained:
             claim, stable = self._settings.claim, event.stable_min_entropy
-            if stable is not None and stable < _PUZZLING_SHORTFALL * claim:
+            if self._looks_uniform_but_is_not_held_to_it(event):
+                self._explained = True
+                yield Notice(
+                    event.offset,
+                    f"the data looks uniform, but under a claim of {claim:g} a stuck bit or lost "
+                    "bytes would be only a notice; if it should be uniform, add --expect uniform",
+                )
+            elif stable is not None and stable < _PUZZLING_SHORTFALL * claim:
                 self._explained = True
                 yield Notice(
                     event.offset,
@@ -44,6 +52,13 @@ class Hints:
         if dropped:
             message = f"dropped {dropped:,} passed bytes that the reader was not ready for"
             yield Notice(summary.offset, message)
+
+    def _looks_uniform_but_is_not_held_to_it(self, window: Window) -> bool:
+        settings = self._settings
+        if settings.uniform or settings.expect or window.samples < DEFAULT_WINDOW:
+            return False
+        figures = window.stable_min_entropy, window.forecast_min_entropy
+        return all((each or 0) >= _UNIFORM * settings.bits for each in figures)
 
     def _limits_of_the_baseline(self) -> Iterator[str]:
         settings = self._settings

@@ -9,7 +9,7 @@ import own_source
 import pytest
 from assess.commands import assessed, monitored
 from command import json_lines, refusal, run
-from streams import alarms, all_events, windows
+from streams import alarms, all_events, outline, windows
 
 from firmware_bridge import Options
 from stream_lrs import BackgroundMonitor, Monitor, SettingError
@@ -95,11 +95,38 @@ def test_structure_that_is_the_sources_nature_passes_and_new_structure_does_not(
     assert "flow control" in alarms(seen(lossy))["baseline"].cause
 
 
-def test_a_stuck_bit_in_raw_noise_is_new_structure():
+def test_new_structure_in_raw_noise_alarms_if_it_costs_more_than_the_tolerance():
     data = raw()
     data[::8] |= 4
-    alarm = alarms(Monitor(baseline=VERSION_1).feed(data))["baseline"]
+    events = Monitor(baseline=VERSION_1).feed(data)
+    (notice,) = [each for each in events if each.event == "notice"]
+    assert "bit 2 of each 64-bit word is always 1" in notice.message
+    assert not alarms(events)
+    alarm = alarms(Monitor(baseline=VERSION_1, tolerance=0.01).feed(data))["baseline"]
     assert "bit 2 of each 64-bit word is always 1" in alarm.message
+    assert alarm.value == pytest.approx(1 / 64, rel=0.1)
+
+
+def test_a_level_that_depends_on_the_place_costs_nothing_and_a_stuck_bit_does(tmp_path):
+    random = np.random.default_rng(1)
+    assert saved(tmp_path, sources.adc(random, W, 10), "--bits=8", "--truncate").returncode == 0
+    shifted, stuck = sources.adc(random, W, 10), sources.adc(random, W, 10)
+    shifted[::2] += 64
+    events = Monitor(baseline=tmp_path / "baseline").feed(shifted)
+    assert [name for name, _ in outline(events)] == ["notice", "healthy"]
+    # Half of the samples are odd still, and the one before says little of which.
+    stuck = stuck & 0xFE | np.resize(np.array([0, 0, 0, 1, 0, 1, 1, 1], np.uint8), W)
+    alarm = alarms(Monitor(baseline=tmp_path / "baseline", tolerance=0.17).feed(stuck))["baseline"]
+    assert "It costs" in alarm.message
+    assert alarm.value == pytest.approx(1 / 4.65, rel=0.1)
+
+
+@pytest.mark.parametrize("window", [1 << 13, W])
+def test_a_board_that_leaves_its_raw_mode_alarms_in_every_window(window):
+    whitened = np.random.default_rng(1).bytes(3 * window // 8)
+    events = Monitor(baseline=VERSION_1, window=window).feed(whitened)
+    assert "raw mode" in alarms(events)["baseline"].cause
+    assert [each.passed for each in windows(events)] == [False] * 3
 
 
 @pytest.mark.parametrize(
@@ -145,7 +172,10 @@ def test_the_same_in_python(keywords):
     ("change", "message"),
     [
         ({"kind": "other"}, "is no baseline"),
-        ({"version": 2}, "upgrade"),
+        ({"version": 3}, "upgrade"),
+        ({"version": 2}, "lacks"),
+        ({"version": 2, "expect": "hope", "tested_claim": 1}, "neither"),
+        ({"version": 2, "expect": "raw", "tested_claim": 0.1}, "below"),
         ({"windows": {}}, "damaged"),
         ({"windows": {"1024": []}}, "damaged"),
         ({"claim": "high"}, "damaged"),

@@ -2,16 +2,19 @@
 
 import json
 import math
+import shlex
 
 import fault_sources as sources
 import numpy as np
 import own_source
 import pytest
 from assess.commands import assessed, monitored
-from command import run
+from command import json_lines, run
 from streams import windows
 
-from stream_lrs import Monitor, models
+from stream_lrs import Monitor, assess, models
+from stream_lrs._diagnosis.capture_view import CaptureView
+from stream_lrs._diagnosis.claim import advise
 
 W = 1 << 20
 
@@ -81,3 +84,34 @@ def test_the_forecast_sees_a_loop_longer_than_any_lag():
 def test_no_guess_has_seen_its_sample():
     """Short windows of bytes would show any peeking: most contexts occur only once or twice."""
     assert min(forecasts(sources.fair_bytes(np.random.default_rng(1), 1 << 16), 8, 4096)) > 6.5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("flags", [["--format=packed"], ["--bits=8", "--truncate"]], ids=str)
+def test_the_advice_for_fair_data_keeps_every_default_test(tmp_path, flags):
+    bits, capture, baseline = (
+        8 if len(flags) > 1 else 1,
+        tmp_path / "capture",
+        tmp_path / "baseline",
+    )
+    sources.fair_bytes(np.random.default_rng(1), W * bits // 8).tofile(capture)
+    plain, saved = (
+        assessed(capture, *flags, *more) for more in ([], ["--save-baseline", baseline])
+    )
+    assert plain["claim"] <= plain["assessed"] < plain["tested_claim"] == 0.9 * bits
+    assert json.loads(baseline.read_text())["claim"] == plain["claim"]
+    np.packbits(sources.weak_bit(np.random.default_rng(2), W, 1, 64)).tofile(capture)
+    usual = json_lines(run("monitor", capture, *flags[:1], "--json").stdout)
+    for result in (plain, saved):
+        start, *_, summary = json_lines(
+            run(*shlex.split(result["monitor_command"])[1:], "--json").stdout
+        )
+        assert start["cutoffs"] | {"baseline": None} == usual[0]["cutoffs"]
+        assert "bit_position" in summary["alarms"]
+
+
+@pytest.mark.parametrize(("count", "p"), [(W, 0.53), (1024, 0.5)])
+def test_without_room_the_tested_claim_is_the_credited_one(count, p):
+    view = CaptureView(sources.biased(np.random.default_rng(1), count, p), 1, packed=True)
+    advice = advise(view, assess(view.samples).assessed)
+    assert advice.tested_claim == advice.claim < 0.9

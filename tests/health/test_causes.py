@@ -64,8 +64,10 @@ def test_word_structure_is_named(wording, form):
     assert wording in found.message
 
 
-# Two of them are so gross that other tests refute even this claim.
-@pytest.mark.parametrize("wording", [x for x in STRUCTURES if not x.startswith(("bits 8", "64"))])
+# The others leave so little that they refute even this claim.
+@pytest.mark.parametrize(
+    "wording", [x for x in STRUCTURES if not x.startswith(("bits 8", "64", "a state"))]
+)
 def test_under_a_low_claim_structure_is_one_notice(wording):
     events = all_events(Monitor(0.5), STRUCTURES[wording][1])
     (notice,) = [event for event in events if event.event == "notice"]

@@ -80,8 +80,9 @@ def test_cutoffs_follow_the_budget_the_claim_and_the_step():
 def test_the_shares_and_the_reserve_make_up_the_budget():
     shares = {
         check.name: check.share.per_sample * (1 + check.reserve / check.weight)
-        for bits in (1, 8)
-        for check in checks_for(checked_settings(True, bits, false_alarm=0.01))
+        for bits, expect in ((1, "uniform"), (8, "raw"))
+        for check in checks_for(checked_settings(True, bits, expect=expect, false_alarm=0.01))
+        if check.weight
     }
     assert len(shares) == sum(check.weight > 0 for check in CHECKS)
     assert sum(shares.values()) == pytest.approx(0.01)

@@ -48,8 +48,8 @@ class Layout(NamedTuple):
 
 class Fields(NamedTuple):
     findings: list[Finding]
-    rest: CaptureView
-    """With fair bits in the place of the fields, so that what they explain is gone."""
+    rest: CaptureView | None
+    """With fair bits in the place of the fields. None if they only lean, which has many causes."""
 
 
 class Records:
@@ -99,7 +99,7 @@ class Records:
         if layout.leaning.any():
             found.append(self._fixed(layout, stuck if stuck.any() else layout.leaning))
         found = [each._replace(severity=severity, advice=advice) for each in found]
-        return Fields(found, self._refilled(mask))
+        return Fields(found, self._refilled(mask) if certain else None)
 
     def _divisors(self, lengths: Iterable[int], least: int = 1) -> list[int]:
         sizes = np.arange(least, self._longest + 1)
@@ -112,7 +112,7 @@ class Records:
         return rows[-max(_SCREENED_ROWS, looked_at // size) :]
 
     def _screened(self) -> int:
-        """Every length has a multiple in this range, at which its fields show as well."""
+        """Every length has a multiple in the upper half of a range, at which its fields show as well."""
 
         def steady_part(size: int) -> float:
             rows = self._rows(size, 0)
@@ -122,7 +122,10 @@ class Records:
                 steady |= np.bitwise_or.reduce(rows ^ rows[0]) != (1 << self._width) - 1
             return int(np.count_nonzero(steady)) / size
 
-        return max(range(self._longest // 2 + 1, self._longest + 1), key=steady_part)
+        # A single bit takes more records to show than a byte does.
+        limits = self._longest, min(self._longest, len(self._data) // _SCREENED_ROWS)
+        sizes = {size for limit in limits for size in range(limit // 2 + 1, limit + 1)}
+        return max(sorted(sizes), key=steady_part)
 
     def _layout(self, size: int) -> Layout:
         rows, width = self._rows(size), self._width
@@ -138,8 +141,8 @@ class Records:
         # A byte that never changes is one field, which needs fewer records to show.
         leaning |= ((abs(ones - 0.5) == 0.5).all(axis=1) & (saved.sum(axis=1) > _PENALTY))[:, None]
         leaning[counting] = False
-        total = float(saved[leaning].sum()) + count * width * int(counting.sum())
-        return Layout(total / rows.size, count, ones, leaning, counting)
+        total = float(_divergence(ones[leaning], 0.5).sum()) + width * int(counting.sum())
+        return Layout(total / size, count, ones, leaning, counting)
 
     def _counting(self, rows: _Bytes) -> NDArray[np.bool_]:
         steps = np.diff(rows[-256:], axis=0) & (1 << self._width) - 1
@@ -178,7 +181,7 @@ class Records:
         size, lean = len(marked), abs(layout.ones - 0.5)
         stuck = bool((lean[marked] == 0.5).all())
         saved = _divergence(layout.ones[layout.leaning], 0.5)
-        explains, whole = float(saved.sum()) / marked.size, marked.all(axis=1)
+        explains = float(saved.sum()) / marked.size
         kind, cause = bit_position.BitPosition.name, bit_position.CAUSE
         if period := self._odd_period(marked):
             count = int(marked.sum()) * period // marked.size
@@ -188,22 +191,25 @@ class Records:
             )
             return Finding(BitPeriod.name, what, BitPeriod.cause, explains)
         if size * self._width > 64:
-            kind, cause = "fixed_field", _FIELD_CAUSE
+            kind, cause = "fixed_field" if stuck else kind, _FIELD_CAUSE
+        ones, order = layout.ones, self._view.settings.order
+        # A printed number has its highest byte first.
+        if order.word_bits == marked.size and not order.lsb_first:
+            ones, marked = ones[::-1], marked[::-1]
+        whole = marked.all(axis=1)
         if stuck and (whole == marked.any(axis=1)).all():
             places = np.flatnonzero(whole).tolist()
-            values = {int(x) for x in layout.ones[whole] @ 2 ** np.arange(self._width)}
+            values = {int(x) for x in ones[whole] @ 2 ** np.arange(self._width)}
             verdict = (
                 f"always {x and f'{x:#04x}'}" if (x := max(values)) == min(values) else "fixed"
             )
             what = f"{self._place(places, size)} {is_or_are(places)} {verdict}"
             return Finding(kind, what, cause, explains)
         numbers = np.flatnonzero(marked).tolist()
-        if (order := self._view.settings.order).word_bits == marked.size and not order.lsb_first:
-            numbers = np.flatnonzero(marked[::-1]).tolist()
-        bits = (layout.ones[marked] > 0.5).astype(int).tolist()
+        bits = (ones[marked] > 0.5).astype(int).tolist()
         what = bit_position.weak_bits(numbers, marked.size, bits, stuck=stuck)
         if not stuck:
-            what += f": in up to {0.5 + lean[marked].max():.1%} of {layout.records:,} words"
+            what += f": in up to {0.5 + lean[layout.leaning].max():.1%} of {layout.records:,} words"
         return Finding(kind, what, cause, explains)
 
     def _odd_period(self, marked: NDArray[np.bool_]) -> int | None:

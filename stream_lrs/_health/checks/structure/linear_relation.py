@@ -25,6 +25,8 @@ _COVERING_STRIDES = (256, 240, 224, 216, 192)
 _LEAST_DOUBT = 0.1
 # After so many rows that add nothing, the rank is taken as final. Every attempt has at least these.
 _SURELY_COMPLETE = 10
+# The first columns lack the earlier bits that would determine them.
+_UNDETERMINED = 96
 
 
 class LinearRelation(StructureCheck):
@@ -97,10 +99,11 @@ def find(segment: Segment) -> Iterator[Finding]:
             (basis := Basis()).take(packed, start, stride, rows + 1)
             best = basis if basis.rank < (best.rank if best.rows else ROW_BITS) else best
     if best.rows:
-        explains, name = 1 - best.rank / ROW_BITS, LinearRelation.name
+        given, extent = best.dependent_columns()[_UNDETERMINED:], 1 - best.rank / ROW_BITS
+        explains, name = sum(given) / len(given), LinearRelation.name
         # Most of the bits, as from a shift register, and not a few check bits.
         severity = Severity.NO_CLAIM if explains > 0.5 else Severity.NATURE
-        yield Finding(name, _relation_in(best), LinearRelation.cause, explains, severity, explains)
+        yield Finding(name, _relation_in(best), LinearRelation.cause, explains, severity, extent)
 
 
 def saving(span: Span, wanted: float) -> tuple[float, str]:
@@ -125,8 +128,7 @@ def saving(span: Span, wanted: float) -> tuple[float, str]:
 
 
 def _relation_in(basis: Basis) -> str:
-    # The first columns lack the earlier bits that would determine them.
-    pattern = basis.dependent_columns()[96:]
+    pattern = basis.dependent_columns()[_UNDETERMINED:]
     size = next((d for d in range(1, 97) if pattern[d:] == pattern[:-d]), 0)
     count = sum(pattern[:size])
     if basis.rank == 0:

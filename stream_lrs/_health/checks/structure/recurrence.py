@@ -99,8 +99,9 @@ def _recurrences(span: Span, searches: list[Search]) -> Iterator[Recurrence]:
 
     def confirmed(stride: int, length: int, taps: NDArray[np.int32]) -> Iterator[Recurrence]:
         before, count, first = tried(stride)
-        # A lane that never changes is a stuck bit, which has tests of its own.
-        if 1 < length <= before and (lanes := obeying_lanes(packed, first, stride, count, taps)):
+        lanes = obeying_lanes(packed, first, stride, count, taps) if 1 < length <= before else 0
+        # A lane that never changes can obey anything. It is a stuck bit, which has its own tests.
+        if lanes and lanes & ~obeying_lanes(packed, first, stride, count, np.ones(1, np.int32)):
             later = Span(packed, bits, first // bits, stop)
             yield Recurrence(length, stride, lanes.bit_count(), count, later)
 
