@@ -5,7 +5,7 @@ import numpy as np
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libc.stdlib cimport calloc, free
 
-from bitstream cimport check_span, low_bits, word_at
+from bitstream cimport check_span, low_bits, trailing_zeros, word_at
 
 cdef enum:
     # A fit must explain this many bits beyond the two that each of its terms can be made to.
@@ -23,7 +23,8 @@ def shortest(const uint8_t[::1] packed, int64_t start, int stride, int count):
         raise ValueError("stride and count must be positive")
     check_span(packed.shape[0], 1, start, start + <int64_t>stride * (count - 1) + 1)
     # Each buffer has an empty word before it, for the shifts.
-    cdef size_t size = count // 64 + 2, index, bit
+    cdef size_t size = count // 64 + 2, index, bit = start
+    cdef uint64_t word = 0
     cdef uint64_t *space = <uint64_t *>calloc(7 * size, sizeof(uint64_t))
     if space == NULL:
         raise MemoryError()
@@ -32,8 +33,9 @@ def shortest(const uint8_t[::1] packed, int64_t start, int stride, int count):
     cdef int length
     with nogil:
         for index in range(<size_t>count):
-            bit = start + index * stride
-            lane[index // 64] |= <uint64_t>(packed[bit // 8] >> bit % 8 & 1) << index % 64
+            word = word >> 1 | <uint64_t>(packed[bit // 8] >> bit % 8) << 63
+            lane[index // 64] = word >> (63 - index % 64)
+            bit += stride
         length = complexity(lane, count, size, NULL)
         if 2 * length + SPARE <= count:
             complexity(lane, count, size, &polynomial)
@@ -78,20 +80,27 @@ cdef int complexity(uint64_t *lane, int count, size_t size, uint64_t **polynomia
     """Bit n of the product is step n's discrepancy, so only a caller's polynomial is kept too."""
     cdef Pair products = Pair(lane + size, lane + 2 * size, lane + 3 * size)
     cdef Pair connections = Pair(lane + 4 * size, lane + 5 * size, lane + 6 * size)
-    cdef int step, length = 0, lengthened_at = -1
+    cdef uint64_t ahead
+    cdef int step = 0, length = 0, lengthened_at = -1
     cdef size_t word, words = size - 1
     cdef bint lengthens
     for word in range(words):
         products.current[word] = products.previous[word] = lane[word]
     connections.current[0] = connections.previous[0] = 1
-    for step in range(count):
-        if products.current[step >> 6] >> (step & 63) & 1:
+    while step < count:
+        ahead = products.current[step >> 6] >> (step & 63)
+        if ahead == 0:
+            step = (step | 63) + 1
+            continue
+        step += trailing_zeros(ahead)
+        if step < count:
             lengthens = 2 * length <= step
             mend(&products, step - lengthened_at, (step + 1) >> 6, words, lengthens)
             if polynomial != NULL:
                 mend(&connections, step - lengthened_at, 0, words, lengthens)
             if lengthens:
                 length, lengthened_at = step + 1 - length, step
+        step += 1
     if polynomial != NULL:
         polynomial[0] = connections.current
     return length

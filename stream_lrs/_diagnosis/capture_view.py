@@ -59,7 +59,7 @@ class CaptureView:
         """The strongest lag of the last samples, since a saved alarm has its fault at the end."""
         length = max(self.settings.window, _ECHO_BITS // self.bits)
         span = self.tape.span(max(0, len(self) - length), len(self))
-        found = long_lag.strongest(span, closely=True)
+        found = long_lag.strongest(span, long_lag.CLOSE_LOOK)
         return found and long_lag.shortest_like(span, found)
 
     @cached_property

@@ -48,7 +48,10 @@ def advise(view: CaptureView, assessed: float) -> Advice:
     if advice.claim is None:
         return advice
     # So few samples that no test could fail are no sign of room.
-    least = min(min_entropy_with_margin(score.rate, score.trials) for score in view.scores)
+    least = min(
+        (min_entropy_with_margin(score.rate, score.trials) for score in view.scores if score.hits),
+        default=0,
+    )
     roomy = least >= default and not trial.harsh(_DEFAULT_WITH_ROOM * view.bits)
     tested = max(advice.claim, default if roomy else 0)
     if tested >= default and not trial.as_monitor(tested, "uniform"):

@@ -63,8 +63,11 @@ class WindowStats:
         self._settings, self.tape = settings, tape
         self.start, self.stop, self.samples = start, stop, stop - start
         self.new_samples = new_samples
+        self.turn = stop // settings.step
+        """Rises by one with each whole window, for the tests that take only some."""
         self.span = tape.span(start, stop)
         self._guessed: list[tuple[int, int]] = []
+        self._long_lags: dict[long_lag.Effort, long_lag.LongLag | None] = {}
 
     @once
     def exact(self) -> Exact:
@@ -89,13 +92,10 @@ class WindowStats:
         matches = lags.count_matches(*self.span, longest)
         return matches / (self.samples - np.arange(1.0, longest + 1))
 
-    @once
-    def long_lag_at_a_glance(self) -> long_lag.LongLag | None:
-        return long_lag.strongest(self.span, closely=False)
-
-    @once
-    def long_lag_looking_closely(self) -> long_lag.LongLag | None:
-        return long_lag.strongest(self.span, closely=True)
+    def strongest_lag(self, effort: long_lag.Effort) -> long_lag.LongLag | None:
+        if effort not in self._long_lags:
+            self._long_lags[effort] = long_lag.strongest(self.span, effort)
+        return self._long_lags[effort]
 
     def context_guesses(self) -> Iterator[tuple[int, int]]:
         """(hits, guesses) in each part in turn, from contexts of the stable estimate's length."""

@@ -57,6 +57,7 @@ def test_every_format_gives_the_same_figures_and_a_command_that_reads_it(tmp_pat
     (tmp_path / "capture").write_bytes(content)
     result = assessed(tmp_path / "capture", *flags)
     summary = monitored(result.pop("monitor_command"))[-1]
+    assert result.pop("tested_claim") == result["claim"]
     assert 0 <= result["assessed"] - result.pop("claim") < 0.001
     assert (result.pop("claim_limited_by"), result.pop("refuted_by")) == (None, None)
     assert result == stream_lrs.assess(BITS).to_dict()

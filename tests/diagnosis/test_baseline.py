@@ -114,11 +114,11 @@ def test_a_level_that_depends_on_the_place_costs_nothing_and_a_stuck_bit_does(tm
     shifted[::2] += 64
     events = Monitor(baseline=tmp_path / "baseline").feed(shifted)
     assert [name for name, _ in outline(events)] == ["notice", "healthy"]
-    # Half of the samples are odd still, and the one before says little of which.
-    stuck = stuck & 0xFE | np.resize(np.array([0, 0, 0, 1, 0, 1, 1, 1], np.uint8), W)
-    alarm = alarms(Monitor(baseline=tmp_path / "baseline", tolerance=0.17).feed(stuck))["baseline"]
-    assert "It costs" in alarm.message
-    assert alarm.value == pytest.approx(1 / 4.65, rel=0.1)
+    stuck[::4] &= 0xF0
+    assert (
+        "fell from"
+        in alarms(Monitor(baseline=tmp_path / "baseline").feed(stuck))["baseline"].message
+    )
 
 
 @pytest.mark.parametrize("window", [1 << 13, W])

@@ -112,7 +112,7 @@ class Records:
         return rows[-max(_SCREENED_ROWS, looked_at // size) :]
 
     def _screened(self) -> int:
-        """Every length has a multiple in the upper half of a range, at which its fields show as well."""
+        """Every length has a multiple in the upper half of a range, where its fields show too."""
 
         def steady_part(size: int) -> float:
             rows = self._rows(size, 0)

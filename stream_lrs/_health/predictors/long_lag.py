@@ -8,9 +8,17 @@ from stream_lrs._counting.tape import Span
 from stream_lrs._health.predictors.forecast import MAX_LAG
 from stream_lrs._kernels.health import lags, long_lags
 
-# The reference bytes that a glance and a close look compare at each lag: for bits, and for wider
-# samples. A glance tells 70% from 50% by 5.5 standard deviations, and a close look 54%.
-_GLANCE, _CLOSE = (24, 64), (640, 2048)
+
+class Effort(NamedTuple):
+    part: int
+    """It reaches one part in so many of the lags."""
+    references: tuple[int, int]
+    """The bytes that it compares at each lag: for bits, and for wider samples."""
+
+
+# A glance tells 70% of the bits from 50% by 5.5 standard deviations, and a close look 54%.
+NEAR_GLANCE, GLANCE, CLOSE_LOOK = Effort(4, (24, 64)), Effort(1, (24, 64)), Effort(1, (640, 2048))
+
 _SAMPLED_PAIRS = 1 << 14
 
 
@@ -29,13 +37,14 @@ def counted(span: Span, lag: int) -> LongLag:
     return LongLag(lag, lags.count_at(*span, lag), span.stop - span.start - abs(lag))
 
 
-def strongest(span: Span, *, closely: bool) -> LongLag | None:
+def strongest(span: Span, effort: Effort) -> LongLag | None:
     """None if the span is too short to have a lag beyond MAX_LAG."""
     samples = span.stop - span.start
     if samples // 2 <= MAX_LAG:
         return None
-    references = min((_CLOSE if closely else _GLANCE)[span.bits > 1], samples * span.bits // 32)
-    found, strengths = long_lags.candidates(*span, references)
+    searched = max(2 * MAX_LAG, samples // effort.part)
+    references = min(effort.references[span.bits > 1], searched * span.bits // 32)
+    found, strengths = long_lags.candidates(*span._replace(start=span.stop - searched), references)
     tried = [int(found[strengths.argmax()]), *_best_power_of_two(span)]
     return max((counted(span, lag) for lag in tried), key=lambda each: each.rate)
 

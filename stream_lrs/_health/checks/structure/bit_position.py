@@ -11,14 +11,12 @@ from collections.abc import Collection, Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_lrs._counting.tape import Span, Tape
-from stream_lrs._estimate.confidence import entropy_of
+from stream_lrs._counting.tape import Tape
 from stream_lrs._health.bets import Bets
 from stream_lrs._health.checks.base import Outcome
 from stream_lrs._health.checks.rounds import BettingCheck
 from stream_lrs._health.checks.structure.base import Segment, StructureCheck
 from stream_lrs._health.finding import Finding, divergence, is_or_are, listed
-from stream_lrs._kernels.counting import packing
 from stream_lrs._kernels.health.words import LANE_PERIOD, furthest_from_half, ones_by_position
 
 CAUSE = "a stuck data line, or a driver that fills only part of each word"
@@ -140,14 +138,6 @@ def find(segment: Segment) -> Iterator[Finding]:
     usual = rate.reshape(-1, bits).mean(axis=0)
     saved = sum(divergence(rate[place], usual[place % bits]) for place in weak.tolist())
     yield Finding(BitPosition.name, message, CAUSE, float(saved) / size, extent=extent)
-
-
-def entropy_by_place(span: Span) -> float:
-    """Of guesses at the second half, each the first half's commonest value at that place."""
-    samples, places = packing.unpack(*span), LANE_PERIOD // span.bits
-    rows = samples[: len(samples) // (2 * places) * 2 * places].reshape(2, -1, places)
-    favourites = [np.bincount(column).argmax() for column in rows[0].T]
-    return entropy_of(max(2.0**-span.bits, float((rows[1] == favourites).mean())))
 
 
 def weak_bits(places: Collection[int], size: int, values: Iterable[int], *, stuck: bool) -> str:

@@ -174,7 +174,7 @@ def find(segment: Segment) -> Iterator[Finding]:
     if excess and np.count_nonzero(counts) >= _WIDE_RANGE:
         rate = int(counts[value]) / total
         message = f"{_common_byte(value, rate)} makes up {rate:.3%} of {total:,} bytes"
-        explains = divergence(rate, int(high[value] + 1) / total) / 8
+        explains = divergence(rate, max(1 / 256, int(high[value]) / total)) / 8
         yield Finding("common_byte", message, _CAUSE, explains, segment.severity_of_oddity, rate)
 
 

@@ -13,6 +13,8 @@ from stream_lrs._health.settings import Settings
 from stream_lrs._health.window import WindowStats
 
 MONITOR_SIGMAS = 8
+# A notice is not worth the time of every window, after the first few.
+_NOTICE_EVERY = 8
 
 
 def structure_of(segment: Segment) -> list[Finding]:
@@ -62,6 +64,8 @@ class StructureNotice(Check):
         return not settings.uniform and settings.baseline is None
 
     def examine(self, window: WindowStats) -> Outcome | None:
+        if window.turn > _NOTICE_EVERY and window.turn % _NOTICE_EVERY != 1:
+            return None
         ends = window.start, window.stop
         segment = Segment(
             self.settings, window.tape, *ends, window.forecast_entropy, MONITOR_SIGMAS

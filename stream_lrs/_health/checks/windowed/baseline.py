@@ -3,12 +3,10 @@
 This test has no proof and spends no budget: it is as reliable as the capture was typical.
 """
 
-from stream_lrs._health.baseline import Baseline
 from stream_lrs._health.checks.base import Check, Outcome
 from stream_lrs._health.checks.structure.base import Segment
-from stream_lrs._health.checks.structure.bit_position import BitPosition, entropy_by_place
+from stream_lrs._health.checks.structure.bit_position import BitPosition
 from stream_lrs._health.checks.structure.survey import MONITOR_SIGMAS, structure_of
-from stream_lrs._health.finding import Finding
 from stream_lrs._health.settings import Settings
 from stream_lrs._health.window import WindowStats
 from stream_lrs.events import Notice
@@ -59,16 +57,11 @@ class BaselineCheck(Check):
         if baseline.nearly_uniform:
             allowed = segment.allowed(found[0].kind)
             return self.alarm(window.stop, found[0].extent, allowed, said, cause)
-        cost = max(_cost(each, window, baseline) for each in found)
+        # In wider samples, a level that depends on the place makes high bits lean and yet leaves
+        # all of the noise. What such a lean does cost shows in the figures.
+        costly = (each for each in found if each.kind != BitPosition.name or settings.bits == 1)
+        cost = max((each.explains for each in costly), default=0)
         if cost > settings.tolerance:
             message = f"{said}. It costs {cost:.1%} of the entropy"
             return self.alarm(window.stop, cost, settings.tolerance, message, cause)
         return Notice(window.stop, f"{said}. It costs less than the tolerance, so it is no alarm")
-
-
-def _cost(structure: Finding, window: WindowStats, baseline: Baseline) -> float:
-    """The fraction of the entropy that it takes away."""
-    if structure.kind == BitPosition.name and baseline.bits > 1:
-        # A level that depends on the place makes high bits lean, and yet leaves all of the noise.
-        return 1 - entropy_by_place(window.span) / baseline.forecast
-    return structure.explains

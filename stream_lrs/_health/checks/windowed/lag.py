@@ -17,7 +17,13 @@ from numpy.typing import NDArray
 from stream_lrs._health.budget import chernoff_fraction
 from stream_lrs._health.checks.base import Check
 from stream_lrs._health.predictors.forecast import MAX_LAG, longest_lag
-from stream_lrs._health.predictors.long_lag import LongLag, shortest_like
+from stream_lrs._health.predictors.long_lag import (
+    CLOSE_LOOK,
+    GLANCE,
+    NEAR_GLANCE,
+    Effort,
+    shortest_like,
+)
 from stream_lrs._health.window import WindowStats
 from stream_lrs._kernels.counting.packing import PADDING_BYTES
 from stream_lrs._kernels.health import lags
@@ -29,6 +35,7 @@ _FEWEST_STRETCHES = 16
 # Half way to the cutoff must be this many standard deviations of the stretches' figure.
 _SAFETY = 7
 _MOST_SUSPECTS = 32
+_FAR_EVERY = 16
 _LAGS = np.arange(1.0, MAX_LAG + 1)
 _PADDING = np.zeros(PADDING_BYTES, np.uint8)
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -49,14 +56,15 @@ class Lag(Check):
         return chernoff_fraction(samples - longest, self.settings.theta, probability)
 
     def examine(self, window: WindowStats) -> Alarm | None:
-        if (alarm := self._short(window)) or window.stop // self.settings.step % 2:
+        if (alarm := self._short(window)) or window.turn % 2:
             return alarm
-        return self._long(window, window.long_lag_at_a_glance)
+        return self._long(window, NEAR_GLANCE if window.turn % _FAR_EVERY else GLANCE)
 
     def examine_closely(self, window: WindowStats) -> Alarm | None:
-        return self._long(window, window.long_lag_looking_closely)
+        return self._long(window, CLOSE_LOOK)
 
-    def _long(self, window: WindowStats, found: LongLag | None) -> Alarm | None:
+    def _long(self, window: WindowStats, effort: Effort) -> Alarm | None:
+        found = window.strongest_lag(effort)
         if found is None or found.rate <= self.settings.theta:
             return None
         probability = self.share.of_window(window.new_samples) / (2 * window.samples)
