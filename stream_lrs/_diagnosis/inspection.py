@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from stream_lrs._diagnosis.capture_view import SIGMAS, CaptureView
 from stream_lrs._diagnosis.probes import guesses, repeats, sequential
+from stream_lrs._diagnosis.probes.fields import FieldSearch
 from stream_lrs._diagnosis.probes.readings import Readings, is_clustered
 from stream_lrs._diagnosis.probes.records import Records
 from stream_lrs._diagnosis.probes.tones import tones
@@ -76,7 +77,7 @@ def inspect(
         values = data[: len(data) // 4 * 4].view(words[1]).astype(np.int64)
         readings = Readings(values, words[0])
         # Words that are random but for their top bits are a fault first, and only then readings.
-        if not _are_readings(values) and (fields := Records(view).fields(file)):
+        if not _are_readings(values) and (fields := FieldSearch(Records(view)).find(file)):
             first = fields.findings
     if readings is not None and not masked:
         bits = (readings.values >> readings.lowest_bit).astype(np.uint8)
@@ -100,7 +101,10 @@ def inspect(
 
 def _of_stream(view: CaptureView, file: str | None) -> list[Finding]:
     records = Records(view)
-    copies, fields = [*records.few_different(), *guesses.echo(view)], records.fields(file)
+    copies, fields = (
+        [*records.few_different(), *guesses.echo(view)],
+        FieldSearch(records).find(file),
+    )
     if fields is None:
         return _ranked([*copies, *_probed(view, view.samples)])
     explained = sum(each.explains for each in fields.findings)

@@ -91,6 +91,13 @@ def test_it_gets_no_claim_and_no_baseline(report, tmp_path, wording):
     assert not (tmp_path / "baseline").exists()
 
 
+def test_a_field_that_begins_late_is_not_said_to_be_always_there(report):
+    random = np.random.default_rng(1)
+    data = random.bytes(33_000) + bytes(bits(sources.records, 33, {32: 10}, count=3 * W)(random))
+    message = report("inspect", data)["findings"][0]["message"]
+    assert "is always 0x0a, in the last 7,943 records but not in all" in message
+
+
 def test_two_faults_come_in_the_order_of_what_they_explain(report):
     data = bits(sources.records, 33, {32: 10})(np.random.default_rng(1))
     data[33_000:33_320] = data[3300:3620]

@@ -1,259 +1,58 @@
-"""Records of up to 4,096 bytes: their fixed fields and counters, or only a few different ones.
-
-Samples that do not fill bytes take the place of bytes. A quick screen and the strongest lag propose
-lengths; of their divisors, the shortest is kept that explains about as much as any.
-"""
+"""A capture as records of up to 4,096 bytes. Samples that do not fill bytes take their place."""
 
 import math
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stream_lrs._diagnosis.capture_view import CaptureView
-from stream_lrs._health.checks.structure import bit_position
-from stream_lrs._health.checks.structure.bit_period import BitPeriod
-from stream_lrs._health.finding import Finding, Severity, is_or_are, listed
+from stream_lrs._health.finding import Finding, Severity
 
 LONGEST = 4096
+# The records that it takes to show a fixed byte, and a fixed bit.
+FEWEST_ROWS, ROWS_FOR_A_BIT = 8, 48
 
 _LOOKED_AT = 1 << 18
-_FEWEST_ROWS, _SCREENED_ROWS = 8, 48
-# Words of 8 to 64 bits all fit it.
-_WORD_BYTES = 24
-# In bits: what a field must save, so that none of the 10^8 that could be tried does so by chance.
-_PENALTY = 44
-# A counter may wrap early, or skip.
-_STEADY = 0.7
 _MOST_COMPARED = 4096
 _SHORTEST_SEED = 8
-_FIELD_CAUSE = "a header, padding or line end left in the data, or a buffer that is not filled"
-_COUNTER_CAUSE = "a sequence number or time stamp left in the data"
-
-_Bytes = NDArray[np.uint8]
-_Rates = NDArray[np.float64]
-
-
-class Layout(NamedTuple):
-    """The last three have a row for each byte of a record. Bits are numbered from the lowest."""
-
-    saved: float
-    """In bits a byte."""
-    records: int
-    ones: NDArray[np.float64]
-    leaning: NDArray[np.bool_]
-    counting: NDArray[np.bool_]
-
-
-class Fields(NamedTuple):
-    findings: list[Finding]
-    rest: CaptureView | None
-    """With fair bits in the place of the fields. None if they only lean, which has many causes."""
 
 
 class Records:
     def __init__(self, view: CaptureView) -> None:
-        self._view = view
-        self._data = view.samples if view.as_bytes is None else view.as_bytes
-        self._width, self._unit = (view.bits, "sample") if view.as_bytes is None else (8, "byte")
-        self._longest = min(LONGEST, len(self._data) // _FEWEST_ROWS)
-        lag_bits = abs(view.echo.lag) * view.bits if view.echo else _WORD_BYTES * self._width
-        self._lag = lag_bits // math.gcd(lag_bits, self._width)
+        self.view = view
+        self.data = view.samples if view.as_bytes is None else view.as_bytes
+        self.width, self.unit = (view.bits, "sample") if view.as_bytes is None else (8, "byte")
+        self.longest = min(LONGEST, len(self.data) // FEWEST_ROWS)
+
+    def lengths(self, proposed: Iterable[int] = ()) -> list[int]:
+        """The divisors of those, and of the strongest lag, in rising order."""
+        sizes, proposed = np.arange(1, self.longest + 1), list(proposed)
+        if echo := self.view.echo:
+            lag_bits = abs(echo.lag) * self.view.bits
+            proposed.append(lag_bits // math.gcd(lag_bits, self.width))
+        return sorted({size for each in proposed for size in sizes[each % sizes == 0].tolist()})
+
+    def rows(self, size: int, looked_at: int = _LOOKED_AT) -> NDArray[np.uint8]:
+        """The last whole records, since a saved alarm has its fault at the end."""
+        count = len(self.data) // size
+        rows = self.data[: count * size].reshape(count, size)
+        return rows[-max(ROWS_FOR_A_BIT, looked_at // size) :]
 
     def few_different(self) -> Iterator[Finding]:
         def different(size: int) -> tuple[int, int]:
-            rows = self._rows(size, _MOST_COMPARED * size)
+            rows = self.rows(size, _MOST_COMPARED * size)
             return len(set(map(bytes, rows))), len(rows)
 
         found = []
-        for size in self._divisors([self._lag], _SHORTEST_SEED):
+        for size in (each for each in self.lengths() if each >= _SHORTEST_SEED):
             count, rows = different(size)
             # Data with little entropy has as few of any other length.
             if count > 1 and 2 * count <= min(rows, different(size + 1)[0]):
-                left = count / rows + math.log2(count) / (size * self._width)
+                left = count / rows + math.log2(count) / (size * self.width)
                 found.append((1 - left, count, rows, size))
         if found:
             explains, count, rows, size = max(found)
-            what = f"only {count:,} of {rows:,} lines or records of {size:,} {self._unit}s differ"
+            what = f"only {count:,} of {rows:,} lines or records of {size:,} {self.unit}s differ"
             cause = "a generator that starts from one of a few seeds, or buffers that are reused"
             yield Finding("few_records", what, cause, explains, Severity.NO_CLAIM)
-
-    def fields(self, file: str | None) -> Fields | None:
-        """`file` is the name, ready for a shell, of one that holds just these bytes."""
-        sizes = self._divisors([self._lag, self._screened(), _WORD_BYTES])
-        layouts = [self._layout(size) for size in sizes]
-        if not (most := max(each.saved for each in layouts)):
-            return None
-        layout = next(each for each in layouts if each.saved >= 0.95 * most)
-        mask = np.packbits(layout.leaning, axis=1, bitorder="little")[:, 0]
-        mask[layout.counting] = (1 << self._width) - 1
-        stuck = layout.leaning & (abs(layout.ones - 0.5) == 0.5)
-        certain, otherwise_uniform = stuck.any() or layout.counting.any(), self._is_uniform(mask)
-        # The memory of raw noise can make any place lean.
-        if not (certain or otherwise_uniform):
-            return None
-        severity = Severity.NO_CLAIM if certain and otherwise_uniform else Severity.NATURE
-        advice = self._advice(mask, file) if certain else None
-        found = [self._counter(layout)] * bool(layout.counting.any())
-        if layout.leaning.any():
-            found.append(self._fixed(layout, stuck if stuck.any() else layout.leaning))
-        found = [each._replace(severity=severity, advice=advice) for each in found]
-        return Fields(found, self._refilled(mask) if certain else None)
-
-    def _divisors(self, lengths: Iterable[int], least: int = 1) -> list[int]:
-        sizes = np.arange(least, self._longest + 1)
-        return sorted({size for each in lengths for size in sizes[each % sizes == 0].tolist()})
-
-    def _rows(self, size: int, looked_at: int = _LOOKED_AT) -> _Bytes:
-        """The last whole records, since a saved alarm has its fault at the end."""
-        count = len(self._data) // size
-        rows = self._data[: count * size].reshape(count, size)
-        return rows[-max(_SCREENED_ROWS, looked_at // size) :]
-
-    def _screened(self) -> int:
-        """Every length has a multiple in the upper half of a range, where its fields show too."""
-
-        def steady_part(size: int) -> float:
-            rows = self._rows(size, 0)
-            steps = rows[1:_FEWEST_ROWS] - rows[: _FEWEST_ROWS - 1]
-            steady = (steps == steps[0]).all(axis=0) if self._width == 8 else False
-            if len(rows) == _SCREENED_ROWS:
-                steady |= np.bitwise_or.reduce(rows ^ rows[0]) != (1 << self._width) - 1
-            return int(np.count_nonzero(steady)) / size
-
-        # A single bit takes more records to show than a byte does.
-        limits = self._longest, min(self._longest, len(self._data) // _SCREENED_ROWS)
-        sizes = {size for limit in limits for size in range(limit // 2 + 1, limit + 1)}
-        return max(sorted(sizes), key=steady_part)
-
-    def _layout(self, size: int) -> Layout:
-        rows, width = self._rows(size), self._width
-        count = len(rows)
-        # A wide sum is much the quicker.
-        fold = math.gcd(count, 64)
-        wide = rows.reshape(count // fold, -1)
-        sums = [(wide >> bit & 1).sum(axis=0, dtype=np.uint32) for bit in range(width)]
-        ones = np.stack(sums, axis=1).reshape(fold, size, width).sum(axis=0) / count
-        groups = ones.T if self._view.bits > 1 else [ones.ravel()]
-        saved = count * _divergence(ones, np.array([_usual_rate(each) for each in groups]))
-        leaning, counting = saved > _PENALTY, self._counting(rows)
-        # A byte that never changes is one field, which needs fewer records to show.
-        leaning |= ((abs(ones - 0.5) == 0.5).all(axis=1) & (saved.sum(axis=1) > _PENALTY))[:, None]
-        leaning[counting] = False
-        total = float(_divergence(ones[leaning], 0.5).sum()) + width * int(counting.sum())
-        return Layout(total / size, count, ones, leaning, counting)
-
-    def _counting(self, rows: _Bytes) -> NDArray[np.bool_]:
-        steps = np.diff(rows[-256:], axis=0) & (1 << self._width) - 1
-        usual = np.partition(steps, len(steps) // 2, axis=0)[len(steps) // 2]
-        rate = (steps == usual).mean(axis=0)
-        surprise = (len(steps) - 1) * _divergence(rate, 2.0**-self._width)
-        steady = (rate >= _STEADY) & (surprise > _PENALTY)
-        counting: NDArray[np.bool_] = steady & (usual > 0)
-        if counting.any():
-            # Its higher bytes change now and then.
-            counting |= steady & (rows != rows[0]).any(axis=0)
-        return counting
-
-    def _is_uniform(self, mask: _Bytes) -> bool:
-        """Whether what the fields leave is."""
-        kept = ~np.unpackbits(mask[:, None], 1)[:, -self._width :].astype(bool)
-        bits = np.unpackbits(self._rows(len(mask))[:, :, None], 2)[:, :, -self._width :][:, kept]
-        return bits.size < 1024 or CaptureView(bits.ravel(), 1, packed=False).nearly_uniform
-
-    def _refilled(self, mask: _Bytes) -> CaptureView:
-        view, data = self._view, self._data
-        noise = np.frombuffer(np.random.default_rng(0).bytes(len(data)), np.uint8)
-        data = data ^ (noise & np.tile(mask, -(-len(data) // len(mask)))[: len(data)])
-        if view.bits == 1:
-            data = np.unpackbits(
-                data, bitorder="little" if view.settings.order.lsb_first else "big"
-            )
-        return CaptureView(data, view.bits, packed=view.packed, order=view.settings.order)
-
-    def _counter(self, layout: Layout) -> Finding:
-        places, size = np.flatnonzero(layout.counting).tolist(), len(layout.counting)
-        what = f"there is a counter in {self._place(places, size)}"
-        return Finding("counter", what, _COUNTER_CAUSE, len(places) / size)
-
-    def _fixed(self, layout: Layout, marked: NDArray[np.bool_]) -> Finding:
-        size, lean = len(marked), abs(layout.ones - 0.5)
-        stuck = bool((lean[marked] == 0.5).all())
-        saved = _divergence(layout.ones[layout.leaning], 0.5)
-        explains = float(saved.sum()) / marked.size
-        kind, cause = bit_position.BitPosition.name, bit_position.CAUSE
-        if period := self._odd_period(marked):
-            count = int(marked.sum()) * period // marked.size
-            what = "one bit" if count == 1 else f"{count} bits"
-            what += (
-                f" in every {period} {'is' if count == 1 else 'are'} {'stuck' if stuck else 'weak'}"
-            )
-            return Finding(BitPeriod.name, what, BitPeriod.cause, explains)
-        if size * self._width > 64:
-            kind, cause = "fixed_field" if stuck else kind, _FIELD_CAUSE
-        ones, order = layout.ones, self._view.settings.order
-        # A printed number has its highest byte first.
-        if order.word_bits == marked.size and not order.lsb_first:
-            ones, marked = ones[::-1], marked[::-1]
-        whole = marked.all(axis=1)
-        if stuck and (whole == marked.any(axis=1)).all():
-            places = np.flatnonzero(whole).tolist()
-            values = {int(x) for x in ones[whole] @ 2 ** np.arange(self._width)}
-            verdict = (
-                f"always {x and f'{x:#04x}'}" if (x := max(values)) == min(values) else "fixed"
-            )
-            what = f"{self._place(places, size)} {is_or_are(places)} {verdict}"
-            return Finding(kind, what, cause, explains)
-        numbers = np.flatnonzero(marked).tolist()
-        bits = (ones[marked] > 0.5).astype(int).tolist()
-        what = bit_position.weak_bits(numbers, marked.size, bits, stuck=stuck)
-        if not stuck:
-            what += f": in up to {0.5 + lean[layout.leaning].max():.1%} of {layout.records:,} words"
-        return Finding(kind, what, cause, explains)
-
-    def _odd_period(self, marked: NDArray[np.bool_]) -> int | None:
-        """In bits of the stream, if that is no whole number of bytes."""
-        if self._view.bits > 1:
-            return None
-        row = (marked if self._view.settings.order.lsb_first else marked[:, ::-1]).ravel()
-        periods = (len(row) // parts for parts in (8, 4, 2))
-        period = next((each for each in periods if (row == np.roll(row, each)).all()), 8)
-        return period if period % 8 and 8 % period else None
-
-    def _place(self, places: list[int], size: int) -> str:
-        said = f"{listed(self._unit, places)} of each {size:,}"
-        if len(places) > 1 or size <= 8:
-            return said
-        suffix = {1: "st", 2: "nd", 3: "rd"}.get(0 if size % 100 // 10 == 1 else size % 10, "th")
-        return f"every {size:,}{suffix} {self._unit} ({said})"
-
-    def _advice(self, mask: _Bytes, file: str | None) -> str | None:
-        kept, size = np.flatnonzero(mask == 0), len(mask)
-        if size == 1 and (others := ~int(mask[0]) & (1 << self._width) - 1):
-            return f"If that is as it should be, use --format samples --mask {others:#x}"
-        if not len(kept) or (mask[mask > 0] != 255).any():
-            return None
-        advice = "If that is as it should be, have the sender leave it out"
-        if file is None:
-            return advice
-        # Each line of od begins with a space, so the first byte is the second field.
-        edges = np.flatnonzero(np.diff(mask == 0, prepend=False, append=False)).reshape(-1, 2)
-        fields = ",".join(f"{first + 2}-{last + 1}" for first, last in edges.tolist())
-        return (
-            f"{advice}; `od -An -v -tx1 -w{size} {file} | cut -d' ' -f{fields} | "
-            "stream-lrs inspect - --format hex` does so for this file"
-        )
-
-
-def _usual_rate(ones: _Rates) -> float:
-    """What a place with no field has: the rate of one of the fairer places that are not stuck."""
-    moving = ones[(ones > 0) & (ones < 1)]
-    return float(moving[abs(moving - 0.5).argsort()[len(moving) // 4]]) if len(moving) else 0.5
-
-
-def _divergence(rates: _Rates, chance: _Rates | float) -> _Rates:
-    """finding.divergence, of many rates at once."""
-    rates = rates.clip(1e-12, 1 - 1e-12)
-    saved: _Rates = rates * np.log2(rates / chance)
-    return saved + (1 - rates) * np.log2((1 - rates) / (1 - chance))
