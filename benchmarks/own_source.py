@@ -83,9 +83,11 @@ def alarms_in(events: list) -> str:
 def claim_row(name: str, windows: int = 64) -> str:
     random, (source, bits) = np.random.default_rng(1), RAW[name]
     _, assessed, advice = learned(name, random, 1)
-    events = followed(Monitor(advice.claim, format="samples", bits=bits), source, random, windows)
+    monitor = Monitor(advice.tested_claim, expect=advice.expect, format="samples", bits=bits)
+    events = followed(monitor, source, random, windows)
     refuted = advice.refutation.test if advice.refutation else "-"
-    return f"| {name} | {assessed:.3f} | {refuted} | {advice.claim:g} | {alarms_in(events)} |"
+    claims = f"{advice.claim:g} | {advice.tested_claim:g}"
+    return f"| {name} | {assessed:.3f} | {refuted} | {claims} | {alarms_in(events)} |"
 
 
 def fade_rows(name: str, runs: int = 100, runs_a_baseline: int = 20) -> str:
@@ -155,7 +157,7 @@ def main() -> None:
             print(f"{sum(map(bool, found))} of 1,000 had a finding", Counter(chain(*found)))
             return
         row, names, heading = {
-            "claims": (claim_row, RAW, "SP 800-90B | refuted by | advised | alarms"),
+            "claims": (claim_row, RAW, "SP 800-90B | refuted by | claim | tested at | alarms"),
             "fades": (fade_rows, FADES, "fade | caught | delay in windows: median / worst"),
             "steady": (
                 steady_row,

@@ -48,7 +48,7 @@ class Cutoffs:
     longest_repeat: int
     lag: float | None
     replay: int
-    # The bits of evidence that win a bet. None: the test is not for samples of this width.
+    # The bits of evidence that win a bet. None: the test is not for this width or kind of source.
     bias: float | None = None
     short_memory: float | None = None
     linear_prediction: float | None = None

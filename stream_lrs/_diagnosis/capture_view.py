@@ -1,6 +1,7 @@
 """A whole capture, in the forms that the monitor's tests and the probes read."""
 
 import dataclasses
+import math
 from functools import cached_property
 
 import numpy as np
@@ -56,11 +57,15 @@ class CaptureView:
 
     @cached_property
     def echo(self) -> long_lag.LongLag | None:
-        """The strongest lag of the last samples, since a saved alarm has its fault at the end."""
+        """The strongest lag, if it stands out, at the end, where a saved alarm has its fault."""
         length = max(self.settings.window, _ECHO_BITS // self.bits)
         span = self.tape.span(max(0, len(self) - length), len(self))
         found = long_lag.strongest(span, long_lag.CLOSE_LOOK)
-        return found and long_lag.shortest_like(span, found)
+        if found is None or found.rate < 2.0**-self.bits + SIGMAS / math.sqrt(
+            found.trials << self.bits + 1
+        ):
+            return None
+        return long_lag.shortest_like(span, found)
 
     @cached_property
     def as_bytes(self) -> NDArray[np.uint8] | None:

@@ -96,7 +96,8 @@ class FieldSearch:
             min(self._records.longest, len(self._data) // ROWS_FOR_A_BIT),
         )
         sizes = {size for limit in limits for size in range(limit // 2 + 1, limit + 1)}
-        return max(sorted(sizes), key=steady_part)
+        best = max(sorted(sizes), key=steady_part)
+        return best if steady_part(best) else 1
 
     def _layout(self, size: int) -> Layout:
         rows, width = self._records.rows(size), self._width
