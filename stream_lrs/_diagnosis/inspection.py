@@ -36,8 +36,7 @@ _CAUSES = {
     "line_ends": {*_GUESSES, *_BYTES, *_PLACES},
     "tone": {*_LINEAR, "memory", "repeat", "echo", "doubled_words"},
     "range": {*_BYTES, *_PLACES},
-    "bias": {*_BYTES, "burst"},
-    "memory": {"burst"},
+    "bias": _BYTES,
 }
 # A finding that names a fault also explains a vaguer one that saves up to this many times as much.
 _BENEFIT = {"few_records": 3, "repeat": 1.5, "tone": 1.5, **dict.fromkeys(_GUESSES, 1)}
@@ -106,7 +105,8 @@ def _of_stream(view: CaptureView, file: str | None) -> list[Finding]:
         FieldSearch(records).find(file),
     )
     if fields is None:
-        return _ranked([*copies, *_probed(view, view.samples)])
+        found = [*copies, *_probed(view, view.samples)]
+        return _ranked(found or list(sequential.alarms(view, last_resort=True)))
     explained = sum(each.explains for each in fields.findings)
     if fields.rest is None or any(each.explains > 1.1 * explained for each in copies):
         return _ranked([*copies, *fields.findings, *_probed(view, view.samples)])

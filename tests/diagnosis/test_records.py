@@ -6,6 +6,7 @@ import shlex
 import shutil
 import subprocess
 
+import fault_scenarios
 import fault_sources as sources
 import numpy as np
 import pytest
@@ -96,6 +97,27 @@ def test_a_field_that_begins_late_is_not_said_to_be_always_there(report):
     data = random.bytes(33_000) + bytes(bits(sources.records, 33, {32: 10}, count=3 * W)(random))
     message = report("inspect", data)["findings"][0]["message"]
     assert "is always 0x0a, in the last 7,943 records but not in all" in message
+
+
+SAVED = {
+    "stuck": "stuck_stretch",
+    "XOR of the bits 2, 5 and 8 before, 0.6": "memory",
+    "one bit of 16 stuck": "bit_position",
+    "every other bit at 0.56": "bit_position",
+    "0x11 and 0x13 lost": "byte_value",
+    "32-bit words with parity": "linear_relation",
+    "256 bytes, then their complement": "echo",
+    "8-bit ADC: noise of 20 gives way to 0.3 and 8 tones": "tone",
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", SAVED)
+def test_a_window_that_ends_at_an_alarm_shows_its_fault(report, name):
+    fault = next(x for x in fault_scenarios.FAULTS if x.name == name and x.claim != 1)
+    trial = fault_scenarios.run_trial(fault, 0)
+    window = trial.stream[trial.alarm.offset - W : trial.alarm.offset]
+    assert report("inspect", window, "--bits", fault.width)["findings"][0]["kind"] == SAVED[name]
 
 
 def test_two_faults_come_in_the_order_of_what_they_explain(report):

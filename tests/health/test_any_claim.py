@@ -27,6 +27,12 @@ def test_a_shift_register_never_passes_the_start_up_test(taps, claim):
     assert [each.passed for each in windows(events)] == [False]
 
 
+@pytest.mark.parametrize("window", [1024, 5000])
+def test_short_windows_see_a_shift_register_once_enough_of_it_has_come(window):
+    data = packed(sources.xor_memory, (64, 63, 61, 60), 1, count=1 << 15)
+    assert "linear_recurrence" in alarms(Monitor(0.05, window=window).feed(data))
+
+
 @pytest.mark.parametrize("form", [{}, {"bits": 8}, {"bits": 3}, {"claim": 0.05}], ids=str)
 def test_the_mersenne_twister_fails_every_window(form):
     size = W // form.get("bits", 1)

@@ -2,35 +2,50 @@
 
 from collections.abc import Iterator
 
-from stream_lrs._diagnosis.capture_view import CaptureView
+from stream_lrs._diagnosis.capture_view import SIGMAS, CaptureView
 from stream_lrs._health.budget import Share
-from stream_lrs._health.checks.base import Check
-from stream_lrs._health.checks.continuous.bias import Bias
-from stream_lrs._health.checks.continuous.short_memory import ShortMemory
-from stream_lrs._health.checks.structure.bit_period import BitPeriod
-from stream_lrs._health.checks.structure.bit_position import BitPosition
-from stream_lrs._health.checks.structure.linear_relation import LinearRelation
+from stream_lrs._health.checks import CHECKS
+from stream_lrs._health.checks.base import INSPECT_HINT
+from stream_lrs._health.checks.structure import linear_relation
+from stream_lrs._health.checks.structure.base import Segment
 from stream_lrs._health.finding import Finding, Severity
 from stream_lrs._health.runner import Runner
 from stream_lrs._health.window import WindowStats
+from stream_lrs.events import Alarm
 
-_KINDS: dict[type[Check], str] = {
-    Bias: "burst",
-    ShortMemory: "burst",
-    **{test: test.name for test in (BitPosition, BitPeriod, LinearRelation)},
+# In bits: the odds against each test's firing on a whole good capture.
+_EVIDENCE = 24
+# By test. Other probes do not look for these, which can therefore stand beside their findings.
+_ALWAYS = {"bias": "burst", "short_memory": "burst", "bit_period": "bit_period"}
+# A window that the monitor saved may have too little of its fault for the other probes.
+_LAST_RESORT = {
+    "repetition_count": "stuck_stretch",
+    "bit_position": "bit_position",
+    "byte_value": "byte_value",
+    "repeated_word": "repeated_word",
+    "linear_relation": "linear_relation",
+    "theta_hat": "memory",
+    "linear_prediction": "memory",
 }
+# Less than any alarm of `linear_relation` takes, whose attempts may fall elsewhere here.
+_LAST_BITS = 1 << 17
 
 
-def alarms(view: CaptureView) -> Iterator[Finding]:
+def alarms(view: CaptureView, *, last_resort: bool = False) -> Iterator[Finding]:
     """At the default claim, which only a nearly uniform capture should meet."""
-    settings, total = view.settings, len(view)
-    share = Share(2.0**-24 / total, 1)
+    settings, total, kinds = view.settings, len(view), _LAST_RESORT if last_resort else _ALWAYS
+    if last_resort and (start := total - _LAST_BITS // view.bits) > 0:
+        yield from linear_relation.find(
+            Segment(settings, view.tape, start, total, view.entropy, SIGMAS)
+        )
+    share = Share(2.0**-_EVIDENCE / total, 1)
     last = WindowStats(settings, view.tape, max(0, total - settings.window), total, total)
-    for test, kind in _KINDS.items() if view.nearly_uniform else ():
-        if test.applies_to(settings) and (
-            found := next(Runner([test(settings, share)], view.tape).run([last]), None)
-        ):
-            severity = Severity.NO_BASELINE if kind == "burst" else Severity.NATURE
-            # It explains at least the evidence that the alarm took.
-            what, explains = f"by sample {found.offset:,}, {found.message}", 24 / total / view.bits
-            yield Finding(kind, what, test.cause, explains, severity)
+    for test in CHECKS if view.nearly_uniform else ():
+        if test.name not in kinds or not test.applies_to(settings):
+            continue
+        outcomes = Runner([test(settings, share)], view.tape).run([last])
+        if found := next((each for each in outcomes if isinstance(each, Alarm)), None):
+            kind, what = kinds[test.name], f"by sample {found.offset:,}, {found.message}"
+            severity = Severity.NATURE if kind == "bit_period" else Severity.NO_BASELINE
+            cause = found.cause.removesuffix(INSPECT_HINT)
+            yield Finding(kind, what, cause, _EVIDENCE / total / view.bits, severity)

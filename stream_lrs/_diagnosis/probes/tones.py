@@ -11,6 +11,7 @@ from stream_lrs._health.finding import Finding
 
 LONGEST = 1 << 19
 
+_RECENT = 1 << 16
 _LOWEST_BIN = 8
 _NEIGHBOURS = 256
 # Noise exceeds this many times its median power in one bin of 2^50.
@@ -22,8 +23,14 @@ _PARTS = 8
 
 
 def tones(values: NDArray[Any], bits: int) -> Iterator[Finding]:
-    """Of the last LONGEST values, since a saved alarm has its fault at the end."""
-    signal = values[-LONGEST:].astype(np.float64)
+    """Of the last LONGEST values, or else of fewer: a saved alarm has its fault at the end."""
+    for length in (LONGEST, _RECENT) if len(values) > _RECENT else (LONGEST,):
+        if found := _tone(values[-length:].astype(np.float64), bits, len(values)):
+            yield found
+            return
+
+
+def _tone(signal: NDArray[np.float64], bits: int, samples: int) -> Finding | None:
     signal -= signal.mean()
     power = abs(np.fft.rfft(signal * np.hanning(len(signal)))) ** 2
     lines, left = [], power.copy()
@@ -42,7 +49,7 @@ def tones(values: NDArray[Any], bits: int) -> Iterator[Finding]:
             centre = np.average(np.arange(len(power))[line], weights=power[line])
             lines.append((share, len(signal) / float(centre)))
     if not lines:
-        return
+        return None
     (share, period), *others = sorted(lines, reverse=True)
     what = f"a tone with a period of {period:,.2f} samples makes up {share:.2%} of the signal"
     if others:
@@ -50,11 +57,15 @@ def tones(values: NDArray[Any], bits: int) -> Iterator[Finding]:
         what += (
             f", and {len(others)} more {sum(each for each, _ in others):.2%} (periods {periods})"
         )
-    if (total := sum(each for each, _ in lines)) > 0.8 and _lasts(signal, period):
+    total, lasts = sum(each for each, _ in lines), _lasts(signal, period)
+    if len(signal) < min(samples, LONGEST):
+        what, lasts = f"in the last {len(signal):,} samples, {what}", False
+    if total > 0.8 and lasts:
         what = f"the noise is weak, and the signal periodic throughout: {what}"
     cause = "mains hum or a clock that couples in, or an oscillator with too little jitter"
-    # Each halving of the deviation that is left saves a bit.
-    yield Finding("tone", what, cause, min(1.0, -math.log2(max(1e-9, 1 - total)) / 2 / bits))
+    # Each halving of the deviation that is left saves a bit. It may fill only one part.
+    explains = min(1.0, -math.log2(max(1e-9, 1 - total)) / 2 / bits)
+    return Finding("tone", what, cause, explains * (1 if lasts else len(signal) / samples / _PARTS))
 
 
 def _lasts(signal: NDArray[np.float64], period: float) -> bool:

@@ -9,6 +9,7 @@ from stream_lrs._health.window import WindowStats
 from stream_lrs.events import Alarm, Notice
 
 Outcome = Alarm | Notice
+INSPECT_HINT = " (`stream-lrs inspect` says more)"
 
 
 class Check:
@@ -84,5 +85,6 @@ class Check:
     def alarm(
         self, offset: int, value: float, cutoff: float, message: str, cause: str | None = None
     ) -> Alarm:
-        cause = f"{cause or self.cause} (`stream-lrs inspect` says more)"
-        return Alarm(offset, self.name, value, cutoff, message, cause)
+        return Alarm(
+            offset, self.name, value, cutoff, message, (cause or self.cause) + INSPECT_HINT
+        )

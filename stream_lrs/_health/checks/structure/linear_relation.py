@@ -23,6 +23,7 @@ _STRIDES = (384, 960, 576, 448)
 _COVERING_STRIDES = (256, 240, 224, 216, 192)
 # `find` is tried only where a guess at one bit is wrong at least this often.
 _LEAST_DOUBT = 0.1
+_SEARCHED_BITS = 1 << 21
 # After so many rows that add nothing, the rank is taken as final. Every attempt has at least these.
 _SURELY_COMPLETE = 10
 # The first columns lack the earlier bits that would determine them.
@@ -87,16 +88,18 @@ class LinearRelation(StructureCheck):
 
 
 def find(segment: Segment) -> Iterator[Finding]:
-    """In its last rows, of which the same bound says how many it takes."""
+    """Throughout its last _SEARCHED_BITS, if they make the rows that the same bound takes."""
     packed, bits, first, last = segment.span
     surprise = 1 - (bits - DEFAULT_CLAIM_PER_BIT * segment.entropy)
     if segment.allowed(LinearRelation.name) or surprise < -math.log2(1 - _LEAST_DOUBT):
         return
-    rows = math.ceil((ROW_BITS + segment.sigmas**2 + _SURELY_COMPLETE) / surprise)
+    needed = math.ceil((ROW_BITS + segment.sigmas**2 + _SURELY_COMPLETE) / surprise)
     best = Basis()
     for stride in _COVERING_STRIDES:
-        if (start := last * bits - ROW_BITS - rows * stride) >= first * bits:
-            (basis := Basis()).take(packed, start, stride, rows + 1)
+        if (rows := (min((last - first) * bits, _SEARCHED_BITS) - ROW_BITS) // stride) >= needed:
+            (basis := Basis()).take(
+                packed, last * bits - ROW_BITS - rows * stride, stride, rows + 1
+            )
             best = basis if basis.rank < (best.rank if best.rows else ROW_BITS) else best
     if best.rows:
         given, extent = best.dependent_columns()[_UNDETERMINED:], 1 - best.rank / ROW_BITS

@@ -138,12 +138,12 @@ class LinearRecurrence(StructureCheck):
         """Every other window, in turn with the glance of `lag`."""
         every = max(self.settings.step, _QUICK_EVERY_BITS // self.settings.bits)
         turn, since = divmod(window.stop, every)
-        if since >= window.new_samples or turn % 2 == 0:
-            return None
-        # The start-up test had too few words for the longest recurrences.
-        if turn == _HISTORY_BITS // _QUICK_EVERY_BITS + 1:
+        is_due = since < window.new_samples and turn % 2 == 1
+        # The start-up test had too few words, so look closely again as the history grows.
+        doubled = window.stop.bit_length() > (window.stop - window.new_samples).bit_length()
+        if (doubled and turn == 0) or (is_due and turn == _HISTORY_BITS // _QUICK_EVERY_BITS + 1):
             return self.examine_closely(window)
-        return self._test(window, _quick_searches(turn // 2))
+        return self._test(window, _quick_searches(turn // 2)) if is_due else None
 
     def examine_closely(self, window: WindowStats) -> Outcome | None:
         return self._test(window, _close_searches(self.settings.bits))
