@@ -129,6 +129,7 @@ def test_lz78y(values, max_contexts):
     assert lz78y.predict(array(values), max_contexts) == plain_lz78y(values, max_contexts)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("alphabet", "length"), [(2, 67_000), (3, 35_000), (256, 35_000)])
 def test_dictionaries_carry_over_from_chunk_to_chunk(alphabet, length):
     random = np.random.default_rng(alphabet)

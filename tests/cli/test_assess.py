@@ -13,6 +13,8 @@ from command import refusal, run
 import stream_lrs
 from stream_lrs.models import Markov
 
+pytestmark = pytest.mark.slow
+
 BITS = Markov(0.3, seed=1).read(40_000)
 PACKED = np.packbits(BITS)
 

@@ -12,6 +12,8 @@ import stream_lrs
 from firmware_bridge import Emulator
 from stream_lrs import estimate
 
+pytestmark = pytest.mark.slow
+
 SAMPLES = np.random.default_rng(1).integers(0, 16, 5000, dtype=np.uint8).tobytes()
 
 

@@ -22,8 +22,6 @@ from streams import good_bytes
 from stream_lrs import BackgroundMonitor, SettingError, models
 from stream_lrs._service import memory
 
-pytestmark = pytest.mark.slow
-
 GOOD = good_bytes(1 << 20)
 SMALL = ["--window", 8192, "--json"]
 

@@ -43,7 +43,7 @@ EXPECTED = {
 }
 
 
-@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("seed", [1, pytest.param(2, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("fault", reported.FAULTS)
 def test_each_reported_fault_is_named_and_nothing_else(findings, fault, seed):
     found = findings(reported.FAULTS[fault](np.random.default_rng(seed)))

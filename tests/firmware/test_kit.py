@@ -18,6 +18,8 @@ from firmware_bridge import FrameGap
 from stream_lrs import Monitor
 from stream_lrs._cli.commands.firmware import cutoffs
 
+pytestmark = pytest.mark.slow
+
 ON_DEMAND, FLUSH, REBOOT = range(0x10000, 0x10003)
 STARTING, REPETITION, PROPORTION = 1, 2, 4
 

@@ -12,6 +12,7 @@ from stream_lrs import Monitor
 RECORDS = Path(__file__).parent
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("part", surface.PARTS)
 def test_nothing_that_was_released_is_gone(part):
     lines = [line for path in RECORDS.glob("*.txt") for line in path.read_text().splitlines()]

@@ -13,6 +13,8 @@ import stream_lrs
 from stream_lrs._assess.iid import permutation
 from stream_lrs._assess.restart import sanity_cutoff
 
+pytestmark = pytest.mark.slow
+
 
 def good(bits, count, seed=1):
     return np.random.default_rng(seed).integers(0, 1 << bits, count, dtype=np.uint8)
@@ -94,7 +96,6 @@ def test_restarts_that_repeat_each_other_fail_on_the_rows():
     assert "the rows have" in result.reason
 
 
-@pytest.mark.slow
 def test_a_folder_with_a_file_for_each_restart(tmp_path):
     matrix = good(1, 1000 * 1008).reshape(1000, -1)
     for number, row in enumerate(matrix):
