@@ -114,6 +114,18 @@ def adc(random: Generator, count: int, sigma: float, tones: int = 0) -> Samples:
     return volts.round().clip(0, 255).astype(np.uint8)
 
 
+def filtered_adc(random: Generator, count: int, sigma: float, pole: float = 0.9) -> Samples:
+    """Each reading is `pole` times the last, plus Gaussian noise."""
+    volts = np.convolve(random.normal(0, sigma, count + 199), pole ** np.arange(200), "valid")
+    return (128 + volts).round().clip(0, 255).astype(np.uint8)
+
+
+def independent(random: Generator, count: int, weights: Sequence[float]) -> Samples:
+    """Value v comes in proportion to weights[v]."""
+    edges = np.cumsum(weights)
+    return np.searchsorted(edges[:-1], random.random(count) * edges[-1], "right").astype(np.uint8)
+
+
 def humming_adc(random: Generator, count: int, sigma: float, amplitude: float) -> Samples:
     volts = random.normal(128, sigma, count) + amplitude * np.sin(np.arange(count) / 16)
     return volts.round().clip(0, 255).astype(np.uint8)

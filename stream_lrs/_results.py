@@ -46,6 +46,8 @@ class Estimate:
     orders: Mapping[int, OrderEstimate]
     most_common: Sequence[int]
     """The count of the commonest tuple at each length from 1 to u - 1."""
+    stable_order: int | None = None
+    """The order of the collisions that the stable estimate rests on."""
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `stream-lrs estimate --json` prints."""

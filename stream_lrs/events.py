@@ -109,6 +109,9 @@ class _Figures(Event):
     """How much more of its baseline level the closest figure may lose. Negative: too much."""
     lacks: tuple[str, ...] = field(default=(), kw_only=True)
     """The figures that are None or empty because `count_every` skipped this window's counts."""
+    stable_w: int | None = field(default=None, kw_only=True)
+    stable_order: int | None = field(default=None, kw_only=True)
+    """The length and the order that decided the stable estimate."""
 
 
 @dataclass(frozen=True)

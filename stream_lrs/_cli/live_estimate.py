@@ -6,11 +6,10 @@ import time
 
 import numpy as np
 
-from stream_lrs._counting.counts import IncrementalCounter
+from stream_lrs._counting.counts import IncrementalCounter, OverlappingCounts
 from stream_lrs._estimate.estimator import Recipe
 from stream_lrs._outputs.progress import Progress
 from stream_lrs._outputs.terminal import is_terminal, tell
-from stream_lrs._results import Estimate
 
 MOST_FOLLOWED = 1 << 22
 """The automaton takes about 50 bytes a sample, so beyond this only the result is counted."""
@@ -55,12 +54,11 @@ class LiveEstimate:
             if time.monotonic() >= self._due:
                 self._show(offset + min(len(values), start + _PIECE), bits)
 
-    def result(self, recipe: Recipe, samples: bytes, overlapping: bool) -> Estimate | None:
-        """If every sample has been followed."""
-        if self._counter is None or self._counter.samples != len(samples):
+    def counts(self, samples: int) -> OverlappingCounts | None:
+        """If it has followed all of the samples."""
+        if self._counter is None or self._counter.samples != samples:
             return None
-        values = recipe.admit(samples, 0)
-        return recipe.result(self._counter.counts(), None if overlapping else values)
+        return self._counter.counts()
 
     def _show(self, total: int, bits: int) -> None:
         line = f"{total:,} samples: {self._figures or self._describe(bits)}"
@@ -72,7 +70,7 @@ class LiveEstimate:
 
     def _describe(self, bits: int) -> str:
         assert self._counter is not None
-        result = Recipe(bits, (2,), None).result(self._counter.counts(), None)
+        result = Recipe(bits, (2,), None).result(self._counter.counts(), self._counter.table, None)
         figures = {
             "θ̂": result.stable_min_entropy,
             "LRS": result.nist_lrs,

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_lrs._counting.tape import Span
+from stream_lrs._counting.tables import TupleTable
+from stream_lrs._counting.tape import Span, Tape
 from stream_lrs._kernels.counting import packing, partition, suffixes
 from stream_lrs._kernels.counting.automaton import Automaton
 
@@ -61,11 +62,13 @@ def length_blocks(start: int, stop: int) -> list[slice]:
 
 
 class IncrementalCounter:
-    """The suffix automaton: linear on every input, and current after every sample."""
+    """The suffix automaton and the table of short tuples, both current after every sample."""
 
     def __init__(self, bits: int, alphas: Sequence[int]) -> None:
         self._alphas = _higher_orders(alphas)
         self._automaton = Automaton(bits, self._alphas)
+        self.table = TupleTable(bits)
+        self._tape = Tape(bits, keep=self.table.length)
 
     @property
     def samples(self) -> int:
@@ -73,6 +76,10 @@ class IncrementalCounter:
 
     def extend(self, samples: NDArray[np.uint8]) -> None:
         self._automaton.extend(samples)
+        start = max(self._tape.stop, self.table.length - 1)
+        self._tape.append_samples(samples)
+        if start < self._tape.stop:
+            self.table.add(*self._tape.span(start, self._tape.stop))
 
     def counts(self) -> OverlappingCounts:
         return _from_kernel(self.samples, self._alphas, *self._automaton.counts())

@@ -1,11 +1,18 @@
 """The recent samples of a stream, in the packed form that the kernels read."""
 
+import threading
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from stream_lrs._counting.tables import TupleTable, tuple_length
 from stream_lrs._kernels.counting import packing
+
+TABLE_ROUND = 1 << 16
+"""Short tuples are counted once for each round of this many samples."""
+# Those of a default window, and the few before it that θ̂ learns from.
+_ROUNDS_KEPT = 20
 
 
 class Span(NamedTuple):
@@ -26,6 +33,8 @@ class Tape:
         self._keep = keep
         self._packed = np.zeros(packing.PADDING_BYTES, np.uint8)
         self._bits_held = 0
+        self._rounds: dict[int, TupleTable] = {}
+        self._rounds_lock = threading.Lock()
 
     @property
     def stop(self) -> int:
@@ -33,6 +42,18 @@ class Tape:
 
     def span(self, start: int, stop: int) -> Span:
         return Span(self._packed, self._bits, start - self.origin, stop - self.origin)
+
+    def table(self, start: int, stop: int) -> TupleTable:
+        """Of the short tuples that lie within [start, stop). Safe in any thread."""
+        table, before = TupleTable(self._bits), tuple_length(self._bits) - 1
+        counted = start + before
+        for first in range(start + -start % TABLE_ROUND, stop - TABLE_ROUND + 1, TABLE_ROUND):
+            table.add(*self.span(counted, first + before))
+            table.cells += self._round_table(first).cells
+            counted = first + TABLE_ROUND
+        if counted < stop:
+            table.add(*self.span(counted, stop))
+        return table
 
     def append_samples(self, samples: NDArray[np.uint8]) -> None:
         self._make_room(len(samples) * self._bits)
@@ -52,6 +73,17 @@ class Tape:
 
     def erase(self) -> None:
         self._packed[:] = 0
+        self._rounds.clear()
+
+    def _round_table(self, first: int) -> TupleTable:
+        if (table := self._rounds.get(first)) is None:
+            table = TupleTable(self._bits)
+            table.add(*self.span(first + table.length - 1, first + TABLE_ROUND))
+            with self._rounds_lock:
+                self._rounds[first] = table
+                if len(self._rounds) > _ROUNDS_KEPT:
+                    del self._rounds[next(iter(self._rounds))]
+        return table
 
     def _make_room(self, new_bits: int) -> None:
         if self._bytes_for(self._bits_held + new_bits) <= len(self._packed):

@@ -1,5 +1,6 @@
 """Estimates of a whole buffer, and of a stream so far."""
 
+import copy
 import threading
 from collections.abc import Iterable
 
@@ -14,10 +15,12 @@ from stream_lrs._counting.counts import (
 )
 from stream_lrs._counting.disjoint import count_disjoint
 from stream_lrs._counting.samples import Samples, as_samples, check_size
+from stream_lrs._counting.tables import TupleTable
 from stream_lrs._counting.tape import Tape
 from stream_lrs._errors import InputError
 from stream_lrs._estimate import lrs
 from stream_lrs._estimate.stable import MIN_SAMPLES, stable_estimate
+from stream_lrs._estimate.stable_length import exact_ratio
 from stream_lrs._frozen import FrozenCounts, FrozenMap
 from stream_lrs._results import Estimate
 from stream_lrs._validation import DEFAULT_ALPHAS, checked_alphas, checked_bits, checked_integer
@@ -75,9 +78,9 @@ class Estimator:
     def estimate(self) -> Estimate:
         """The exact result for all the samples so far."""
         with self._lock:
-            counts = self._counter.counts()
+            counts, table = self._counter.counts(), copy.deepcopy(self._counter.table)
             kept = None if self._kept is None else np.array(self._kept, np.uint8)
-        return self._recipe.result(counts, kept)
+        return self._recipe.result(counts, table, kept)
 
 
 class Recipe:
@@ -91,12 +94,15 @@ class Recipe:
             self._k = checked_integer("alphabet_size", alphabet_size, 2, self._k)
         self._seen = np.zeros(1 << self.bits, np.bool_)
 
-    def estimate(self, samples: Samples, overlapping: bool) -> Estimate:
+    def estimate(
+        self, samples: Samples, overlapping: bool, counts: OverlappingCounts | None = None
+    ) -> Estimate:
+        """`counts` are those of the samples, if they are known."""
         values = self.admit(samples, 0)
         tape = Tape(self.bits)
         tape.append_samples(values)
-        counts = count_span(tape.span(0, len(values)), self.alphas)
-        return self.result(counts, None if overlapping else values)
+        counts = counts or count_span(tape.span(0, len(values)), self.alphas)
+        return self.result(counts, tape.table(0, len(values)), None if overlapping else values)
 
     def admit(self, samples: Samples, offset: int) -> NDArray[np.uint8]:
         values = as_samples(samples, self.bits, offset)
@@ -111,16 +117,19 @@ class Recipe:
             self._seen = seen
         return values
 
-    def result(self, counts: OverlappingCounts, disjoint: NDArray[np.uint8] | None) -> Estimate:
+    def result(
+        self, counts: OverlappingCounts, table: TupleTable, disjoint: NDArray[np.uint8] | None
+    ) -> Estimate:
         """With `disjoint`, the samples, the paper's figures use non-overlapping tuples."""
         tuples: TupleCounts = counts
         if disjoint is not None:
             tuples = count_disjoint(disjoint, self.alphas, counts.longest_repeat)
         orders = {each: lrs.generalized_lrs(tuples, each, self._k) for each in {2, *self.alphas}}
         t_tuple = lrs.t_tuple(tuples)
-        stable = stable_estimate(counts, self._k)
-        reasons = {}
-        if stable is None:
+        stable, reasons = None, {}
+        if counts.samples >= MIN_SAMPLES:
+            stable = stable_estimate(exact_ratio(counts, self._k), table, self._k)
+        else:
             reasons["stable_min_entropy"] = f"it needs {MIN_SAMPLES:,} samples"
         if orders[2].reason is not None:
             reasons["nist_lrs"] = reasons["improved_lrs"] = orders[2].reason
@@ -133,6 +142,7 @@ class Recipe:
             overlapping=tuples.overlapping,
             stable_min_entropy=None if stable is None else stable.min_entropy,
             stable_w=None if stable is None else stable.w,
+            stable_order=None if stable is None else stable.order,
             nist_lrs=lrs.nist_lrs(orders[2], counts.samples),
             improved_lrs=orders[2].min_entropy,
             t_tuple=t_tuple,

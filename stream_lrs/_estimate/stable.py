@@ -1,94 +1,154 @@
-"""The stable estimate: θ̂ from the ratio of the collisions at successive lengths.
+"""The stable estimate: θ̂ at the length and the order that the counts support best.
 
-Of the pairs of positions that agree on w samples, a fraction agrees on one more. That ratio is the
-collision probability given w samples of context. Each length's ratio is discounted by its own
-uncertainty before the greatest is taken, so a few chance collisions cannot decide the estimate.
-docs/method.md derives the margin.
+stable_length.py chooses the length, at order 2. Higher orders then tighten θ̂, from the table of
+short tuples. docs/method.md derives both choices.
 """
 
-from typing import Any, NamedTuple
+import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_lrs._counting.counts import OverlappingCounts, length_blocks
+from stream_lrs._counting.tables import TupleTable
 from stream_lrs._estimate import bounds
 from stream_lrs._estimate.confidence import entropy_of
+from stream_lrs._estimate.stable_length import EVIDENCE, PairRatio
 
 MIN_SAMPLES = 1024
-
-# A longer length is preferred only on evidence of about e^12 to 1, or five standard deviations.
-_EVIDENCE = 12.0
-
-
-class Ratios(NamedTuple):
-    lengths: NDArray[np.float64]
-    ratio: NDArray[np.float64]
-    pairs: NDArray[np.float64]
-    most_common: NDArray[np.float64]
+# At order α, θ̂ understates the entropy by at most 1 part in α.
+ORDERS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
+# An order near the greatest count, or one that rests on a few tuples, overstates the entropy.
+_COUNT_PER_ORDER, _MOST_VARIANCE = 3, 0.2
 
 
 class StableEstimate(NamedTuple):
     w: int
+    order: int
     theta_hat: float
-    min_entropy: float
+    least_theta_hat: float
+    """From the ratio less its margin."""
+
+    @property
+    def min_entropy(self) -> float:
+        return entropy_of(self.theta_hat)
+
+
+class OrderRatio(NamedTuple):
+    """Of the sets of `order` positions that agree on w samples, those that agree on the next."""
+
+    order: int
     ratio: float
-    least_ratio: float
-    """The ratio less its margin."""
+    margin: float
+    """The factor by which the true ratio may be higher or lower."""
 
 
-def _ratios(counts: OverlappingCounts, block: slice) -> Ratios:
-    lengths = np.arange(block.start, block.stop, dtype=np.float64)
-    pairs = counts.pairs[block.start : block.stop + 1].astype(np.float64)
-    tuples = counts.tuples(lengths)
-    # C(l, 2) / C(l - 1, 2): there is one tuple fewer at the next length.
-    ratio = np.minimum(1.0, pairs[1:] / pairs[:-1] * tuples / (tuples - 2))
-    return Ratios(lengths, ratio, pairs[:-1], counts.most_common[block].astype(np.float64))
+def at_order_2(pairs: PairRatio, k: int) -> StableEstimate:
+    thetas = (bounds.theta_hat(each, 2, k) for each in (pairs.ratio, pairs.least_ratio))
+    return StableEstimate(pairs.w, 2, *thetas)
 
 
-def _ratio_margin(collision: Any, triple: Any, pairs: Any, most_common: Any, evidence: Any) -> Any:
-    """How far a ratio may exceed `collision` with probability e^-evidence, in Bernstein's form.
-
-    `collision` and `triple` are the source's power sums of orders 2 and 3.
-    """
-    shared = np.maximum(triple - collision**2, 0.0)
-    variance = pairs * (collision * (1 - collision) + 2 * (most_common - 2) * shared)
-    return (np.sqrt(2 * evidence * variance) + most_common * evidence) / pairs
-
-
-def stable_estimate(counts: OverlappingCounts, k: int) -> StableEstimate | None:
-    """None below MIN_SAMPLES; from there on some value must repeat, so a ratio exists."""
-    if counts.samples < MIN_SAMPLES:
-        return None
-    return stable_of(counts, k)
-
-
-def stable_of(counts: OverlappingCounts, k: int) -> StableEstimate:
-    """Over the lengths from 0 to just below the longest repeat."""
-    best = None
-    for block in length_blocks(0, counts.longest_repeat):
-        # No bound of the block is higher, since both counts fall with the length.
-        least_margin = (
-            _EVIDENCE * int(counts.most_common[block.stop - 1]) / int(counts.pairs[block.start])
-        )
-        if best is None or 1 - least_margin >= best.least_ratio:
-            found = most_telling(_ratios(counts, block), k)
-            best = found if best is None or found.least_ratio > best.least_ratio else best
-    assert best is not None
-    return best
-
-
-def most_telling(ratios: Ratios, k: int) -> StableEstimate:
-    """The estimate from the ratio whose lower bound is highest."""
-    lengths, ratio, pairs, most_common = ratios
-    # The near-uniform distribution has the greatest variance for a given ratio.
-    theta = (np.sqrt((k - 1) * np.maximum(ratio * k - 1, 0.0)) + 1) / k
-    rest = 1 - theta
-    triple = theta * theta * theta + rest * rest * rest / (k - 1) ** 2
-    lower_bound = ratio - _ratio_margin(ratio, triple, pairs, most_common, _EVIDENCE)
-    best = int(lower_bound.argmax())
-    chosen = float(ratio[best])
-    theta_hat = bounds.theta_hat(chosen, 2, k)
-    return StableEstimate(
-        int(lengths[best]), theta_hat, entropy_of(theta_hat), chosen, float(lower_bound[best])
+def stable_estimate(pairs: PairRatio, table: TupleTable, k: int) -> StableEstimate:
+    """`pairs` and `table` are of the same samples."""
+    loose = at_order_2(pairs, k)
+    if k == 2:
+        return loose  # For two values, order 2 is exact.
+    w = _shortest_as_telling(table, min(pairs.w, table.length - 1))
+    counts = table.by_context(w)
+    if not (supported := order_ratios(counts)):
+        return loose
+    order, ratio, margin = min(
+        supported, key=lambda each: bounds.theta_hat(each.ratio * each.margin, each.order, k)
     )
+    theta, least = (bounds.theta_hat(each, order, k) for each in (ratio, ratio / margin))
+    # Longer or rarer contexts may say more of the next sample than those that this order weighs.
+    seen, slack = _pair_ratio(counts, order)
+    if pairs.least_ratio > (most := seen + slack):
+        w, order = pairs.w, 2
+        theta, least = _raised(theta, seen, pairs.ratio), _raised(least, most, pairs.least_ratio)
+    elif order == 2:
+        return loose
+    if theta >= loose.theta_hat:
+        return loose
+    return StableEstimate(w, order, theta, min(least, theta))
+
+
+def _shortest_as_telling(table: TupleTable, longest: int) -> int:
+    """Needless context costs order 2 little, but thins the counts that higher orders need."""
+    if longest == 0:
+        return 0
+    ratio, margin = _pair_ratio(table.by_context(longest), 2)
+    shorter = (
+        w for w in range(longest) if _pair_ratio(table.by_context(w), 2)[0] >= ratio - margin
+    )
+    return next(shorter, longest)
+
+
+def order_ratios(counts: NDArray[np.uint32]) -> list[OrderRatio]:
+    """From counts by value and context, at each order that they support."""
+    contexts = counts.sum(axis=0)
+    scale = float(contexts.max())
+    (sets, variances), (context_sets, context_variances) = (
+        _agreeing_sets(each, scale) for each in (counts, contexts)
+    )
+    greatest = counts.max()
+    return [
+        # The contexts' own counts scatter too, and that part cancels in the ratio.
+        OrderRatio(order, agree / before, _margin((1 - shared) / (1 - variance)))
+        for order, agree, before, variance, shared in zip(
+            ORDERS, sets, context_sets, variances, context_variances, strict=True
+        )
+        if order * _COUNT_PER_ORDER <= greatest and variance <= _MOST_VARIANCE
+    ]
+
+
+def _margin(second_moment: float) -> float:
+    """Of a log-normal variable with mean 1 and this mean square."""
+    return math.exp(math.sqrt(2 * EVIDENCE * math.log(max(1.0, second_moment))))
+
+
+def _agreeing_sets(counts: NDArray[np.uint32], scale: float) -> tuple[list[float], list[float]]:
+    """At each order α: Σ (c)_α / scale^α over the counts c, and its relative variance.
+
+    (c)_α is the falling factorial. For a Poisson count, (c)_α² - (c)_2α estimates its variance.
+    """
+    values, times = np.unique(counts[counts > 1], return_counts=True)
+    orders = np.array(ORDERS)
+    factors = np.maximum(values[:, None] - np.arange(2.0 * ORDERS[-1]), 0)
+    falling = np.cumprod(factors[:, : ORDERS[-1]] / scale, axis=1)[:, orders - 1]
+    sums = times @ falling
+    # (c)_2α / (c)_α², which needs no scale.
+    kept = np.stack(
+        [(factors[:, a : 2 * a] / np.maximum(factors[:, :a], 1)).prod(axis=1) for a in ORDERS], 1
+    )
+    shares = falling / np.where(sums > 0, sums, 1)
+    return sums.tolist(), (times @ (shares * shares * (1 - kept))).tolist()
+
+
+def _pair_ratio(counts: NDArray[np.uint32], order: int) -> tuple[float, float]:
+    """The ratio of order 2 and its margin, with the contexts weighed as `order` weighs them."""
+    totals = counts.sum(axis=0)
+    cells, totals = counts[:, totals > 1].astype(np.float64), totals[totals > 1].astype(np.float64)
+    pairs = np.einsum("vc,vc->c", cells, cells) - totals
+    triples = np.einsum("vc,vc,vc->c", cells, cells, cells) - 3 * pairs - totals
+    choices = totals * (totals - 1)
+    weights = (totals / totals.max()) ** order
+    weights /= weights.sum()
+    variances = (2 * pairs + 4 * np.maximum(triples - pairs * pairs / totals, 0)) / choices**2
+    return float(weights @ (pairs / choices)), math.sqrt(
+        2 * EVIDENCE * float(weights**2 @ variances)
+    )
+
+
+def _raised(theta: float, ratio: float, wanted: float) -> float:
+    """The greatest probability, once all values have given it enough for the wanted pair ratio.
+
+    A share s makes it s + (1 - s)θ, and the ratio s² + 2s(1 - s)θ + (1 - s)² ratio. From a uniform
+    distribution this gives the paper's θ̂ of order 2.
+    """
+    if wanted <= ratio or theta >= 1:
+        return theta
+    ratio = min(ratio, theta)
+    square, linear = 1 - 2 * theta + ratio, theta - ratio
+    share = (wanted - ratio) / (linear + math.sqrt(max(0, linear**2 + square * (wanted - ratio))))
+    return min(1.0, share + (1 - share) * theta)

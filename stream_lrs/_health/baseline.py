@@ -66,6 +66,8 @@ class Baseline:
     """By the window's length, since the estimates depend on it."""
     structure: Mapping[str, float]
     """The extent of each structure that is the source's nature."""
+    order_2_only: bool = False
+    """Whether its stable estimates are of order 2, as in version 1."""
 
     @property
     def longest_window(self) -> int:
@@ -124,6 +126,7 @@ class Baseline:
             for length, usual in self.windows.items()
         }
         record = {"kind": _KIND, "version": VERSION, **vars(self), "windows": windows}
+        del record["order_2_only"]
         return json.dumps(record, indent=1) + "\n"
 
 
@@ -199,6 +202,7 @@ def _from_record(record: dict[str, Any]) -> Baseline:
         samples=int(record["samples"]),
         windows=windows,
         structure={kind: _amount(each, math.inf) for kind, each in record["structure"].items()},
+        order_2_only=record["version"] == 1,
     )
 
 

@@ -198,7 +198,7 @@ class Engine:
 
     def _examine(self, due: Due, counted: bool, skip: Collection[str] = ()) -> Examined:
         window = WindowStats(self.settings, self._tape, *due)
-        figures = window.figures() if counted else window.no_figures()
+        figures = window.figures() if counted else window.short_tuple_figures()
         return Examined(figures, self._runner.examine(window, counted=counted, skip=skip))
 
 

@@ -14,6 +14,8 @@ class Figures(TypedDict):
     samples: int
     stable_min_entropy: float | None
     theta_hat: float | None
+    stable_w: int
+    stable_order: int
     orders: Mapping[int, OrderFigures]
     longest_repeat: int | None
     forecast_min_entropy: float | None

@@ -8,16 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_lrs._counting.counts import count_span
+from stream_lrs._counting.tables import TupleTable, tuple_length
 from stream_lrs._counting.tape import Tape
-from stream_lrs._estimate import bounds
 from stream_lrs._estimate.confidence import entropy_of
 from stream_lrs._estimate.lrs import theta_hat_and_entropy
-from stream_lrs._estimate.stable import StableEstimate, stable_of
+from stream_lrs._estimate.stable import StableEstimate, at_order_2, stable_estimate
+from stream_lrs._estimate.stable_length import PairRatio, exact_ratio, table_ratio
 from stream_lrs._frozen import FrozenMap
 from stream_lrs._health.baseline import Levels, Standing
 from stream_lrs._health.figures import Figures
 from stream_lrs._health.predictors import forecast, long_lag
-from stream_lrs._health.predictors.tables import tuple_length
 from stream_lrs._health.settings import Settings
 from stream_lrs._kernels.health import contexts, lags
 from stream_lrs._once import once
@@ -31,8 +31,6 @@ _LEARNED = 0.98
 # The same where contexts that share a slot keep it lower, and it has stopped rising.
 _NEARLY_LEARNED = 0.9
 _NEED_COUNTS = (
-    "stable_min_entropy",
-    "theta_hat",
     "orders",
     "longest_repeat",
     "forecast_min_entropy",
@@ -43,7 +41,7 @@ _NEED_COUNTS = (
 class Exact(NamedTuple):
     """What is kept of a window's counts, which for a loop take 20 bytes a sample."""
 
-    stable: StableEstimate
+    pairs: PairRatio
     orders: dict[int, OrderFigures]
     most_common: list[int]
     """Of the tuples of 1, 2, ... samples."""
@@ -62,7 +60,7 @@ class WindowStats:
     ) -> None:
         self._settings, self.tape = settings, tape
         self.start, self.stop, self.samples = start, stop, stop - start
-        self.new_samples = new_samples
+        self.new_samples, self._k = new_samples, 1 << settings.bits
         self.turn = stop // settings.step
         """Rises by one with each whole window, for the tests that take only some."""
         self.span = tape.span(start, stop)
@@ -71,19 +69,27 @@ class WindowStats:
 
     @once
     def exact(self) -> Exact:
-        counts, k = count_span(self.span, self._settings.alphas), 1 << self._settings.bits
+        counts, k = count_span(self.span, self._settings.alphas), self._k
         orders = {
             alpha: OrderFigures(*theta_hat_and_entropy(counts, alpha, k))
             for alpha in self._settings.alphas
         }
         most_common = counts.most_common[1 : _SHORT_TUPLES + 1].tolist()
         return Exact(
-            stable_of(counts, k), orders, most_common, counts.longest_repeat, counts.repeat_offsets
+            exact_ratio(counts, k),
+            orders,
+            most_common,
+            counts.longest_repeat,
+            counts.repeat_offsets,
         )
 
-    @property
+    @once
+    def table(self) -> TupleTable:
+        return self.tape.table(self.start, self.stop)
+
+    @once
     def stable(self) -> StableEstimate:
-        return self.exact.stable
+        return stable_estimate(self.exact.pairs, self.table, self._k)
 
     @once
     def lag_fractions(self) -> NDArray[np.float64]:
@@ -111,15 +117,15 @@ class WindowStats:
         # Two slots a sample lose fewer guesses to collisions; one must do where memory matters.
         needed = (self.samples - 1).bit_length()
         slot_bits = min(_MOST_SLOT_BITS, max(needed, min(needed + 1, _CHEAP_SLOT_BITS)))
-        return contexts.Favourites(self._settings.bits, self.stable.w, slot_bits)
+        return contexts.Favourites(self._settings.bits, self.exact.pairs.w, slot_bits)
 
     @once
     def forecast_entropy(self) -> float:
-        bits = self._settings.bits
+        bits, pairs = self._settings.bits, self.exact.pairs
         scores = forecast.scores(self._settings, self.tape, self.start, self.stop)
         rate = max(2.0**-bits, *(score.rate for score in scores))
         # Long contexts are slow to try, so only where they agree more often than that.
-        if self.stable.w >= tuple_length(bits) and self.stable.least_ratio > rate:
+        if pairs.w >= tuple_length(bits) and pairs.least_ratio > rate:
             part, before = -(-self.samples // CONTEXT_PARTS), 0
             for hits, guesses in self.context_guesses():
                 rate = max(rate, hits / part)
@@ -130,8 +136,10 @@ class WindowStats:
 
     @once
     def levels(self) -> Levels:
-        proven = bounds.theta_hat(self.stable.least_ratio, 2, 1 << self._settings.bits)
-        return Levels(self.stable.min_entropy, entropy_of(proven), self.forecast_entropy)
+        baseline, stable = self._settings.baseline, self.stable
+        if baseline is not None and baseline.order_2_only:
+            stable = at_order_2(self.exact.pairs, self._k)
+        return Levels(stable.min_entropy, entropy_of(stable.least_theta_hat), self.forecast_entropy)
 
     @once
     def standing(self) -> Standing | None:
@@ -153,6 +161,8 @@ class WindowStats:
             samples=self.samples,
             stable_min_entropy=self.stable.min_entropy,
             theta_hat=self.stable.theta_hat,
+            stable_w=self.stable.w,
+            stable_order=self.stable.order,
             orders=FrozenMap(self.exact.orders),
             longest_repeat=self.exact.longest_repeat,
             forecast_min_entropy=self.forecast_entropy,
@@ -160,13 +170,17 @@ class WindowStats:
             lacks=(),
         )
 
-    def no_figures(self) -> Figures:
+    def short_tuple_figures(self) -> Figures:
+        """Without the exact counts."""
+        stable = stable_estimate(table_ratio(self.table, self._k), self.table, self._k)
         return Figures(
             offset=self.stop,
             start=self.start,
             samples=self.samples,
-            stable_min_entropy=None,
-            theta_hat=None,
+            stable_min_entropy=stable.min_entropy,
+            theta_hat=stable.theta_hat,
+            stable_w=stable.w,
+            stable_order=stable.order,
             orders=FrozenMap({}),
             longest_repeat=None,
             forecast_min_entropy=None,

@@ -25,8 +25,11 @@ class Display:
         self._live = live
         self._last_routine = -float("inf")
         self._last_state: events.State | None = None
+        self._claim: float | None = None
 
     def show(self, event: Event) -> None:
+        if isinstance(event, events.Start):
+            self._claim = event.claim
         if not isinstance(event, events.Window | events.Interim) or self._wants_routine(event):
             self._write(event)
 
@@ -45,7 +48,7 @@ class Display:
         return True
 
     def _write(self, event: Event) -> None:
-        self._output.write(printable(describe(event)) + "\n")
+        self._output.write(printable(describe(event, self._claim)) + "\n")
         self._output.flush()
 
 

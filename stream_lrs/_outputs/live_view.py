@@ -56,8 +56,8 @@ class LiveView(Display):
     def show(self, event: Event) -> None:
         if isinstance(event, events.Start):
             self._bits = event.bits
-        elif isinstance(event, events.Window) and event.stable_min_entropy is not None:
-            self._history.append((event.stable_min_entropy, event.passed))
+        elif isinstance(event, events.Window) and not event.lacks:
+            self._history.append((event.stable_min_entropy or 0.0, event.passed))
         elif isinstance(event, events.Alarm):
             self._alarms.append(event)
         elif isinstance(event, events.Summary):
@@ -90,9 +90,7 @@ class LiveView(Display):
             "state", Text.assemble((status.state.upper(), f"bold {colour}"), "  ", meaning)
         )
         rows.add_row("estimate", self._estimate(status))
-        if (latest := status.estimate) and (forecast := latest.forecast_min_entropy) is not None:
-            rows.add_row("forecast", Text(f"{forecast:.3f}; it reads high, and the estimate low"))
-        if latest and (margin := latest.baseline_margin) is not None:
+        if (latest := status.estimate) and (margin := latest.baseline_margin) is not None:
             rows.add_row("baseline", Text(margin_left(margin), "red" if margin < 0 else ""))
         rows.add_row("history", self._sparkline(status.claim))
         done = round(status.window_progress * _BAR_WIDTH)

@@ -81,6 +81,8 @@ class _StatusCollector(Collector):
                 estimate.baseline_margin,
             )
         yield _gauge("theta_hat", "The theta-hat behind the stable estimate.", estimate.theta_hat)
+        yield _gauge("stable_w", "The length that decided the stable estimate.", estimate.stable_w)
+        yield _gauge("stable_order", "The order that decided it.", estimate.stable_order)
         yield _gauge(
             "longest_repeat_samples", "The latest longest repeat.", estimate.longest_repeat
         )

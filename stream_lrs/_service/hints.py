@@ -14,6 +14,8 @@ _PUZZLING_SHORTFALL = 0.9
 # So does a baseline that allows a greater loss than this.
 _WIDE = 0.5
 _UNIFORM = 0.98
+# And a forecast below this much of the estimate, in a window long enough for it to be steady.
+_OVERSTATED, _TELLING_WINDOW = 0.75, 1 << 13
 
 
 class Hints:
@@ -30,6 +32,7 @@ class Hints:
                 yield Notice(event.offset, hint)
         elif isinstance(event, Window) and event.passed and not self._explained:
             claim, stable = self._settings.claim, event.stable_min_entropy
+            forecast, short = event.forecast_min_entropy, event.samples < _TELLING_WINDOW
             if self._looks_uniform_but_is_not_held_to_it(event):
                 self._explained = True
                 yield Notice(
@@ -42,8 +45,16 @@ class Hints:
                 yield Notice(
                     event.offset,
                     f"the estimate is below the claim of {claim:g}, so it does not confirm it; but "
-                    "θ̂ is only a bound, and the counts are no evidence against the claim. Set the "
-                    "forecast beside it",
+                    "θ̂ is a bound that reads low on short windows and long memory, and the counts "
+                    "are no evidence against the claim",
+                )
+            elif stable and forecast and forecast < _OVERSTATED * stable and not short:
+                self._explained = True
+                yield Notice(
+                    event.offset,
+                    f"the estimate overstates this source: a predictor that looks further back "
+                    f"than θ̂ can leaves {forecast:.3f} bits a sample (`stream-lrs inspect` says "
+                    "more)",
                 )
 
     def before(self, summary: Summary, dropped: int) -> Iterator[Notice]:

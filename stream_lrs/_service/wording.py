@@ -6,13 +6,9 @@ from stream_lrs import events
 from stream_lrs._health.settings import MIN_WINDOW
 from stream_lrs.events import Event
 
-HOW_TO_READ = (
-    "Act on the state: the estimate θ̂ tends to read low, and the forecast, which is how well "
-    "samples were really guessed, high"
-)
 
-
-def describe(event: Event) -> str:
+def describe(event: Event, claim: float | None = None) -> str:
+    """An estimate is set beside `claim`."""
     where = f"at sample {event.offset:,}"
     match event:
         case events.Start():
@@ -20,9 +16,9 @@ def describe(event: Event) -> str:
         case events.Window():
             verdict = "passed" if event.passed else "FAILED"
             span = f"{event.start:,} to {event.offset:,}"
-            return f"window {span} {verdict}: {_figures(event)}; {event.state}"
+            return f"window {span} {verdict}: {_figures(event, claim)}; {event.state}"
         case events.Interim():
-            return f"interim estimate {where}: {_figures(event)}; {event.state}"
+            return f"interim estimate {where}: {_figures(event, claim)}; {event.state}"
         case events.Alarm():
             return f"ALARM {event.test} {where}: {event.message}. Likely cause: {event.cause}."
         case events.Healthy():
@@ -56,20 +52,16 @@ def _start(start: events.Start) -> str:
     return (
         f"testing {start.bits}-bit samples against a claim of {start.claim:g} bits each, in "
         f"windows of {start.window:,}{step}; false-alarm probability "
-        f"2^{math.log2(start.false_alarm):.3g} a sample. {HOW_TO_READ}"
+        f"2^{math.log2(start.false_alarm):.3g} a sample"
     )
 
 
-def _figures(event: events.Window | events.Interim) -> str:
+def _figures(event: events.Window | events.Interim, claim: float | None) -> str:
+    words = f"{event.stable_min_entropy:.3f} bits a sample"
     if event.lacks:
-        return "not counted, so no estimate"
-    orders = ", ".join(
-        f"order {alpha} {'none' if each.min_entropy is None else f'{each.min_entropy:.3f}'}"
-        for alpha, each in event.orders.items()
-    )
-    words = f"{event.stable_min_entropy:.3f} bits a sample ({orders})"
-    if event.forecast_min_entropy is not None:
-        words += f", forecast {event.forecast_min_entropy:.3f}"
+        words += " by short tuples alone"
+    if claim is not None:
+        words += f", claim {claim:g}"
     if event.baseline_margin is not None:
         words += f", {margin_left(event.baseline_margin)}"
     return words

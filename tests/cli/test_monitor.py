@@ -3,12 +3,15 @@
 import contextlib
 import os
 import pty
+import re
 import signal
 import socket
 import subprocess
 import threading
 import time
 
+import fault_sources
+import numpy as np
 import pytest
 from command import COMMAND, Running, json_lines, refusal, run
 from streams import all_events, good_bytes
@@ -255,3 +258,16 @@ def test_the_demo_is_healthy_and_then_trips_theta_hat():
     names = [event.get("test", event["event"]) for event in json_lines(result.stdout)]
     assert result.returncode == 0
     assert names.index("healthy") < names.index("theta_hat")
+
+
+def test_a_line_has_one_estimate_beside_the_claim():
+    noise = np.random.default_rng(1).normal(128, 20, 1 << 20).round().astype(np.uint8)
+    result = run("monitor", "--format=samples", "--bits=8", "--claim=4.8", stdin=noise.tobytes())
+    assert re.search(rb"passed: 5\.[56]\d\d bits a sample, claim 4.8; healthy\n", result.stdout)
+    assert b"note:" not in result.stdout
+
+
+def test_a_forecast_far_below_the_estimate_gets_a_note():
+    tones = fault_sources.adc(np.random.default_rng(1), 1 << 18, 0.3, tones=8).tobytes()
+    flags = ["--format=samples", "--bits=8", "--claim=0.5", "--window=2^17"]
+    assert run("monitor", *flags, stdin=tones).stdout.count(b"the estimate overstates") == 1

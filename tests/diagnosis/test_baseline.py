@@ -243,3 +243,13 @@ def test_the_first_half_of_a_real_capture_vouches_for_the_second(tmp_path, publi
     assert saved(tmp_path, data[: len(data) // 2]).returncode == 0
     result = run("monitor", "--baseline", tmp_path / "baseline", stdin=data[len(data) // 2 :])
     assert result.returncode == 0, result.stdout
+
+
+def test_version_1_is_still_compared_at_order_2():
+    of_an_adc = Path(__file__).parents[1] / "release/8980218-baseline.json"
+    random = np.random.default_rng(1)
+    (good,) = windows(Monitor(baseline=of_an_adc).feed(sources.adc(random, W, 20)))
+    assert good.stable_min_entropy > 5.5
+    assert good.baseline_margin == pytest.approx(0.1, abs=0.01)
+    faded = alarms(Monitor(baseline=of_an_adc).feed(sources.adc(random, W, 11)))
+    assert "estimate of order 2 fell from 3.25" in faded["baseline"].message

@@ -163,7 +163,7 @@ def test_the_alphabet_size_may_be_given_but_not_contradicted():
     dice = np.random.default_rng(1).integers(1, 7, 20_000, dtype=np.uint8)
     fair = estimate(dice, 3, alphabet_size=6).stable_min_entropy
     assert fair == pytest.approx(math.log2(6), abs=0.05)
-    assert estimate(dice, 3).stable_min_entropy < fair - 0.3
+    assert estimate(dice, 3).improved_lrs < estimate(dice, 3, alphabet_size=6).improved_lrs - 0.3
     with pytest.raises(InputError, match="6 values"):
         estimate(dice, 3, alphabet_size=5)
 

@@ -76,7 +76,7 @@ def test_theta_hat_quotes_the_stable_estimate():
 def test_a_loose_theta_hat_on_a_wide_alphabet_is_no_alarm():
     source = models.InvertedNearUniform(1 / 32, 256, seed=1)
     events = all_events(Monitor(5, format="samples", bits=8), source.read(1 << 18))
-    assert windows(events)[0].stable_min_entropy < 3
+    assert windows(events)[0].orders[2].min_entropy < 3
     assert not alarms(events)
 
 

@@ -36,6 +36,8 @@ def test_which_windows_are_counted(threads):
     assert [n for n, each in enumerate(windows(some)) if not each.lacks] == [0, 4, 5, 6, 8]
     for skipped, full in zip(windows(some), windows(every), strict=True):
         lacking = {name: getattr(full, name) for name in skipped.lacks}
+        assert skipped.stable_min_entropy == pytest.approx(full.stable_min_entropy, abs=0.05)
+        lacking |= {x: getattr(full, x) for x in ("stable_min_entropy", "theta_hat", "stable_w")}
         assert dataclasses.replace(skipped, lacks=(), **lacking) == full
         assert not any(getattr(skipped, name) for name in skipped.lacks)
 
@@ -47,7 +49,7 @@ def test_the_command_its_config_key_and_its_plot(tmp_path):
     result = run("monitor", *flags, stdin=good_bytes(4096))
     assert result.returncode == 0
     logged = [each for each in json_lines((tmp_path / "log").read_text()) if "passed" in each]
-    assert [each["stable_min_entropy"] is None for each in logged] == [False, True, True, False]
+    assert [each["longest_repeat"] is None for each in logged] == [False, True, True, False]
     assert run("plot", tmp_path / "log", "-o", tmp_path / "log.svg").returncode == 0
     with pytest.raises(SettingError):
         Monitor(count_every=0)

@@ -46,10 +46,8 @@ def estimate_capture(
     if total < MIN_SAMPLES:
         raise InputError(f"too short to estimate: {total} samples, and it takes {MIN_SAMPLES}")
     with Progress(f"counting the tuples of {total:,} samples"):
-        recipe, samples = Recipe(capture.bits, alphas, alphabet_size), capture.samples
-        return live_estimate.result(recipe, samples, overlapping) or recipe.estimate(
-            samples, overlapping
-        )
+        recipe = Recipe(capture.bits, alphas, alphabet_size)
+        return recipe.estimate(capture.samples, overlapping, live_estimate.counts(total))
 
 
 def run(args: argparse.Namespace) -> int:
@@ -78,6 +76,11 @@ def _report(result: "Estimate") -> Iterator[str]:
     ):
         value = getattr(result, name)
         yield label + (f"none: {result.reasons[name]}" if value is None else f"{value:.6f}")
+    if result.stable_order is not None:
+        yield (
+            f"The stable estimate was decided at order {result.stable_order} and length "
+            f"w = {result.stable_w:,}."
+        )
     yield "Compare captures by the stable estimate. For a figure to claim, use `stream-lrs assess`."
     yield ""
     yield f"generalized LRS, over the tuple lengths from u = {result.u:,} to v:"

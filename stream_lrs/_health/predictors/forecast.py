@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stream_lrs._counting.tables import tuple_length
 from stream_lrs._counting.tape import Tape
 from stream_lrs._health.predictors.linear import FIT_SAMPLES, LinearPredictor
-from stream_lrs._health.predictors.tables import TupleTable
 from stream_lrs._health.settings import Settings
 from stream_lrs._kernels.health import lags
 
@@ -40,9 +40,7 @@ def scores(settings: Settings, tape: Tape, start: int, stop: int) -> list[Score]
     learned = start + min(samples // 2, max(_TRAINING_SAMPLES, samples // _TRAINING_SHARE))
     trials = stop - learned
 
-    training, test = TupleTable(bits), TupleTable(bits)
-    training.add(tape, start + training.length - 1, learned)
-    test.add(tape, learned, stop)
+    training, test = tape.table(start, learned), tape.table(learned - tuple_length(bits) + 1, stop)
     found = [Score(by_context(w), hits, trials) for w, hits in enumerate(test.hits_from(training))]
 
     longest = longest_lag(learned - start)

@@ -40,8 +40,10 @@ class BaselineCheck(Check):
         new, cause = (found[0].message, found[0].cause) if found else (None, None)
         said = f"there is structure that the baseline lacks: {new}"
         if standing.margin < 0:
+            loose = baseline.order_2_only and standing.figure == "stable_min_entropy"
+            title = _TITLES[standing.figure] + " of order 2" * loose
             message = (
-                f"{_TITLES[standing.figure]} fell from {standing.level:.3f} to "
+                f"{title} fell from {standing.level:.3f} to "
                 f"{standing.value:.3f} bits a sample, by {1 - standing.value / standing.level:.1%} "
                 f"(cutoff {standing.floor:.3f})"
             ) + f", and {said}" * bool(found)

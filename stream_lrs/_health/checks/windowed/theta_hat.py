@@ -17,17 +17,17 @@ import operator
 
 import numpy as np
 
+from stream_lrs._counting.tables import TupleTable, tuple_length
+from stream_lrs._counting.tape import TABLE_ROUND as ROUND
 from stream_lrs._counting.tape import Tape
 from stream_lrs._estimate.bounds import greatest_power_sum
 from stream_lrs._estimate.confidence import entropy_of
-from stream_lrs._estimate.stable import Ratios, StableEstimate, most_telling
+from stream_lrs._estimate.stable import StableEstimate, stable_estimate
+from stream_lrs._estimate.stable_length import PairRatio, table_ratio
 from stream_lrs._health.bets import Bets, Win, stakes_for
 from stream_lrs._health.checks.base import Check
-from stream_lrs._health.predictors.tables import TupleTable
 from stream_lrs._health.window import CONTEXT_PARTS, WindowStats
 from stream_lrs.events import Alarm
-
-ROUND = 1 << 16
 
 
 class ThetaHat(Check):
@@ -37,15 +37,15 @@ class ThetaHat(Check):
 
     def prepare(self) -> None:
         self._k = 1 << self.settings.bits
-        self._fresh, self._last, self._training = (TupleTable(self.settings.bits) for _ in range(3))
-        self._length = self._fresh.length
+        self._last = self._training = TupleTable(self.settings.bits)
+        self._length = tuple_length(self.settings.bits)
         self._ordinary_ratio = greatest_power_sum(self.settings.theta, 2)
         self._bets = Bets([self.settings.theta])
-        self._proposal: StableEstimate | None = None
+        self._proposal: PairRatio | None = None
 
     @property
     def history(self) -> int:
-        return self._length
+        return ROUND + self._length
 
     @property
     def cutoff(self) -> float:
@@ -62,48 +62,39 @@ class ThetaHat(Check):
 
     def scan(self, tape: Tape, start: int, stop: int) -> Alarm | None:
         first = None
-        start = max(start, self._length - 1)
-        while start < stop:
-            end = min(stop, (start // ROUND + 1) * ROUND)
-            self._fresh.add(tape, start, end)
-            if end % ROUND == 0:
-                found = self._confirm(end)
-                first = first or found
-                self._propose()
-            start = end
+        for end in range((start // ROUND + 1) * ROUND, stop + 1, ROUND):
+            fresh = tape.table(max(0, end - ROUND - self._length + 1), end)
+            found = self._confirm(fresh, end)
+            first = first or found
+            self._propose(fresh)
         return first
 
-    def _propose(self) -> None:
-        self._training, self._last, self._fresh = self._last, self._fresh, self._training
-        self._training.cells += self._last.cells
-        self._fresh.cells.fill(0)
-        self._proposal = None
-        counts = self._training.collisions()
-        if max(map(operator.truediv, counts[0][1:], counts[0])) > self._ordinary_ratio:
-            pairs, most_common = np.array(counts, np.float64)
-            lengths = np.arange(self._length, dtype=np.float64)
-            ratios = Ratios(lengths, pairs[1:] / pairs[:-1], pairs[:-1], most_common[:-1])
-            if (stable := most_telling(ratios, self._k)).ratio > self._ordinary_ratio:
-                self._proposal = stable
+    def _propose(self, fresh: TupleTable) -> None:
+        self._training, self._last, self._proposal = self._last, fresh, None
+        self._training.cells += fresh.cells
+        pairs, _ = self._training.collisions()
+        if max(map(operator.truediv, pairs[1:], pairs)) > self._ordinary_ratio:
+            chosen = table_ratio(self._training, self._k)
+            self._proposal = chosen if chosen.ratio > self._ordinary_ratio else None
 
-    def _confirm(self, offset: int) -> Alarm | None:
-        if (stable := self._proposal) is None:
+    def _confirm(self, fresh: TupleTable, offset: int) -> Alarm | None:
+        if (pairs := self._proposal) is None:
             return None
-        hits = self._fresh.hits_from(self._training)[stable.w]
+        hits = fresh.hits_from(self._training)[pairs.w]
         if not self._bets.play(hits, ROUND, self.share.of_window(ROUND) / 2):
             return None
         win = self._bets.win()
         self._bets.forget()
-        return self._alarm(offset, stable, win)
+        return self._alarm(offset, stable_estimate(pairs, self._training, self._k), win)
 
     def examine(self, window: WindowStats) -> Alarm | None:
-        stable = window.stable
-        if stable.least_ratio <= self._ordinary_ratio:
+        pairs = window.exact.pairs
+        if pairs.least_ratio <= self._ordinary_ratio:
             return None
-        bets, share = Bets([self.settings.theta]), self._share_of_part(stable.w, window.new_samples)
+        bets, share = Bets([self.settings.theta]), self._share_of_part(pairs.w, window.new_samples)
         if not any(bets.play(hits, guesses, share) for hits, guesses in window.context_guesses()):
             return None
-        return self._alarm(window.stop, stable, bets.win())
+        return self._alarm(window.stop, window.stable, bets.win())
 
     def _share_of_part(self, w: int, new_samples: int) -> float:
         return self.share.of_window(new_samples) / (2 * (w + 1) * (w + 2) * CONTEXT_PARTS)

@@ -1,8 +1,8 @@
-"""Guesses each sample as the one that most often followed the same few samples before."""
+"""The counts of short tuples, in a table with a cell for each."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from stream_lrs._counting.tape import Tape
 from stream_lrs._kernels.health import tuples
 
 _TUPLE_BITS = 12
@@ -19,9 +19,9 @@ class TupleTable:
         self.length, self._bits = tuple_length(bits), bits
         self.cells = np.zeros(1 << bits * self.length, np.uint32)
 
-    def add(self, tape: Tape, start: int, stop: int) -> None:
-        """The tuples that end in [start, stop)."""
-        tuples.add(self.cells, self.length, *tape.span(start, stop))
+    def add(self, packed: NDArray[np.uint8], bits: int, start: int, stop: int) -> None:
+        """The tuples that end in this span."""
+        tuples.add(self.cells, self.length, packed, bits, start, stop)
 
     def hits_from(self, training: "TupleTable") -> list[int]:
         """[w]: the samples that are what most often followed the same w in `training`."""
@@ -30,3 +30,9 @@ class TupleTable:
     def collisions(self) -> tuple[list[int], list[int]]:
         """(pairs, the commonest's count) of the tuples' last w samples, from w = 0."""
         return tuples.collisions(self.cells, self.length, self._bits)
+
+    def by_context(self, w: int) -> NDArray[np.uint32]:
+        """[value, context]: how often each value has followed each w samples."""
+        k = 1 << self._bits
+        counts: NDArray[np.uint32] = self.cells.reshape(k, k**w, -1).sum(axis=2, dtype=np.uint32)
+        return counts
