@@ -14,6 +14,7 @@ from firmware_bridge._errors import OptionError, SourceError
 from firmware_bridge._events import Data, End, FrameGap, Gap, Notice, Resumed, Stalled
 from firmware_bridge._kit import kit_files
 from firmware_bridge._load import Capture, load
+from firmware_bridge._load_lines import load_lines
 from firmware_bridge._options import FLOW_CONTROLS, FORMATS, Options
 from firmware_bridge._stream import Stream, open_stream
 
@@ -40,6 +41,7 @@ __all__ = [
     "guess_words",
     "kit_files",
     "load",
+    "load_lines",
     "open_stream",
 ]
 

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from stream_lrs._assess.restart import restart as restart
     from stream_lrs._assess.results import Assessment as Assessment
     from stream_lrs._assess.results import EstimatorResult as EstimatorResult
+    from stream_lrs._compare.comparison import compare as compare
     from stream_lrs._errors import HealthError as HealthError
     from stream_lrs._errors import InputError as InputError
     from stream_lrs._errors import SettingError as SettingError
@@ -42,6 +43,7 @@ _HOMES = {
     "SettingError": "_errors",
     "Status": "_service.status",
     "assess": "_assess.battery",
+    "compare": "_compare.comparison",
     "conditioning": "_assess.conditioning",
     "estimate": "_estimate.estimator",
     "fips_counts": "_assess.fips",

@@ -1,4 +1,4 @@
-"""The health monitor, free of I/O: buffers in, frozen events out."""
+"""The health monitor, which touches no source: buffers in, frozen events out."""
 
 import os
 from collections.abc import Iterable
@@ -9,6 +9,7 @@ from stream_lrs._errors import SettingError
 from stream_lrs._health.baseline import read_baseline
 from stream_lrs._health.engine import Engine
 from stream_lrs._health.settings import DEFAULT_FALSE_ALARM, DEFAULT_WINDOW, checked_settings
+from stream_lrs._health.starts.state_file import StateFile
 from stream_lrs._health.state_machine import Break, Interruption
 from stream_lrs._validation import DEFAULT_ALPHAS
 from stream_lrs.events import Event, Interim, State
@@ -42,6 +43,8 @@ class Monitor:
         tolerance: the fraction of its baseline that a figure may lose; 0.1 unless given.
         count_every: of the windows that pass while healthy, only one in so many gets its exact
             counts, its figures, and the tests that need them. With a baseline, all do.
+        state_file: keeps how each run began, and a latched failure, for the next Monitor. It is
+            locked until `finish`. If it is damaged or cannot be written, InputError ends the run.
 
     >>> monitor = Monitor(claim=1)
     >>> [(event.event, event.offset) for event in monitor.feed(bytes(8))]
@@ -63,6 +66,7 @@ class Monitor:
         tolerance: float | None = None,
         count_every: int = 1,
         expect: Literal["uniform", "raw"] | None = None,
+        state_file: str | os.PathLike[str] | None = None,
     ) -> None:
         if format not in ("packed", "samples"):
             raise SettingError(f"format must be 'packed' or 'samples', got {format!r}")
@@ -89,7 +93,8 @@ class Monitor:
         )
         decided: list[Event] = []
         self._decided = decided
-        self._engine = Engine(settings, lambda events, _: decided.extend(events))
+        state = None if state_file is None else StateFile(state_file)
+        self._engine = Engine(settings, lambda events, _: decided.extend(events), state=state)
 
     @property
     def state(self) -> State:
@@ -111,8 +116,13 @@ class Monitor:
         return self._engine.interim()
 
     def mark_gap(self, reason: str = "samples were lost") -> list[Event]:
-        """Say that samples were lost here. A start-up test begins, or goes on across the gap."""
-        return self._interrupt(Break.GAP, reason)
+        """Say that samples were lost here. A start-up test begins, or goes on across the gap.
+
+        The source may have restarted meanwhile, so what follows is remembered as a start.
+        """
+        self._engine.interrupt(Interruption(Break.GAP, reason))
+        self._engine.mark_start()
+        return self._take_events()
 
     def test_on_demand(self) -> list[Event]:
         """Run a start-up test on the next window. If it passes, a latched failure is cleared."""

@@ -59,6 +59,7 @@ class Cutoffs:
     """The rows that must fall short of full rank."""
     baseline: float | None = None
     """The tolerance, if there is a baseline."""
+    repeated_start: int | None = None
 
 
 @dataclass(frozen=True)

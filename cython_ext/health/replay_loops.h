@@ -31,7 +31,7 @@ TARGET static size_t NAMED(list_bits)(uint32_t *restrict list, const uint64_t *w
 }
 
 /* Two hashes of the `span` bits that end at each anchor. `first` comes with its seeds. */
-TARGET static void NAMED(hash_spans)(uint64_t *restrict first, uint64_t *restrict second,
+TARGET static inline void NAMED(hash_spans)(uint64_t *restrict first, uint64_t *restrict second,
                                      uint64_t *restrict chunks, const uint8_t *data,
                                      const uint32_t *anchors, size_t count, uint32_t span) {
     for (size_t index = 0; index < count; index++)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 from firmware_bridge._boards.profiles import FRAMES, Mode
 from firmware_bridge._decoders.base import Decoder
@@ -25,11 +26,18 @@ DIGIT_BITS = {"hex": 4, "binary-text": 1}
 _BYTE_FORMATS = ("packed", "dump", "base64")
 
 
+class Origin(NamedTuple):
+    live: bool
+    joins_midway: bool
+
+
 def format_of(options: Options, mode: Mode | None) -> str:
     return options.format or (mode.format if mode else "packed")
 
 
-def decoder_for(options: Options, mode: Mode | None, link: Link) -> Decoder:
+def decoder_for(options: Options, mode: Mode | None, link: Link | None) -> Decoder:
+    """With no link, it is for input that has been read whole."""
+    origin = Origin(link.live, link.joins_midway) if link else Origin(False, False)
     name = format_of(options, mode)
     if mode and mode.adc_bits:
         options = _for_adc(options, mode)
@@ -52,13 +60,13 @@ def decoder_for(options: Options, mode: Mode | None, link: Link) -> Decoder:
     if name == "packed":
         decoder: Decoder = PackedDecoder(options.bits or 1, options.lsb_first)
     elif name in LINE_FORMATS:
-        decoder = _line_decoder(name, options, link)
+        decoder = _line_decoder(name, options, origin)
     elif name == "decimal" and options.word_bits and not options.mask:
-        masked = _text_decoder(name, replace(options, mask=1, bits=None), 1, link)
+        masked = _text_decoder(name, replace(options, mask=1, bits=None), 1, origin)
         whole = WholeNumbers(masked, options.word_bits, options.lsb_first)
         decoder = Grouped(whole, options.bits or 1)
     else:
-        decoder = _text_decoder(name, options, sample_bits, link)
+        decoder = _text_decoder(name, options, sample_bits, origin)
     return OneChannel(one_sample_a_byte(decoder), channel) if options.channel else decoder
 
 
@@ -66,7 +74,7 @@ def one_sample_a_byte(decoder: Decoder) -> Decoder:
     return Grouped(decoder, decoder.bits) if decoder.packed else decoder
 
 
-def _line_decoder(name: str, options: Options, link: Link) -> Decoder:
+def _line_decoder(name: str, options: Options, origin: Origin) -> Decoder:
     from firmware_bridge._decoders.lines import base64_text, dieharder, dump, log, volts
 
     kinds: dict[str, Callable[..., Decoder]] = {
@@ -76,7 +84,7 @@ def _line_decoder(name: str, options: Options, link: Link) -> Decoder:
         "volts": volts.VoltsDecoder,
         "dieharder": dieharder.DieharderDecoder,
     }
-    decoder = kinds[name](options, live=link.live, joins_midway=link.joins_midway)
+    decoder = kinds[name](options, **origin._asdict())
     if name in _BYTE_FORMATS:
         return Bytes(decoder, options.bits or 1, options.lsb_first)
     return Grouped(decoder, options.bits or 1) if is_bit_stream(name, options) else decoder
@@ -88,12 +96,10 @@ def is_bit_stream(name: str, options: Options) -> bool:
     return bool(whole_words) and not options.mask
 
 
-def _text_decoder(name: str, options: Options, sample_bits: int, link: Link) -> Decoder:
+def _text_decoder(name: str, options: Options, sample_bits: int, origin: Origin) -> Decoder:
     from firmware_bridge._decoders.text.decoder import TextDecoder
 
-    decoder: Decoder = TextDecoder(
-        name, options, sample_bits, live=link.live, joins_midway=link.joins_midway
-    )
+    decoder: Decoder = TextDecoder(name, options, sample_bits, **origin._asdict())
     if name == "decimal" or options.mask:
         return decoder
     if options.lsb_first:

@@ -74,6 +74,10 @@ class ClaimReport:
                 f"The capture passes the default tests with room to spare, so the command tests at "
                 f"{tested:g}, and misses nothing that they catch. Credit no more than {claim:g}."
             )
+        lines.append(
+            "One capture cannot show a source that says the same after every boot: give captures "
+            "of several boots to `stream-lrs compare`."
+        )
         return lines
 
     def save_baseline(self, path: str) -> None:

@@ -37,6 +37,10 @@ COMMANDS = {
         "estimate the min-entropy of a capture",
         "0 the figures were printed, 3 unusable input, or too little for any estimate",
     ),
+    "compare": (
+        "say whether captures from different boots, or devices, are alike",
+        "0 nothing was found, 1 they are too alike, 3 unusable, too short or too few captures",
+    ),
     "restart": (
         "run the restart tests of SP 800-90B",
         "0 they passed, 1 they failed, 3 unusable input, or not 1,000 samples of 1,000 restarts",

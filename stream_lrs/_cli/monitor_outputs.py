@@ -9,7 +9,6 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, TextIO
 
 from stream_lrs._errors import InputError, SettingError
-from stream_lrs._health.checks import link
 from stream_lrs._health.settings import MIN_WINDOW
 from stream_lrs._health.state_machine import Break, Interruption, Machine, Sizes
 from stream_lrs._health.totals import Totals
@@ -39,12 +38,12 @@ def keep_standard_output_for_data(args: argparse.Namespace) -> None:
         raise SettingError(f"--log {args.log} is where --pipe writes: give the log its own file")
 
 
-def report_unopened_source(args: argparse.Namespace, message: str) -> None:
+def report_failure_to_start(args: argparse.Namespace, alarm: Alarm) -> None:
     """The log and the hook hear what they would if it had died before its first sample."""
     from stream_lrs._outputs.event_log import EventLog
     from stream_lrs._outputs.hook import AlarmHook
 
-    error = Interruption(Break.ERROR, message, link.source_error(0, message))
+    error = Interruption(Break.ERROR, alarm.message, alarm)
     machine, totals = Machine(Sizes(args.window, args.window, MIN_WINDOW)).step(error), Totals()
     for event in machine.events:
         totals.note(event)

@@ -13,11 +13,13 @@ from firmware_bridge import SourceError
 from stream_lrs._cli.monitor_outputs import (
     Outputs,
     keep_standard_output_for_data,
-    report_unopened_source,
+    report_failure_to_start,
 )
 from stream_lrs._cli.source_options import source_options
 from stream_lrs._cli.status import Exit
 from stream_lrs._errors import SettingError
+from stream_lrs._health.checks import link
+from stream_lrs._health.starts.state_file import StateFileError
 from stream_lrs._service.delivery.output_buffer import OutputBuffer
 from stream_lrs._service.memory import save_address_space
 from stream_lrs._service.wording import why_untested
@@ -54,7 +56,10 @@ class MonitorRun:
         try:
             self._worker = worker = self._open(buffer)
         except SourceError as error:
-            report_unopened_source(args, str(error))
+            report_failure_to_start(args, link.source_error(0, str(error)))
+            raise
+        except StateFileError as error:
+            report_failure_to_start(args, link.state_error(0, str(error)))
             raise
         self._outputs = outputs = Outputs(args, worker, lambda: worker.stop(_TESTING_SECONDS))
         with contextlib.ExitStack() as on_error:
@@ -82,6 +87,7 @@ class MonitorRun:
             expect=args.expect,
             baseline=args.baseline,
             tolerance=args.tolerance,
+            state_file=args.state_file,
         )
 
     def _handle_signals(self) -> None:

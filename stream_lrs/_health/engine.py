@@ -16,10 +16,13 @@ from numpy.typing import NDArray
 
 from stream_lrs._counting.samples import Samples, as_samples
 from stream_lrs._counting.tape import Tape
-from stream_lrs._health.checks import checks_for, start_event
+from stream_lrs._health.checks import checks_for, link, start_event, start_span
 from stream_lrs._health.gate import Gate
 from stream_lrs._health.runner import Runner
 from stream_lrs._health.settings import MIN_WINDOW, Settings
+from stream_lrs._health.starts.fingerprints import start_length
+from stream_lrs._health.starts.state_file import StateFile, StateFileError
+from stream_lrs._health.starts.watch import StartWatch
 from stream_lrs._health.state_machine import (
     ENDS,
     Break,
@@ -27,14 +30,16 @@ from stream_lrs._health.state_machine import (
     Examined,
     Input,
     Interruption,
+    Lapse,
     Machine,
+    Resumption,
     Scanned,
     Sizes,
 )
 from stream_lrs._health.totals import Totals
 from stream_lrs._health.window import WindowStats
 from stream_lrs._kernels.counting import packing
-from stream_lrs.events import Alarm, Event, Interim, State
+from stream_lrs.events import Alarm, Event, Interim, Notice, State
 
 if TYPE_CHECKING:
     from concurrent.futures import ThreadPoolExecutor
@@ -47,10 +52,16 @@ Sink = Callable[[list[Event], bytes], object]
 
 
 class Engine:
-    """`sink` gets the events of each decision, and with `gated` the input that it releases."""
+    """`sink` gets the events of each decision, and with `gated` the input that it releases.
 
-    def __init__(self, settings: Settings, sink: Sink, *, gated: bool = False) -> None:
-        self.settings, self.sink = settings, sink
+    `state` is saved before each decision that changes it is told. If that fails the run ends, and
+    StateFileError is raised.
+    """
+
+    def __init__(
+        self, settings: Settings, sink: Sink, *, gated: bool = False, state: StateFile | None = None
+    ) -> None:
+        self.settings, self.sink, self._state = settings, sink, state
         self.machine = Machine(Sizes(settings.window, settings.step, MIN_WINDOW))
         self.totals = Totals()
         self.piece_bytes = _piece_bytes(settings)
@@ -58,7 +69,13 @@ class Engine:
         """Set it to end `feed` with the current window. The rest counts as untested."""
         self.deciding = threading.RLock()
         checks = checks_for(settings)
-        self._tape = Tape(settings.bits, keep=max(settings.window, *(x.history for x in checks)))
+        span = start_span(settings)
+        history = max(
+            settings.window, start_length(settings.bits, span), *(x.history for x in checks)
+        )
+        self._tape = Tape(settings.bits, keep=history)
+        self._starts = StartWatch(settings, span, self._tape, state.starts if state else ())
+        self._saved = (self._starts.changes, state.failure if state else None)
         self._runner = Runner(checks, self._tape)
         self._gate = Gate(settings.input_bits) if gated else None
         self._threads: ThreadPoolExecutor | None = None
@@ -87,6 +104,9 @@ class Engine:
         ):
             given = given._replace(partial=self._conclude(due, may_pass=given.kind is Break.END))
         self._runner.close_window()
+        if given.kind in ENDS:
+            self._starts.end_run()
+        self._starts.resting &= given.kind is not Break.ON_DEMAND
         if given.kind not in (Break.STALL, Break.ON_DEMAND, *ENDS):
             self._tape.drop_partial_sample()
             if self._gate is not None:
@@ -95,10 +115,20 @@ class Engine:
             self._runner.mark_gap(in_alarm=self.machine.in_alarm or bool(failed))
         self.decide(given)
 
+    def mark_start(self) -> None:
+        """The source has been opened again, or has rebooted."""
+        self._start()
+        self._starts.end_run()
+        self._withhold_start()
+        self.decide(Scanned(self.machine.offset, []))
+
     def decide(self, given: Input) -> None:
         """The only place where the machine moves. Any thread may bring a Lapse."""
         with self.deciding:
-            self.machine = machine = self.machine.step(given)
+            machine = self.machine.step(given)
+            if not isinstance(given, Lapse):
+                self._save(machine)
+            self.machine = machine
             events = machine.events
             data = self._gate.settle(machine.released, machine.settled) if self._gate else b""
             for event in events:
@@ -111,8 +141,13 @@ class Engine:
     def close(self) -> None:
         if self._threads is not None:
             self._threads.shutdown(cancel_futures=True)
+        if self._state is not None:
+            self._state.close()
 
-    def erase_samples(self) -> None:
+    def disown(self) -> None:
+        """In a forked child, which must have neither the samples nor the state file's lock."""
+        if self._state is not None:
+            self._state.close()
         self._tape.erase()
         if self._gate is not None:
             self._gate.erase()
@@ -138,6 +173,34 @@ class Engine:
         if not self._started:
             self._started = True
             self.sink([start_event(self.settings, self._runner.checks)], b"")
+            self._withhold_start()
+            if self._state is not None and (failure := self._state.failure) is not None:
+                self.decide(Resumption(failure, link.earlier_failure(failure)))
+            if others := self._starts.incomparable:
+                message = (
+                    f"{others:,} of the starts in the state file cannot be recognised, since they "
+                    "were taken with another width of sample, or a far other claim"
+                )
+                self.sink([Notice(0, message)], b"")
+
+    def _withhold_start(self) -> None:
+        """A fingerprint on disk would let anyone confirm a guess at its samples."""
+        if self._gate is not None and self._state is not None:
+            self._gate.withhold(self.machine.offset, self.machine.offset + self._starts.length)
+
+    def _save(self, after: Machine) -> None:
+        state, latest = self._state, (self._starts.changes, after.failure)
+        if state is None or latest == self._saved:
+            return
+        try:
+            state.save(self._starts.starts, after.failure)
+        except StateFileError as error:
+            state.close()
+            self._state, offset = None, self.machine.offset
+            self.decide(Scanned(offset, [x for x in after.events if isinstance(x, Alarm)]))
+            self.decide(Interruption(Break.ERROR, str(error), link.state_error(offset, str(error))))
+            raise
+        self._saved = latest
 
     def _take(self, piece: NDArray[np.uint8]) -> None:
         if self.settings.packed:
@@ -159,7 +222,8 @@ class Engine:
 
     def _scan(self, stop: int) -> None:
         if stop > self.machine.offset:
-            self.decide(Scanned(stop, self._runner.scan(stop, self.machine.reported)))
+            found = [*self._runner.scan(stop, self.machine.reported), *self._starts.scan(stop)]
+            self.decide(Scanned(stop, sorted(found, key=lambda each: each.offset)))
 
     def _is_counted(self, number: int) -> bool:
         # A baseline is a record of the counts' figures, and every window must meet it.
@@ -184,7 +248,7 @@ class Engine:
         may_pass: bool = True,
     ) -> Examined:
         runner = self._runner
-        if outcomes := runner.catch_up(self.machine.reported):
+        if outcomes := [*runner.catch_up(self.machine.reported), *self._starts.catch_up()]:
             self.decide(Scanned(due.stop, outcomes))
         skip = self.machine.reported if runner.failing else ()
         starting = self.machine.state is not State.HEALTHY

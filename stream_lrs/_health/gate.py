@@ -1,6 +1,7 @@
 """The input that awaits its verdict, as a queue. state_machine.py decides what becomes of it."""
 
 from array import array
+from collections import deque
 
 
 class Gate:
@@ -14,6 +15,7 @@ class Gate:
         self._first_bit, self._spoiled = 0, False
         # The bytes in each piece that a gap ended within a sample. The next one starts on a byte.
         self._ragged, self._ragged_bytes = array("I"), 0
+        self._withheld: deque[range] = deque()
 
     def hold(self, data: bytes) -> None:
         self._held += data
@@ -24,11 +26,23 @@ class Gate:
             self._ragged.append(size)
             self._ragged_bytes += size
 
+    def withhold(self, start: int, stop: int) -> None:
+        """These samples never pass. Neither end is before that of an earlier call."""
+        if self._withheld and self._withheld[-1].stop >= start:
+            start = self._withheld.pop().start
+        self._withheld.append(range(start, stop))
+
     def settle(self, released: range, stop: int) -> bytes:
         """The bytes of the released samples. All others before `stop` are dropped."""
         self._take(released.start, keep=False)
-        data = self._take(released.stop, keep=True)
+        data = b""
+        for hole in self._withheld:
+            data += self._take(min(hole.start, released.stop), keep=True)
+            self._take(min(hole.stop, released.stop), keep=False)
+        data += self._take(released.stop, keep=True)
         self._take(stop, keep=False)
+        while self._withheld and self._withheld[0].stop <= stop:
+            self._withheld.popleft()
         return data
 
     def erase(self) -> None:

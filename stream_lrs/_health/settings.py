@@ -48,11 +48,14 @@ class Tuning(TypedDict, total=False):
 
 
 class InputOrder(NamedTuple):
-    """How the input's bits were put in a row. Only messages need to know."""
+    """How the input's bits came, and were put in a row. Only messages need to know."""
 
     lsb_first: bool = False
     word_bits: int | None = None
     """Of numbers that were printed as text."""
+    link_bits: int | None = None
+    """What one sample takes on the link, if that is fixed."""
+    discard: int = 0
 
 
 PLAIN_ORDER = InputOrder()

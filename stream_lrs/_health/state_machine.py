@@ -86,11 +86,21 @@ _TRIGGER_NAMES: dict[Break, Literal["stall", "on_demand"]] = {
 }
 
 
+class Latch(NamedTuple):
+    """A test has shown that waiting for a good window would prove nothing."""
+
+    offset: int
+    message: str
+
+
+Outcome = Alarm | Notice | Latch
+
+
 class Scanned(NamedTuple):
     """The tests that decide as samples arrive have seen all before `offset`."""
 
     offset: int
-    outcomes: Sequence[Alarm | Notice]
+    outcomes: Sequence[Outcome]
 
 
 class Examined(NamedTuple):
@@ -114,7 +124,14 @@ class Lapse(NamedTuple):
     message: str
 
 
-Input = Scanned | Examined | Interruption | Lapse
+class Resumption(NamedTuple):
+    """The first input, if the monitor's last run left a latched failure."""
+
+    failure: str
+    alarm: Alarm
+
+
+Input = Scanned | Examined | Interruption | Lapse | Resumption
 
 
 class Sizes(NamedTuple):
@@ -157,6 +174,8 @@ class Machine:
     board_failing: bool = False
     reported: frozenset[str] = frozenset()
     strikes: tuple[int, ...] = ()
+    failure: str | None = None
+    """Why a failure is latched. It is all that a later run of the monitor takes over."""
     ended: bool = False
     events: list[Event] = dataclasses.field(default_factory=list)
     """Of the step that made this machine, as is `released`."""
@@ -195,6 +214,9 @@ class Machine:
                 after._end(given)
             case Interruption():
                 after._interrupt(given)
+            case Resumption(failure, alarm):
+                after._raise(alarm)
+                after._latch(failure)
             case Lapse() if self.state is HEALTHY and not self.ended:
                 after._pull(Trigger.RESTART)
                 after.earliest_pass = self.offset
@@ -267,42 +289,47 @@ class Machine:
         if start > self.examined:
             self._drop(start)
         self.examined, self.window_alarmed = self.offset, False
-        if not passed:
-            self._strike(start)
-        elif may_pass:
+        lasting = not passed and self._strike(start)
+        if lasting:
+            self._pull(Trigger.FAIL)
+        elif passed and may_pass:
             self._pull(Trigger.PASS_ON_DEMAND if self.on_demand else Trigger.PASS)
             self.on_demand = False
         self.events.append(Window(**window.figures, state=self.state, passed=passed))
-        if self.state is not before:
-            self._report_change(before)
+        if lasting:
+            self._latch(f"{STRIKES} windows of the last {self.sizes.strike_memory} raised alarms")
+        elif self.state is not before:
+            self.reported, self.strikes = frozenset(), () if before is FAILED else self.strikes
+            self.failure = None
+            self.events.append((Healthy if before is STARTING else Recovered)(self.offset))
         return passed
 
-    def _strike(self, start: int) -> None:
+    def _strike(self, start: int) -> bool:
+        """Returns whether it is one too many."""
         self.earliest_pass, self.on_demand = self.offset, False
         # Sliding windows see one fault many times; only windows that share no sample count.
         if not self.strikes or start >= self.strikes[-1]:
             oldest = self.offset - self.sizes.strike_memory * self.sizes.window
             recent = [each for each in self.strikes if each > oldest]
             self.strikes = (*recent, self.offset)[-STRIKES:]
-            if len(self.strikes) == STRIKES:
-                self._pull(Trigger.FAIL)
+            return len(self.strikes) == STRIKES
+        return False
 
-    def _report_change(self, before: State) -> None:
-        if self.state is FAILED:
-            message = (
-                f"{STRIKES} windows of the last {self.sizes.strike_memory} raised alarms; "
-                "the source stays failed until an on-demand test passes"
-            )
-            self.events.append(Failed(self.offset, message))
-        else:
-            self.reported, self.strikes = frozenset(), () if before is FAILED else self.strikes
-            self.events.append((Healthy if before is STARTING else Recovered)(self.offset))
+    def _latch(self, failure: str, offset: int | None = None) -> None:
+        self._pull(Trigger.FAIL)
+        if self.failure is None:
+            self.failure = failure
+            message = f"{failure}; the source stays failed until an on-demand test passes"
+            self.events.append(Failed(self.offset if offset is None else offset, message))
 
-    def _note(self, outcomes: Sequence[Alarm | Notice]) -> None:
+    def _note(self, outcomes: Sequence[Outcome]) -> None:
         for outcome in outcomes:
             if isinstance(outcome, Alarm):
                 self.window_alarmed = True
                 self._raise(outcome)
+            elif isinstance(outcome, Latch):
+                self.window_alarmed, self.on_demand = True, False
+                self._latch(outcome.message, outcome.offset)
             else:
                 self.events.append(outcome)
 

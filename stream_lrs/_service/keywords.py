@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,6 +16,7 @@ class Keywords(Tuning, total=False):
 
     format: str
     bits: int
+    state_file: "str | os.PathLike[str] | None"
 
 
 def check_keywords(form: object, keywords: Mapping[str, object], **callbacks: object) -> None:

@@ -25,9 +25,13 @@ def open_source(source: str, given: Options, baseline: Baseline | None) -> tuple
     return firmware_bridge.open_stream(source, plain), plain
 
 
-def input_order(options: Options) -> InputOrder:
+def input_order(options: Options, bits: int = 1) -> InputOrder:
     # dieharder's header has the width, which comes too late and is nearly always this.
-    return InputOrder(options.lsb_first, 32 if options.format == "dieharder" else options.word_bits)
+    word_bits = 32 if options.format == "dieharder" else options.word_bits
+    name = options.format or (None if options.mode else "packed")
+    sizes = {"packed": bits, "samples": 8, "u16le": 16, "u16be": 16, "u32le": 32, "u32be": 32}
+    link_bits = sizes.get(name or "", 0) * (options.channels or 1)
+    return InputOrder(options.lsb_first, word_bits, link_bits or None, options.discard)
 
 
 def _with_recorded(given: Options, baseline: Baseline) -> Options:

@@ -17,6 +17,7 @@ from stream_lrs._errors import shortage
 from stream_lrs._health.checks import link
 from stream_lrs._health.engine import Engine
 from stream_lrs._health.settings import Settings
+from stream_lrs._health.starts.state_file import StateFile, StateFileError
 from stream_lrs._health.state_machine import Break, Interruption, Lapse
 from stream_lrs._service.delivery.fanout import log
 from stream_lrs._service.delivery.output_buffer import OutputBuffer
@@ -33,10 +34,15 @@ class Pipeline:
     """Holds all that is large, so that dropping it frees the memory. `emit` must not block."""
 
     def __init__(
-        self, stream: Stream, options: Options, settings: Settings, buffer: OutputBuffer | None
+        self,
+        stream: Stream,
+        options: Options,
+        settings: Settings,
+        buffer: OutputBuffer | None,
+        state: StateFile | None,
     ) -> None:
         self.stream, self._options, self._buffer = stream, options, buffer
-        self.engine = Engine(settings, self._deliver, gated=buffer is not None)
+        self.engine = Engine(settings, self._deliver, gated=buffer is not None, state=state)
         lifetime = options.stall_timeout if stream.live and options.stall_timeout else math.inf
         changed = threading.Condition() if buffer is None else buffer.changed
         self.publisher = StatusPublisher(self.engine, lifetime, changed)
@@ -64,6 +70,10 @@ class Pipeline:
                 # The board is put back meanwhile, which over a network takes a second or two.
                 self.stream.stop()
             self.engine.interrupt(end)
+        except StateFileError as error:
+            # The engine has ended the run.
+            self._keep(error)
+            self._publish([])
         except BaseException as error:
             self._die(error)
 
@@ -99,10 +109,13 @@ class Pipeline:
                     self._take(payload)
                 case Gap():
                     engine.interrupt(self._interruption_by(arrival))
+                    if isinstance(arrival, FrameGap) and arrival.rebooted:
+                        engine.mark_start()
                 case Stalled(seconds):
                     alarm = link.stall(offset, seconds, self._options.stall_timeout)
                     engine.interrupt(Interruption(Break.STALL, Break.STALL.value, alarm))
                 case Resumed():
+                    engine.mark_start()
                     self._deliver([events.Reconnected(offset)])
                 case firmware_bridge.Notice(message):
                     self._deliver([events.Notice(offset, message)])
@@ -184,10 +197,13 @@ class Pipeline:
     def _end_by(
         self, error: Exception, message: str, alarm: Callable[[int, str], events.Alarm]
     ) -> Interruption:
+        self._keep(error)
+        return Interruption(Break.ERROR, message, alarm(self.engine.machine.offset, message))
+
+    def _keep(self, error: Exception) -> None:
         # The status keeps the error, and its frames must not keep the samples.
         traceback.clear_frames(error.__traceback__)
         self.publisher.error = error.with_traceback(None)
-        return Interruption(Break.ERROR, message, alarm(self.engine.machine.offset, message))
 
     def _die(self, error: BaseException) -> None:
         if (message := shortage(error)) is None:

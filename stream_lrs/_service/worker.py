@@ -1,5 +1,6 @@
 """The life of a monitor on a source: opening, its two threads, stopping, and being forked."""
 
+import contextlib
 import dataclasses
 import math
 import os
@@ -13,6 +14,7 @@ from firmware_bridge import Options
 from stream_lrs._errors import HealthError
 from stream_lrs._health.baseline import read_baseline
 from stream_lrs._health.settings import Tuning, checked_settings
+from stream_lrs._health.starts.state_file import StateFile
 from stream_lrs._service.delivery.output_buffer import OutputBuffer
 from stream_lrs._service.keywords import Keywords, with_format
 from stream_lrs._service.memory import check_memory
@@ -41,6 +43,7 @@ class Worker:
         **keywords: Unpack[Keywords],
     ) -> None:
         options = with_format(options or Options(), keywords)
+        state_file = keywords.pop("state_file", None)
         tuning = cast(Tuning, keywords)
         path = tuning.get("baseline")
         baseline = tuning["baseline"] = None if path is None else read_baseline(path)
@@ -48,14 +51,15 @@ class Worker:
         widest = checked_settings(True, baseline.bits if baseline else 8, **tuning)
         check_memory(widest)
         tuning["alphas"] = widest.alphas
-        stream, options = open_source(os.fspath(source), options, baseline)
-        try:
+        with contextlib.ExitStack() as on_error:
+            if state := None if state_file is None else StateFile(state_file):
+                on_error.callback(state.close)
+            stream, options = open_source(os.fspath(source), options, baseline)
+            on_error.callback(stream.close)
             settings = checked_settings(stream.packed, stream.bits, **tuning)
-            settings = dataclasses.replace(settings, order=input_order(options))
-            pipeline = Pipeline(stream, options, settings, buffer)
-        except BaseException:
-            stream.close()
-            raise
+            settings = dataclasses.replace(settings, order=input_order(options, stream.bits))
+            pipeline = Pipeline(stream, options, settings, buffer, state)
+            on_error.pop_all()
         self.description, self.live = stream.description, stream.live
         self.stopped_early = False
         self.publisher, self._buffer = pipeline.publisher, buffer
@@ -161,7 +165,7 @@ class Worker:
         if self._buffer is not None:
             self._buffer.disown()
         if self._pipeline is not None:
-            self._pipeline.engine.erase_samples()
+            self._pipeline.engine.disown()
             self._pipeline = None
         self.publisher.amend(state=State.FAILED, running=False, error=HealthError(INHERITED))
 

@@ -40,6 +40,8 @@ class Seen(NamedTuple):
     asked: bool = False
     faultless: bool = True
     """Nothing has happened that justifies dropping a sample."""
+    latched: bool = False
+    """A failure was announced, in this run of the monitor or an earlier one, and not cleared."""
 
 
 def inputs(module, machine):
@@ -60,6 +62,7 @@ def inputs(module, machine):
         yield from ((each, whole) for each in results(whole))
         return
     yield from ((module.Scanned(machine.offset + 1, each), None) for each in ([], [FIRED]))
+    yield module.Scanned(machine.offset + 1, [FIRED, module.Latch(machine.offset, "copy")]), None
     yield module.Interruption(module.Break.STOP), None  # With no time left for a window.
     for kind in module.Break:
         due = machine.partial_window(kind)
@@ -69,7 +72,7 @@ def inputs(module, machine):
 
 
 def observe(seen, before, given, due, after):
-    held, undisturbed, unspent, tested, suspect, board_failing, asked, faultless = seen
+    held, undisturbed, unspent, tested, suspect, board_failing, asked, faultless, latched = seen
     size, name = before.sizes.window, type(given).__name__
     kind = given.kind.name if name == "Interruption" else None
     window = given if name == "Examined" else getattr(given, "partial", None)
@@ -125,15 +128,26 @@ def observe(seen, before, given, due, after):
     if before.state in ("starting", "healthy") and after.state in ("alarmed", "failed"):
         assert "alarm" in shown, "an alarm is not reported"
     asked = kind == "ON_DEMAND" or (asked and after.state == "failed")
+    said = [each.message for each in after.events if each.event == "failed"]
+    latched = (latched and "recovered" not in shown) or any("on-demand" in x for x in said)
     counts = (min(undisturbed, size), min(unspent, 2 * size))
-    return Seen(held, *counts, tested, suspect, board_failing, asked, faultless)
+    return Seen(held, *counts, tested, suspect, board_failing, asked, faultless, latched)
+
+
+def restarted(module, machine, seen):
+    """The monitor is killed, or has ended. The next run has only what the state file holds."""
+    fresh = module.Machine(machine.sizes)
+    if machine.failure is not None:
+        fresh = fresh.step(module.Resumption(machine.failure, LINK))
+    assert (fresh.state == "failed") == seen.latched, "a restart forgets or invents a failure"
+    return fresh, Seen(faultless=not seen.latched, latched=seen.latched)
 
 
 def key_of(machine, seen):
     """Offsets that lie too far back to matter any more are all the same."""
     size, fields = machine.sizes.window, dict(vars(machine))
     del fields["events"], fields["released"], fields["sizes"]
-    now = fields.pop("offset")
+    now, fields["failure"] = fields.pop("offset"), machine.failure is None
     for name in ("settled", "examined", "window_start"):
         fields[name] = now - fields[name]
     fields["pool_start"] = min(size, now - machine.pool_start)
@@ -160,11 +174,13 @@ def explore(module, window, step):
             after, steps = machine.step(given), steps + 1
             try:
                 now_seen = observe(seen, machine, given, due, after)
+                followers = [(after, now_seen), restarted(module, after, now_seen)]
             except AssertionError as error:
                 error.add_note(f"after {' '.join(map(name_of, (*path, given)))}")
                 raise
-            if not after.ended and reached.setdefault(key_of(after, now_seen), after) is after:
-                waiting.append((after, now_seen, (*path, given)))
+            for each, known in followers:
+                if not each.ended and reached.setdefault(key_of(each, known), each) is each:
+                    waiting.append((each, known, (*path, given)))
         assert machine == copy, "a step changes its own machine"
     return reached, steps
 
@@ -269,6 +285,9 @@ PLANTED = [
         "spent twice",
     ),
     ("a gap loses samples", "if kind is Break.REBOOT and self", "if self", "is lost"),
+    ("a failure is not kept", "self.failure = failure", "pass", "a restart forgets"),
+    ("a cleared failure comes back", "self.failure = None", "pass", "invents"),
+    ("a kept failure is only an alarm", "after._latch(failure)", "pass", "a restart forgets"),
     (
         "an alarm is kept quiet",
         "self.reported, self.strikes = frozenset()",

@@ -69,6 +69,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="for speed: while healthy, count the long tuples of only one window in N; "
         "not with a baseline, which every window must meet",
     )
+    add(
+        "--state-file",
+        metavar="FILE",
+        help="remember how each run of the source began, and a latched failure, across restarts",
+    )
 
     add_source_arguments(parser, live=True)
 

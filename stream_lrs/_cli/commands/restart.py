@@ -4,22 +4,23 @@ import argparse
 import dataclasses
 import json
 import os
-import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-import firmware_bridge
 from stream_lrs._cli import values
 from stream_lrs._cli.advice import NO_VALIDATION
 from stream_lrs._cli.capture import add_capture_arguments, load_capture
+from stream_lrs._cli.capture_files import files_in, load_each
 from stream_lrs._cli.source_options import source_options
 from stream_lrs._cli.status import Exit
 from stream_lrs._errors import InputError, SettingError
 from stream_lrs._outputs.progress import Progress
-from stream_lrs._outputs.terminal import printable, tell
+from stream_lrs._outputs.terminal import printable
 
 if TYPE_CHECKING:
     from stream_lrs._assess.restart import RestartResult
+
+FEWER_RESTARTS = "`stream-lrs compare` takes as few as 2, of 16 bytes each"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,13 +39,18 @@ def run(args: argparse.Namespace) -> int:
     from stream_lrs._assess.restart import SIDE, restart
 
     if os.path.isdir(args.source):
-        names = _files_in(args.source, SIDE)
+        names = files_in(args.source)
         samples, bits = _first_of_each(names, args, SIDE)
     else:
         capture, names = load_capture(args), []
         samples, bits = capture.samples, capture.bits
         if len(samples) == 8 * SIDE * SIDE and capture.format == "packed":
             raise InputError("that is 8,000,000 bits: for 1,000,000 bytes, give --bits 8")
+        if len(samples) < SIDE * SIDE:
+            raise InputError(
+                f"the restart tests take exactly {SIDE * SIDE:,} samples, {SIDE:,} from each of "
+                f"{SIDE:,} restarts; got {len(samples):,}. {FEWER_RESTARTS}"
+            )
     with Progress("testing the rows and the columns"):
         result = restart(samples, bits, args.claim, iid=args.iid)
     kind, number = result.greatest_count_in.split()
@@ -55,42 +61,25 @@ def run(args: argparse.Namespace) -> int:
     return Exit.HEALTHY if result.passed else Exit.ALARM
 
 
-def _files_in(folder: str, wanted: int) -> list[str]:
-    """By name, with numbers in their own order: 2 before 10."""
-
-    def natural(path: str) -> list[str | int]:
-        return [int(part) if n % 2 else part for n, part in enumerate(re.split("([0-9]+)", path))]
-
-    with os.scandir(folder) as entries:
-        paths = [each.path for each in entries if each.is_file() and each.name[0] != "."]
-    if len(paths) != wanted:
-        raise InputError(
-            f"{folder} holds {len(paths):,} files, and the tests take {wanted:,} restarts"
-        )
-    return sorted(paths, key=natural)
-
-
 def _first_of_each(paths: list[str], args: argparse.Namespace, count: int) -> tuple[bytes, int]:
-    """The format is recognised once, so that one faulty restart cannot be read in another way."""
+    if len(paths) != count:
+        raise InputError(
+            f"{args.source} holds {len(paths):,} files, and the tests take {count:,} restarts"
+            + f"; {FEWER_RESTARTS}" * (len(paths) < count)
+        )
     if args.samples is not None:
         raise SettingError(
             f"--samples is for one file: of a folder's, the first {count:,} are taken"
         )
-    given = source_options(args)
-    first = firmware_bridge.load(paths[0], given, limit=count, take=count)
-    for note in first.notes:
-        tell(f"{paths[0]}: {note}")
-    assert first.options is not None
-    options, rows = dataclasses.replace(first.options, bits=given.bits), []
-    for path in paths:
-        capture = firmware_bridge.load(path, options, limit=count, take=count)
+    captures = list(load_each(paths, source_options(args), count))
+    for path, capture in zip(paths, captures, strict=True):
         if len(capture.samples) < count:
             raise InputError(
-                f"{path} holds {len(capture.samples):,} samples, and a restart takes {count:,}"
+                f"{path} holds {len(capture.samples):,} samples, and a restart takes {count:,}; "
+                + FEWER_RESTARTS
             )
-        rows.append(capture.samples)
-    samples = b"".join(rows)
-    return samples, max(first.bits, max(samples).bit_length())
+    samples = b"".join(each.samples for each in captures)
+    return samples, max(captures[0].bits, max(samples).bit_length())
 
 
 def _report(result: "RestartResult") -> Iterator[str]:

@@ -31,6 +31,7 @@ from stream_lrs._health.checks.windowed import (
     tuple_frequency,
 )
 from stream_lrs._health.settings import Settings
+from stream_lrs._health.starts import watch
 from stream_lrs.events import Cutoffs, Start
 
 # Alarms at one offset come in this order.
@@ -55,13 +56,19 @@ CHECKS: tuple[type[Check], ...] = (
     survey.StructureNotice,
     baseline.BaselineCheck,
 )
-NAMES = (*(check.name for check in CHECKS if not check.advisory), *link.NAMES)
+NAMES = (*(check.name for check in CHECKS if not check.advisory), watch.NAME, *link.NAMES)
 
 
 def share_of(check: type[Check], settings: Settings) -> Share:
     """Tests that do not apply leave their shares unspent, so that the others' stay the same."""
     total = sum(each.weight + each.reserve for each in CHECKS)
     return Share(settings.false_alarm, check.weight / total)
+
+
+def start_span(settings: Settings) -> int:
+    """The cutoff of `repeated_start`, which needs to hear of each start and so is no Check."""
+    whole = share_of(replay.Replay, settings)
+    return watch.span_for(settings, whole._replace(fraction=whole.fraction / 2))
 
 
 def checks_for(settings: Settings) -> list[Check]:
@@ -81,5 +88,5 @@ def start_event(settings: Settings, checks: list[Check]) -> Start:
         step=settings.step,
         alphas=settings.alphas,
         false_alarm=settings.false_alarm,
-        cutoffs=Cutoffs(**cutoffs),
+        cutoffs=Cutoffs(**cutoffs, repeated_start=start_span(settings)),
     )

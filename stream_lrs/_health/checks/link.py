@@ -2,7 +2,7 @@
 
 from stream_lrs.events import Alarm
 
-NAMES = ("device", "stall", "monitor")
+NAMES = ("device", "stall", "monitor", "earlier_failure")
 
 
 def device_failure(offset: int) -> Alarm:
@@ -25,4 +25,15 @@ def source_error(offset: int, message: str) -> Alarm:
 
 def monitor_error(offset: int, message: str) -> Alarm:
     cause = "the machine's limits, or a defect of stream-lrs; it says nothing of the source"
+    return Alarm(offset, "monitor", 1, 1, message, cause)
+
+
+def earlier_failure(failure: str) -> Alarm:
+    message = f"the state file holds a failure from before the monitor's restart: {failure}"
+    cause = "see the log of that run; once the source is mended, an on-demand test clears it"
+    return Alarm(0, "earlier_failure", 1, 1, message, cause)
+
+
+def state_error(offset: int, message: str) -> Alarm:
+    cause = "the disk, or the state file's folder; it says nothing of the source"
     return Alarm(offset, "monitor", 1, 1, message, cause)

@@ -17,7 +17,7 @@ _SLOT_BITS = 19
 class Replay(Check):
     name = "replay"
     cause = "a loop, a packet sent twice, or a generator that restarts from the same seed"
-    # For different spans with one fingerprint.
+    # Half is for different spans with one fingerprint, and half for the `repeated_start` test.
     reserve = 1
 
     def prepare(self) -> None:

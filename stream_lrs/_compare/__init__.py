@@ -1,0 +1,1 @@
+"""Captures from different boots or devices, set beside each other."""

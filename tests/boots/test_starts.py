@@ -1,0 +1,141 @@
+"""A source that begins as it began before."""
+
+import boots
+import fault_sources as sources
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from streams import alarms
+
+from stream_lrs import Monitor, events
+from stream_lrs._counting.tape import Tape
+from stream_lrs._health.gate import Gate
+from stream_lrs._kernels.health import spans
+
+
+def noise(size, seed):
+    return np.random.default_rng(seed).bytes(size)
+
+
+def runs(monitor, *each_run):
+    """The events of the last."""
+    for data in each_run:
+        monitor.mark_gap()
+        found = monitor.feed(data)
+    return found
+
+
+def mixed(value):
+    value = (value ^ value >> 30) * 0xBF58476D1CE4E5B9 % 2**64
+    value = (value ^ value >> 27) * 0x94D049BB133111EB % 2**64
+    return value ^ value >> 31
+
+
+@given(st.integers(1, 8), st.integers(1, 90), st.booleans(), st.integers(0, 1 << 32), st.data())
+def test_the_kernel_hashes_each_span_or_those_at_anchors(bits, span, anchors_only, seed, data):
+    samples = np.random.default_rng(seed).integers(0, 1 << bits, 400, np.uint8)
+    start = data.draw(st.integers(max(64, span - 1), 400))
+    stop = data.draw(st.integers(start, 400))
+    stream = [int(each) >> place & 1 for each in samples for place in range(bits)]
+    expected = []
+    for last in range(start, stop):
+        if not anchors_only or any(
+            all(stream[at] != stream[at - lag] for lag in (2, 7, 13, 21, 22, 25))
+            for at in range(last * bits, (last + 1) * bits)
+        ):
+            value, held = 0, stream[(last + 1 - span) * bits : (last + 1) * bits]
+            for at in range(0, len(held), 56):
+                chunk = sum(bit << place for place, bit in enumerate(held[at : at + 56]))
+                value = mixed((value + 0x9E3779B97F4A7C15 + chunk) % 2**64)
+            expected.append((last - start, value))
+    tape, lasts, hashes = Tape(bits), np.zeros(400, np.uint32), np.zeros(400, np.uint64)
+    tape.append_samples(samples)
+    for level in spans.LEVELS:
+        spans.use_level(level)
+        count = spans.hash_spans(*tape.span(start, stop), span, anchors_only, lasts, hashes)
+        assert list(zip(lasts[:count].tolist(), hashes[:count].tolist(), strict=True)) == expected
+
+
+@pytest.mark.parametrize("size", [16, 32, 700])
+def test_a_short_start_is_caught_at_its_second_appearance(size):
+    assert all(boots.is_caught(seed, size) for seed in range(3))
+
+
+def test_a_banner_is_no_failure():
+    banner, monitor = noise(300, 0), Monitor(window=1 << 14)
+    found = runs(monitor, *(banner + noise(8000, seed) for seed in (1, 2)))
+    assert alarms(found)["repeated_start"].offset == 8 * 8300 + 128
+    (advice,) = (each.message for each in found if each.event == "notice")
+    assert "as a banner would" in advice
+    assert monitor.state == "healthy"
+
+
+@pytest.mark.parametrize("late", [(0, 0), (0, 1), (1024, 0), (0, 1024), (333, 900)])
+@pytest.mark.parametrize(
+    ("settings", "data"),
+    [
+        ({}, noise(9000, 1)),
+        (
+            {"format": "samples", "bits": 8, "claim": 1},
+            sources.adc(np.random.default_rng(1), 9000, 2),
+        ),
+        ({"format": "samples", "claim": 0.05}, sources.ring(np.random.default_rng(1), 30000, 1e-3)),
+    ],
+    ids=["bits", "ADC", "ring"],
+)
+def test_a_copy_that_runs_on_latches_however_late_the_host_joins(late, settings, data):
+    monitor = Monitor(window=1024, **settings)
+    found = runs(monitor, *(data[each:] for each in late))
+    assert "repeated_start" in alarms(found)
+    assert monitor.state == "failed"
+    assert not any(each.event == "recovered" for each in found)
+
+
+def test_a_start_outlasts_the_replay_table_and_needs_no_gap():
+    first, monitor = noise(1 << 12, 1), Monitor()
+    monitor.feed(first + noise(1 << 16, 2))
+    found = monitor.feed(first)
+    assert alarms(found)["repeated_start"].offset < 8 * (4096 + 65536 + 128)
+    (failed,) = (each for each in found if each.event == "failed")
+    assert "may be a copy too" in failed.message
+    monitor.test_on_demand()
+    monitor.feed(noise(1 << 17, 3))
+    assert monitor.state == "healthy"
+
+
+def test_a_thousand_starts_are_kept_and_older_ones_make_room():
+    monitor = Monitor()
+    assert not alarms(runs(monitor, *(noise(20, seed) for seed in range(1100))))
+    assert "repeated_start" not in alarms(runs(monitor, noise(20, 0)))
+    assert "repeated_start" in alarms(runs(monitor, noise(20, 100)))
+
+
+def test_a_server_that_refuses_twice_in_the_same_words_latches_nothing():
+    monitor = Monitor(window=1 << 14)
+    runs(monitor, *[b"Port already in use\r\n"] * 2, noise(8000, 1))
+    assert monitor.state == "healthy"
+
+
+@given(st.lists(st.integers(0, 3000), max_size=5), st.integers(0, 3000))
+def test_the_events_do_not_depend_on_the_chunks(cuts, shared):
+    first, seen = noise(3000, 1), []
+    second = np.frombuffer(first[:shared] + noise(3000 - shared, 2), np.uint8)
+    for pieces in ([second], np.split(second, sorted(cuts))):
+        monitor = Monitor(window=4096)
+        monitor.feed(first)
+        monitor.mark_gap()
+        seen.append([each for piece in pieces for each in monitor.feed(piece)])
+    assert seen[0] == seen[1]
+    assert any(isinstance(each, events.Alarm) for each in seen[0]) or shared < 16
+
+
+@given(st.lists(st.integers(0, 200), max_size=4), st.lists(st.integers(0, 200), max_size=6))
+def test_the_gate_leaves_out_exactly_what_is_withheld(starts, stops):
+    gate, passed, settled = Gate(8), b"", 0
+    gate.hold(bytes(range(200)))
+    for start in sorted(starts):
+        gate.withhold(start, start + 30)
+    for stop in [*sorted(stops), 200]:
+        passed, settled = passed + gate.settle(range(settled, stop), stop), stop
+    assert list(passed) == [n for n in range(200) if not any(0 <= n - x < 30 for x in starts)]
