@@ -6,6 +6,8 @@ show() { systemctl show --value --property="$2" "$1"; }
 is() { [[ $(show "$1" "$2") == $3 ]]; }
 monitor() { is stream-lrs "$@"; }
 consumer() { is stream-lrs-consumer ActiveState "$1"; }
+keys=/run/stream-lrs/keys
+as_consumer() { setpriv --reuid=nobody --regid=stream-lrs-keys --clear-groups "$@"; }
 send() { head --bytes=$(($2 << 17)) "$1" >&3; }
 
 # expect WHAT CONDITION: the condition must come to hold within 30 s.
@@ -30,15 +32,33 @@ sleep 100
 expect "after 100 s more on a bad source it is up, failed, and the consumer waits" \
     'monitor MainPID $first && monitor StatusText "failed*" && consumer inactive'
 
+systemctl kill --kill-whom=main --signal=KILL stream-lrs
+expect "killed and restarted, it is still failed" \
+    'monitor NRestarts 1 && monitor StatusText "failed*earlier_failure" && consumer inactive'
+
 systemctl kill --kill-whom=main --signal=USR1 stream-lrs
 sleep 1
-printf '\252' >&3 # ends the run of zeros
 send /dev/urandom 2
 expect "a good verdict starts the consumer" 'monitor ActiveState active && consumer active'
+expect "two consumers have a key each, and not the same" \
+    'is second-consumer ActiveState active && ! cmp -s /run/{stream-lrs,second}-consumer/key'
+expect "others cannot read the FIFO, and consumers cannot write to it" \
+    '! setpriv --reuid=nobody --regid=nogroup --clear-groups test -r $keys && ! as_consumer test -w $keys'
+send /dev/urandom 40
+expect "testing goes on while nobody reads" 'monitor StatusText "healthy; 44,040,192 samples*"'
+for reader in 1 2; do
+    as_consumer dd if=$keys bs=32 count=10000 iflag=fullblock status=none >/run/taken$reader &
+done
+wait
+expect "two readers at once get 20,000 different keys" \
+    '[[ $(cat /run/taken{1,2} | od -An -v -tx1 -w32 | sort -u | wc -l) == 20000 ]]'
+head --bytes=100 /dev/zero >&3
+expect "an alarm shows" 'monitor StatusText "alarmed*"'
+expect "and nothing flows during it" '[[ $(as_consumer timeout 2 cat $keys | wc -c) == 0 ]]'
 
 systemctl stop stream-lrs
 expect "a stop after alarms is clean, and stops the consumer" \
-    'monitor ActiveState inactive && consumer inactive'
+    'monitor ActiveState inactive && consumer inactive && [[ ! -e $keys ]]'
 systemctl start --no-block stream-lrs
 expect "it starts again" 'monitor StatusText "starting*"'
 systemctl stop stream-lrs

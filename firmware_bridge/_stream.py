@@ -53,6 +53,8 @@ class Stream:
     description: str
     live: bool
     """False for a regular file."""
+    whitened: bool
+    """True only for a known board in such a mode."""
     head: bytes
     """The first few kB of raw input, for `format_hint`."""
 
@@ -66,6 +68,7 @@ class Stream:
     ) -> None:
         self.description = source.link.description
         self.live = source.link.live
+        self.whitened = source.mode is not None and source.mode.whitened
         self.head = b""
         self._decoder = decoder
         self._options = options

@@ -92,6 +92,12 @@ class Start(Event):
     alphas: tuple[int, ...]
     false_alarm: float
     cutoffs: Cutoffs
+    credit: float | None = None
+    """With full entropy, as are the next three: what each sample is taken to bring."""
+    block_bytes: int | None = None
+    output_ratio: float | None = None
+    """The bytes that are hashed for each that comes out."""
+    output_bits_per_sample: float | None = None
 
 
 @dataclass(frozen=True)

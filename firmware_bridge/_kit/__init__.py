@@ -13,9 +13,17 @@ _CONFIG = "src/stream_lrs_config.h"
 
 
 def kit_files(
-    bits: int, repetition_cutoff: int, proportion_window: int, proportion_cutoff: int, remark: str
+    bits: int,
+    repetition_cutoff: int,
+    proportion_window: int,
+    proportion_cutoff: int,
+    remark: str,
+    key_samples: int | None = None,
 ) -> Iterator[tuple[str, str]]:
-    """Each file's path and text, in the layout of an Arduino library."""
+    """Each file's path and text, in the layout of an Arduino library.
+
+    `key_samples` are those that make one key. Without it, code that makes keys does not compile.
+    """
     from importlib import resources
     from string import Template
 
@@ -28,5 +36,6 @@ def kit_files(
         proportion_window=proportion_window,
         proportion_cutoff=proportion_cutoff,
         remark=remark,
+        key_samples=f"#define LRS_SAMPLES_PER_KEY {key_samples}ul" if key_samples else "",
     )
     yield _CONFIG, config

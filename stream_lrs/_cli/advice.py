@@ -11,7 +11,11 @@ NO_VALIDATION = "This does not validate the source: that takes a design review a
 
 
 def monitor_command(
-    source: str, options: Options, claim: float | None = None, expect: str | None = None
+    source: str,
+    options: Options,
+    claim: float | None = None,
+    expect: str | None = None,
+    credit: float | None = None,
 ) -> str:
     words = ["stream-lrs", "monitor", _as_path(source)]
     for name, value in non_default(options).items():
@@ -20,6 +24,8 @@ def monitor_command(
             words.append(hex(value) if name == "mask" else str(value))
     if claim is not None:
         words += ["--claim", str(claim)]
+    if credit not in (None, claim):
+        words += ["--credit", str(credit)]
     if expect is not None:
         words += ["--expect", expect]
     return " ".join(map(_quoted, words))

@@ -47,7 +47,11 @@ class ClaimReport:
                 # So high a claim would otherwise say that the source is uniform.
                 needed = expect == "raw" and (tested or 0) >= default_claim(capture.bits)
                 self.command = monitor_command(
-                    args.source, self._options, tested, expect if needed else None
+                    args.source,
+                    self._options,
+                    tested,
+                    expect if needed else None,
+                    self.advice.claim,
                 )
 
     @property
@@ -72,7 +76,7 @@ class ClaimReport:
         if tested != claim:
             lines.append(
                 f"The capture passes the default tests with room to spare, so the command tests at "
-                f"{tested:g}, and misses nothing that they catch. Credit no more than {claim:g}."
+                f"{tested:g}, and misses nothing that they catch. It credits only {claim:g}."
             )
         lines.append(
             "One capture cannot show a source that says the same after every boot: give captures "
@@ -90,6 +94,7 @@ class ClaimReport:
         self.command = baseline_command(self._args.source, path)
         self.baseline_notes = [
             _sensitivity(baseline),
+            "For bytes that are fit for keys, add --pipe --full-entropy to the command.",
             *(f"Taken for the source's nature: {structure.message}." for structure in nature),
         ]
 

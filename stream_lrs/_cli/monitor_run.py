@@ -38,8 +38,10 @@ class MonitorRun:
     def __init__(self, args: argparse.Namespace) -> None:
         if args.pipe:
             keep_standard_output_for_data(args)
-        elif args.drop_surplus:
-            raise SettingError("--drop-surplus needs --pipe")
+        elif args.drop_surplus or args.full_entropy:
+            raise SettingError(
+                f"--{'drop-surplus' if args.drop_surplus else 'full-entropy'} needs --pipe"
+            )
         if args.source is None and sys.stdin is not None and sys.stdin.isatty():
             raise SettingError("give a SOURCE, such as /dev/hwrng, or pipe one in")
         self._args = args
@@ -77,6 +79,8 @@ class MonitorRun:
             args.source or "-",
             source_options(args),
             buffer,
+            full_entropy=args.full_entropy,
+            credit=args.credit,
             claim=args.claim,
             window=args.window,
             step=args.step,

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple, TypedDict, get_args
 
 from stream_lrs._errors import SettingError
 from stream_lrs._health.baseline import DEFAULT_TOLERANCE, Baseline, read_baseline
+from stream_lrs._health.conditioner import block_bytes
 from stream_lrs._validation import DEFAULT_ALPHAS, checked_alphas, checked_bits, checked_integer
 
 DEFAULT_WINDOW = 1 << 20
@@ -76,6 +77,13 @@ class Settings:
     tolerance: float = DEFAULT_TOLERANCE
     order: InputOrder = PLAIN_ORDER
     expect: Expect | None = None
+    credit: float | None = None
+    """With --full-entropy: the entropy that each sample is taken to bring."""
+
+    @property
+    def block_bytes(self) -> int | None:
+        """The input of each hash."""
+        return None if self.credit is None else block_bytes(self.credit, self.input_bits)
 
     @property
     def theta(self) -> float:
@@ -123,8 +131,15 @@ def checked_settings(
     baseline: str | os.PathLike[str] | Baseline | None = None,
     tolerance: float | None = None,
     count_every: int = 1,
+    full_entropy: bool = False,
+    credit: float | None = None,
 ) -> Settings:
     bits = checked_bits(bits)
+    if full_entropy and claim is None and baseline is None:
+        raise SettingError(
+            "full entropy needs a claim or a baseline, since the default claim is no evidence: "
+            "`stream-lrs assess SOURCE --save-baseline FILE` gives both"
+        )
     if baseline is not None:
         baseline = read_baseline(baseline)
         if baseline.bits != bits:
@@ -152,6 +167,7 @@ def checked_settings(
             f"the false-alarm probability must be from 2^-100 to {MAX_FALSE_ALARM}, "
             f"got {false_alarm!r}"
         )
+    credit = _checked_credit(credit, float(claim), baseline)
     window = checked_integer("window", window, MIN_WINDOW, MAX_WINDOW)
     least_step = -(-window // MAX_STEPS_PER_WINDOW)
     step = window if step is None else step
@@ -168,4 +184,17 @@ def checked_settings(
         baseline=baseline,
         tolerance=float(tolerance),
         expect=expect,
+        credit=credit if full_entropy else None,
     )
+
+
+def _checked_credit(credit: float | None, claim: float, baseline: Baseline | None) -> float:
+    """No more than is tested, nor than was assessed."""
+    most, what = claim, "the claim"
+    if baseline is not None and baseline.claim < claim:
+        most, what = baseline.claim, "what the baseline's capture was assessed at"
+    if credit is not None and not (
+        isinstance(credit, numbers.Real) and MIN_CLAIM <= credit <= most
+    ):
+        raise SettingError(f"credit must be from {MIN_CLAIM} to {most:g}, {what}, got {credit!r}")
+    return most if credit is None else float(credit)

@@ -103,6 +103,11 @@ class LiveView(Display):
                 f"{status.samples:,} samples; {status.windows:,} windows"
             ),
         )
+        if status.output_ratio is not None:
+            rate = _with_prefix(8 * status.output_bytes_per_second)
+            rows.add_row(
+                "output", Text(f"{rate}bit/s of full entropy; {status.output_ratio:.3g} to 1")
+            )
         alarms = [f"{each.test} at sample {each.offset:,}" for each in reversed(self._alarms)]
         rows.add_row("alarms", Text("\n".join(alarms) or "none"))
         return Panel(

@@ -58,6 +58,14 @@ class _StatusCollector(Collector):
             "dropped_bytes", "Passed bytes that --drop-surplus dropped.", status.dropped_bytes
         )
         yield _counter("lost_samples", "Samples that a framed link lost.", status.lost_samples)
+        yield _counter("output_bytes", "Bytes that the gate has put out.", status.output_bytes)
+        if status.output_ratio is not None:
+            yield _gauge("output_ratio", "Bytes hashed for each put out.", status.output_ratio)
+            yield _gauge(
+                "output_bytes_per_second",
+                "The recent rate of full-entropy output; 0 unless healthy.",
+                status.output_bytes_per_second,
+            )
         alarms = CounterMetricFamily("stream_lrs_alarms", "Alarms raised.", labels=["test"])
         for test in checks.NAMES:
             alarms.add_metric([test], status.alarms.get(test, 0))

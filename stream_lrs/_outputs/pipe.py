@@ -5,6 +5,7 @@ import fcntl
 import math
 import os
 import select
+import stat
 import threading
 import time
 from collections.abc import Callable
@@ -29,9 +30,13 @@ class PipeWriter:
         self._buffer, self._before_writing, self._lost = buffer, before_writing, lost
         self._busy_since = math.inf
         self._piece = _LARGEST_WRITE
+        self._lock: contextlib.AbstractContextManager[object] = contextlib.nullcontext()
         if buffer.drop_surplus:
-            # An alarm cannot take back what is already in the pipe, so that is kept small.
             self._piece = select.PIPE_BUF
+        if buffer.drop_surplus and stat.S_ISFIFO(os.fstat(_STANDARD_OUTPUT).st_mode):
+            # So small a write to a pipe with room never blocks, and so may hold the buffer's lock.
+            # Then no byte is on its way when an alarm takes back what waits.
+            self._lock, buffer.take_back = buffer.changed, _empty_the_pipe
             with contextlib.suppress(OSError):
                 fcntl.fcntl(_STANDARD_OUTPUT, fcntl.F_SETPIPE_SZ, self._piece)
         self._writable = select.poll()
@@ -70,11 +75,26 @@ class PipeWriter:
         # Taken only when it can go at once, so that an alarm finds the rest in the buffer.
         while len(self._buffer) and not self._writable.poll(100):
             pass
-        pending = memoryview(taken := self._buffer.take(size))
-        while pending:
-            try:
-                pending = pending[os.write(_STANDARD_OUTPUT, pending) :]
-            except BlockingIOError:
-                self._writable.poll()
+        with self._lock:
+            # An alarm may have emptied the buffer, and a later window filled it, during the wait.
+            pending = memoryview(taken := self._buffer.take(size * bool(self._writable.poll(0))))
+            while pending:
+                try:
+                    pending = pending[os.write(_STANDARD_OUTPUT, pending) :]
+                except BlockingIOError:
+                    self._writable.poll()
         self._busy_since = math.inf
         return len(taken)
+
+
+def _empty_the_pipe() -> int:
+    """By reading it. That takes /proc, and a pipe or FIFO that our own user may read."""
+    taken = 0
+    with contextlib.suppress(OSError):
+        reader = os.open(f"/proc/self/fd/{_STANDARD_OUTPUT}", os.O_RDONLY | os.O_NONBLOCK)
+        try:
+            while data := os.read(reader, _LARGEST_WRITE):
+                taken += len(data)
+        finally:
+            os.close(reader)
+    return taken

@@ -16,6 +16,10 @@ _WIDE = 0.5
 _UNIFORM = 0.98
 # And a forecast below this much of the estimate, in a window long enough for it to be steady.
 _OVERSTATED, _TELLING_WINDOW = 0.75, 1 << 13
+_UNSEEN_SOURCE = (
+    "in a whitened mode the noise source cannot be seen, so the output has full entropy only on "
+    "the board's word: a dead source would pass"
+)
 
 
 class Hints:
@@ -26,6 +30,8 @@ class Hints:
     def after(self, event: Event) -> Iterator[Notice]:
         if isinstance(event, Start):
             yield from (Notice(0, message) for message in self._limits_of_the_baseline())
+            if event.credit is not None and self._stream.whitened:
+                yield Notice(0, _UNSEEN_SOURCE)
         elif isinstance(event, Alarm) and event.test not in link.NAMES and not self._hinted:
             self._hinted = True
             if hint := format_hint(self._stream.head, self._options):

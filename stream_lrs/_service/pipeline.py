@@ -15,6 +15,7 @@ from firmware_bridge import Data, End, FrameGap, Gap, Options, Resumed, SourceEr
 from stream_lrs import events
 from stream_lrs._errors import shortage
 from stream_lrs._health.checks import link
+from stream_lrs._health.conditioner import Conditioner
 from stream_lrs._health.engine import Engine
 from stream_lrs._health.settings import Settings
 from stream_lrs._health.starts.state_file import StateFile, StateFileError
@@ -43,6 +44,8 @@ class Pipeline:
     ) -> None:
         self.stream, self._options, self._buffer = stream, options, buffer
         self.engine = Engine(settings, self._deliver, gated=buffer is not None, state=state)
+        if buffer is not None and settings.block_bytes is not None:
+            buffer.conditioner = Conditioner(settings.block_bytes)
         lifetime = options.stall_timeout if stream.live and options.stall_timeout else math.inf
         changed = threading.Condition() if buffer is None else buffer.changed
         self.publisher = StatusPublisher(self.engine, lifetime, changed)
@@ -179,8 +182,8 @@ class Pipeline:
                 self._note_testing()
 
     def _publish(self, decided: list[Event]) -> None:
-        dropped = 0 if self._buffer is None else self._buffer.dropped
-        self.publisher.publish(self.engine, decided, dropped)
+        counts = (0, 0) if self._buffer is None else (self._buffer.dropped, self._buffer.total)
+        self.publisher.publish(self.engine, decided, *counts)
 
     def _announce(self, event: Event) -> None:
         self._interims.note(event)

@@ -2,6 +2,7 @@
 
 import io
 import math
+import operator
 import os
 from collections.abc import Callable
 from typing import Unpack
@@ -18,12 +19,15 @@ from stream_lrs.events import Alarm, Event, State
 
 
 class CheckedReader(io.BufferedIOBase):
-    """Reads `source` through the gate. It takes BackgroundMonitor's arguments, and two more.
+    """Reads `source` through the gate. It takes BackgroundMonitor's arguments, and four more.
 
     `read(n)` waits for n tested bytes, and returns fewer only at the source's end. It raises
     HealthError while the source is alarmed or failed, and once for a fault that is over but that
     no read has reported; and TimeoutError after `timeout` seconds.
     Testing pauses while 1 MiB waits to be read; with `drop_surplus` it goes on, and drops bytes.
+
+    With `full_entropy`, which needs a claim or a baseline, the bytes are hashed to be fit for keys.
+    `credit` then credits each sample with less than the claim.
     """
 
     def __init__(
@@ -33,6 +37,8 @@ class CheckedReader(io.BufferedIOBase):
         *,
         timeout: float | None = None,
         drop_surplus: bool = False,
+        full_entropy: bool = False,
+        credit: float | None = None,
         on_event: Callable[[Event], object] | None = None,
         on_alarm: Callable[[Alarm], object] | None = None,
         **tuning: Unpack[Keywords],
@@ -40,7 +46,9 @@ class CheckedReader(io.BufferedIOBase):
         check_keywords(self, tuning, on_event=on_event, on_alarm=on_alarm)
         self._timeout = timeout
         self._buffer = OutputBuffer(drop_surplus=drop_surplus, discard_on_alarm=True)
-        self._worker = Worker(source, options, self._buffer, **tuning)
+        self._worker = Worker(
+            source, options, self._buffer, full_entropy=full_entropy, credit=credit, **tuning
+        )
         self._callbacks = Callbacks(self._worker, on_event, on_alarm)
         self._callbacks.start()
 
@@ -66,6 +74,12 @@ class CheckedReader(io.BufferedIOBase):
             raise ValueError("a live source has no end: give read() a size")
         return self._read(math.inf, None)
 
+    def read_exactly(self, size: int, /) -> bytes:
+        """As `read`, but at the source's end it raises HealthError, and takes nothing."""
+        if operator.index(size) < 0:
+            raise ValueError(f"size must not be negative, got {size}")
+        return self._read(size, size, exactly=True)
+
     def read1(self, size: int | None = -1, /) -> bytes:
         """Up to `size` tested bytes, as soon as there is one."""
         return self._read(size != 0, None if size is None or size < 0 else size)
@@ -79,12 +93,14 @@ class CheckedReader(io.BufferedIOBase):
             self._callbacks.close(grace=0)
         super().close()
 
-    def _read(self, least: float, most: int | None) -> bytes:
+    def _read(self, least: float, most: int | None, *, exactly: bool = False) -> bytes:
         if self._worker.inherited:
             raise HealthError(INHERITED)
         with self._buffer.wanting(least):
             if not self._buffer.changed.wait_for(lambda: self._can_answer(least), self._timeout):
                 raise TimeoutError(f"too few bytes passed the tests within {self._timeout:g} s")
+            if exactly and (left := len(self._buffer)) < least:
+                raise HealthError(f"the source has ended with {left:,} of {least:,} bytes left")
             return self._buffer.take(most)
 
     def _can_answer(self, least: float) -> bool:

@@ -30,6 +30,9 @@ class Status:
     summary: Summary | None
     dropped_bytes: int = 0
     lost_samples: int = 0
+    output_bytes: int = 0
+    output_ratio: float | None = None
+    output_bytes_per_second: float = 0.0
 
     @property
     def healthy(self) -> bool:

@@ -9,9 +9,9 @@ from typing import Any
 
 from stream_lrs._frozen import FrozenMap
 from stream_lrs._health.engine import Engine
-from stream_lrs._health.state_machine import Machine, Trigger, next_state
+from stream_lrs._health.state_machine import HEALTHY, Machine, Trigger, next_state
 from stream_lrs._service.status import Status
-from stream_lrs.events import Alarm, Event, Interim, Restart, Summary, Window
+from stream_lrs.events import Alarm, Event, Interim, Restart, Start, Summary, Window
 
 _RATE_STEP_SECONDS = 0.2
 _RATE_SECONDS = 5.0
@@ -27,9 +27,9 @@ class StatusPublisher:
         self.tested_at = time.monotonic()
         self._progress = deque([(time.monotonic(), 0)])
         self._latest: dict[str, Any] = dict.fromkeys(
-            ["estimate", "last_alarm", "last_verdict_time", "summary"]
+            ["estimate", "last_alarm", "last_verdict_time", "summary", "output_ratio"]
         )
-        self._lost_samples = 0
+        self._lost_samples, self._bits_per_sample = 0, 0.0
         self._status: Status
         self.publish(engine)
 
@@ -47,7 +47,9 @@ class StatusPublisher:
     def amend(self, **fields: Any) -> None:
         self._status = dataclasses.replace(self._status, **fields)
 
-    def publish(self, engine: Engine, events: Iterable[Event] = (), dropped: int = 0) -> None:
+    def publish(
+        self, engine: Engine, events: Iterable[Event] = (), dropped: int = 0, output: int = 0
+    ) -> None:
         """Replace the snapshot whole."""
         for event in events:
             self._note(event)
@@ -58,12 +60,13 @@ class StatusPublisher:
         while now - self._progress[0][0] > _RATE_SECONDS and len(self._progress) > 2:
             self._progress.popleft()
         since, offset_then = self._progress[0]
+        rate = (machine.offset - offset_then) / max(now - since, 1e-3)
         self._status = Status(
             state=machine.state,
             running=self.running and not machine.ended,
             claim=engine.settings.claim,
             samples=machine.offset,
-            samples_per_second=(machine.offset - offset_then) / max(now - since, 1e-3),
+            samples_per_second=rate,
             window_progress=_window_progress(machine),
             windows=engine.totals.windows,
             failed_windows=engine.totals.failed_windows,
@@ -71,6 +74,8 @@ class StatusPublisher:
             error=self.error,
             dropped_bytes=dropped,
             lost_samples=self._lost_samples,
+            output_bytes=output,
+            output_bytes_per_second=rate * self._bits_per_sample / 8 * (machine.state is HEALTHY),
             **self._latest,
         )
         with self.changed:
@@ -81,6 +86,9 @@ class StatusPublisher:
             self._latest["last_verdict_time"] = time.monotonic()
         if isinstance(event, Window | Interim) and not event.lacks:
             self._latest["estimate"] = event
+        elif isinstance(event, Start):
+            self._latest["output_ratio"] = event.output_ratio
+            self._bits_per_sample = event.output_bits_per_sample or 0.0
         elif isinstance(event, Alarm):
             self._latest["last_alarm"] = event
         elif isinstance(event, Restart):

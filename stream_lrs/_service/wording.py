@@ -49,10 +49,17 @@ def why_untested(summary: events.Summary) -> str:
 
 def _start(start: events.Start) -> str:
     step = "" if start.step == start.window else f" every {start.step:,}"
+    output = ""
+    if start.credit is not None:
+        output = (
+            f". Each 32 bytes of output are the SHA-256 of {start.block_bytes:,}, at a credit of "
+            f"{start.credit:g}: {start.output_ratio:.3g} to 1, or "
+            f"{start.output_bits_per_sample:.3g} bits a sample"
+        )
     return (
         f"testing {start.bits}-bit samples against a claim of {start.claim:g} bits each, in "
         f"windows of {start.window:,}{step}; false-alarm probability "
-        f"2^{math.log2(start.false_alarm):.3g} a sample"
+        f"2^{math.log2(start.false_alarm):.3g} a sample{output}"
     )
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import math
 import os
 import threading
@@ -13,6 +14,7 @@ from typing import Unpack, cast
 from firmware_bridge import Options
 from stream_lrs._errors import HealthError
 from stream_lrs._health.baseline import read_baseline
+from stream_lrs._health.conditioner import run_known_answer_test
 from stream_lrs._health.settings import Tuning, checked_settings
 from stream_lrs._health.starts.state_file import StateFile
 from stream_lrs._service.delivery.output_buffer import OutputBuffer
@@ -40,6 +42,9 @@ class Worker:
         source: str | os.PathLike[str],
         options: Options | None,
         buffer: OutputBuffer | None = None,
+        *,
+        full_entropy: bool = False,
+        credit: float | None = None,
         **keywords: Unpack[Keywords],
     ) -> None:
         options = with_format(options or Options(), keywords)
@@ -48,15 +53,18 @@ class Worker:
         path = tuning.get("baseline")
         baseline = tuning["baseline"] = None if path is None else read_baseline(path)
         # Opening a port can reset a board, so whatever is wrong at any width is refused first.
-        widest = checked_settings(True, baseline.bits if baseline else 8, **tuning)
+        checked = functools.partial(checked_settings, full_entropy=full_entropy, credit=credit)
+        widest = checked(True, baseline.bits if baseline else 8, **tuning)
         check_memory(widest)
+        if full_entropy:
+            run_known_answer_test()
         tuning["alphas"] = widest.alphas
         with contextlib.ExitStack() as on_error:
             if state := None if state_file is None else StateFile(state_file):
                 on_error.callback(state.close)
             stream, options = open_source(os.fspath(source), options, baseline)
             on_error.callback(stream.close)
-            settings = checked_settings(stream.packed, stream.bits, **tuning)
+            settings = checked(stream.packed, stream.bits, **tuning)
             settings = dataclasses.replace(settings, order=input_order(options, stream.bits))
             pipeline = Pipeline(stream, options, settings, buffer, state)
             on_error.pop_all()

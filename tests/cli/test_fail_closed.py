@@ -194,10 +194,10 @@ def test_the_rngd_recipe_keeps_testing_and_an_alarm_takes_back_what_waits(tmp_pa
         send(bytes(1 << 17))
         eventually(lambda: logged(log, "alarm"))
         send(fresh := b"\xaa" + good_bytes(1 << 17, seed=1)[1:])
-        assert rngd_reads(4096 - 2524 + 2500) == stream[2524:4096] + fresh[:2500]
+        assert rngd_reads(2500) == fresh[:2500]
         monitor.process.stdin.close()
         assert monitor.process.wait() == 1
-        written = 2 * 4096
+        written = 2524 + 4096
         assert f"dropped {len(stream + fresh) - written:,} " in logged(log, "notice")[-1]["message"]
 
 

@@ -94,6 +94,7 @@ def test_the_unit_verifies(tmp_path):
     program = str(Path(sys.executable).with_name("stream-lrs"))
     unit = (DEPLOY / "stream-lrs.service").read_text().replace("/usr/local/bin/stream-lrs", program)
     (tmp_path / "stream-lrs.service").write_text(unit)
+    shutil.copy(DEPLOY / "stream-lrs.socket", tmp_path)
     consumer = shutil.copy(DEPLOY / "stream-lrs-consumer.service", tmp_path)
     command = ["systemd-analyze", "verify", tmp_path / "stream-lrs.service", consumer]
     result = subprocess.run(command, capture_output=True, text=True)

@@ -31,8 +31,8 @@ typedef struct {
 /* Begins the start-up test, which takes 1,024 samples. */
 void lrs_health_init(lrs_health *health);
 
-/* Tests the low LRS_BITS of a sample. Use it only if the result is LRS_HEALTHY.
- * A failure stays until an on-demand test passes. */
+/* Tests the low LRS_BITS of a sample. Use it only if the result is LRS_HEALTHY, and for a key
+ * only through a hash: see LRS_SAMPLES_PER_KEY. A failure stays until an on-demand test passes. */
 uint8_t lrs_health_add(lrs_health *health, uint16_t sample);
 
 /* Begins an on-demand test: another 1,024 samples, with the counters cleared. */

@@ -12,6 +12,7 @@ from stream_lrs._cli.advice import monitor_command
 from stream_lrs._cli.status import Exit
 from stream_lrs._errors import InputError, SettingError
 from stream_lrs._health.baseline import read_baseline
+from stream_lrs._health.conditioner import samples_per_key
 from stream_lrs._health.settings import DEFAULT_FALSE_ALARM, MIN_CLAIM, checked_settings
 from stream_lrs._outputs.terminal import printable, tell
 from stream_lrs._validation import checked_integer
@@ -35,11 +36,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    bits, claim = args.bits, args.claim
+    bits, claim, credit = args.bits, args.claim, math.inf
     if args.baseline is not None:
         baseline = read_baseline(args.baseline)
         bits = baseline.bits if bits is None else bits
         claim = baseline.tested_claim if claim is None else claim
+        credit = baseline.claim
         if bits < baseline.bits:
             raise SettingError(f"the baseline is for {baseline.bits}-bit samples, not {bits}-bit")
     if bits is None or claim is None:
@@ -48,12 +50,19 @@ def run(args: argparse.Namespace) -> int:
         raise SettingError(f"--claim must be from {MIN_CLAIM} to {bits}, got {claim:g}")
     repetitions, window, proportion = cutoffs(bits, claim, args.false_alarm)
     remark = f"a claim of {claim:g}, with a budget of 2^{math.log2(args.false_alarm):.3g}."
-    _write(Path(args.output), kit_files(bits, repetitions, window, proportion, remark))
+    credit = min(credit, claim)
+    key_samples = math.ceil(samples_per_key(credit))
+    _write(Path(args.output), kit_files(bits, repetitions, window, proportion, remark, key_samples))
     second = f"{proportion:,} of {window:,}" if proportion <= window else "off, at so low a claim"
     print(f"wrote {printable(args.output)}; start from examples/AdcNoise/AdcNoise.ino")
     print(f"cutoffs: repetition count {repetitions:,}; adaptive proportion {second}")
+    print(f"a 256-bit key is the SHA-256 of {key_samples:,} healthy samples")
     # The host takes 8 bits of a wider sample, which may have less of the entropy.
-    print(monitor_command("PORT", Options(format="framed"), claim if bits <= 8 else None))
+    print(
+        monitor_command(
+            "PORT", Options(format="framed"), *((claim, None, credit) if bits <= 8 else ())
+        )
+    )
     if bits > 8:
         print("That tests the low 8 bits: `stream-lrs assess PORT` says what to claim for them.")
     return Exit.HEALTHY

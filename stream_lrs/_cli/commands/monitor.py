@@ -82,6 +82,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("output").add_argument
     switch("--pipe", "copy the input that passes to standard output; events go to standard error")
+    switch(
+        "--full-entropy",
+        "with --pipe: hash what passes into bytes fit for keys; it needs --claim or --baseline",
+    )
+    add(
+        "--credit",
+        type=values.number,
+        metavar="H",
+        help="credit a sample with this much toward that, if less than the claim that is tested",
+    )
     switch("--drop-surplus", "with --pipe: keep testing, and drop what the reader is not ready for")
     switch("--json", "print each event as a line of JSON")
     switch("--quiet", "leave out the estimates: print only alarms and changes of state")

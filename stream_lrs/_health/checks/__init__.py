@@ -30,6 +30,7 @@ from stream_lrs._health.checks.windowed import (
     theta_hat,
     tuple_frequency,
 )
+from stream_lrs._health.conditioner import OUTPUT_BYTES
 from stream_lrs._health.settings import Settings
 from stream_lrs._health.starts import watch
 from stream_lrs.events import Cutoffs, Start
@@ -80,6 +81,7 @@ def checks_for(settings: Settings) -> list[Check]:
 def start_event(settings: Settings, checks: list[Check]) -> Start:
     published = {field.name for field in dataclasses.fields(Cutoffs)}
     cutoffs: dict[str, Any] = {each.name: each.cutoff for each in checks if each.name in published}
+    ratio = settings.block_bytes and settings.block_bytes / OUTPUT_BYTES
     return Start(
         offset=0,
         bits=settings.bits,
@@ -89,4 +91,8 @@ def start_event(settings: Settings, checks: list[Check]) -> Start:
         alphas=settings.alphas,
         false_alarm=settings.false_alarm,
         cutoffs=Cutoffs(**cutoffs, repeated_start=start_span(settings)),
+        credit=settings.credit,
+        block_bytes=settings.block_bytes,
+        output_ratio=ratio,
+        output_bits_per_sample=ratio and settings.input_bits / ratio,
     )

@@ -2,8 +2,9 @@
 
 import contextlib
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
+from stream_lrs._health.conditioner import Conditioner
 from stream_lrs.events import Alarm
 
 RESERVE_BYTES = 1 << 20
@@ -18,7 +19,10 @@ class OutputBuffer:
         """`last_call` is how long after the end the rest is dropped; by default it never is."""
         self.changed = threading.Condition()
         self.drop_surplus = drop_surplus
-        self.dropped = 0
+        self.dropped = self.total = 0
+        self.conditioner: Conditioner | None = None
+        self.take_back: Callable[[], int] = lambda: 0
+        """Empties what lies between this buffer and its reader, and says how much that was."""
         self.ended = self.closed = self._in_alarm = False
         self.unseen_alarm: Alarm | None = None
         """The first of a fault, until the reader clears it."""
@@ -35,7 +39,10 @@ class OutputBuffer:
             return self.drop_surplus or self.changed.wait_for(self._has_room, timeout)
 
     def put(self, cleared: bytes) -> None:
+        if self.conditioner is not None:
+            cleared = self.conditioner.feed(cleared)
         with self.changed:
+            self.total += len(cleared)
             if self.drop_surplus and not self._has_room():
                 self.dropped += len(cleared)
             elif not self.closed:
@@ -51,6 +58,9 @@ class OutputBuffer:
             # What waits has passed, but the fault may have begun in it, too faintly to show.
             if alarms and self._discard_on_alarm:
                 self._discard()
+                self.dropped += self.take_back()
+                if self.conditioner is not None:
+                    self.conditioner.forget()
 
     def end(self) -> None:
         with self.changed:
@@ -70,6 +80,7 @@ class OutputBuffer:
         self.changed = threading.Condition()
         self._passed[:] = bytes(len(self._passed))
         self._passed.clear()
+        self.conditioner = None
 
     @contextlib.contextmanager
     def wanting(self, size: float) -> Iterator[None]:
