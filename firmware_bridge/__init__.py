@@ -10,7 +10,7 @@ from firmware_bridge._boards.profiles import PROFILES
 from firmware_bridge._decoders.hints import format_hint
 from firmware_bridge._decoders.words import guess_words
 from firmware_bridge._devices import Device, find_devices
-from firmware_bridge._errors import OptionError, SourceError
+from firmware_bridge._errors import OptionError, SourceError, WidthError
 from firmware_bridge._events import Data, End, FrameGap, Gap, Notice, Resumed, Stalled
 from firmware_bridge._kit import kit_files
 from firmware_bridge._load import Capture, load
@@ -36,6 +36,7 @@ __all__ = [
     "SourceError",
     "Stalled",
     "Stream",
+    "WidthError",
     "find_devices",
     "format_hint",
     "guess_words",

@@ -9,6 +9,14 @@ class SourceError(Exception):
     """The source cannot be opened, read or decoded."""
 
 
+class WidthError(SourceError):
+    """A number does not fit in a sample, and no mask says which of its bits to take."""
+
+
+class LineError(SourceError):
+    """Text has lines that are not data, which a --match might pass over."""
+
+
 class LinkClosed(Exception):
     """The other end has gone: end of file, a closed socket, a hang-up."""
 

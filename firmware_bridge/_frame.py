@@ -10,7 +10,7 @@ from firmware_bridge._errors import SourceError
 VERSION = 1
 PAYLOAD_BYTES = 96
 """What the kit sends. A frame may hold up to 243."""
-LONGEST_ON_THE_WIRE = 256
+LONGEST_ON_THE_WIRE = 257
 
 _HEADER = struct.Struct("<BBBI")
 _CRC_BYTES = 4
@@ -44,6 +44,9 @@ class Frame(NamedTuple):
 def frame_in(stuffed: bytes) -> Frame | None:
     """From the bytes between two zeros; None if they are damaged."""
     runs, at = [], 0
+    # Most encoders end the longest run, which stands for no zero, with an empty one.
+    if len(stuffed) == 256 and stuffed[::255] == b"\xff\x01":
+        stuffed = stuffed[:-1]
     while at < len(stuffed):
         runs.append(stuffed[at + 1 : (at := at + stuffed[at])])
     whole = b"\0".join(runs)

@@ -20,15 +20,17 @@ def load_lines(source: str, options: Options, *, least_bytes: int = 1) -> dict[i
     With no format in `options`, it is recognised from all the lines together.
     """
     from firmware_bridge._decoders.formats import decoder_for, one_sample_a_byte
+    from firmware_bridge._decoders.matching import Picker
     from firmware_bridge._decoders.text.encoding import AsciiText
 
     raw = load(source, Options(format="samples", bits=8), limit=MAX_BYTES).samples
-    lines = re.split("\r\n?|\n", AsciiText().convert(raw, final=True).decode())
-    values = {
-        number: value
-        for number, line in enumerate(lines, 1)
-        if len(value := _without_label(line)) >= least_bytes and not line.lstrip().startswith("#")
-    }
+    if options.match is not None:
+        lines = Picker(options.match).pick(raw, final=True).decode().splitlines()
+        options = replace(options, match=None)
+    else:
+        text = AsciiText().convert(raw, final=True).decode()
+        lines = [_without_label(line) for line in re.split("\r\n?|\n", text)]
+    values = {number: x for number, x in enumerate(lines, 1) if len(x) >= least_bytes}
     if fitted := options.format is None:
         options = _recognised(list(values.values()), options, source)
     if options.format in TEXT_FORMATS:
@@ -56,6 +58,8 @@ def load_lines(source: str, options: Options, *, least_bytes: int = 1) -> dict[i
 
 
 def _without_label(line: str) -> str:
+    if line.lstrip().startswith("#"):
+        return ""
     words = _LABEL_END.split(line)[-1].split()
     if words and len(words[-1]) >= _LONG_WORD:
         return " ".join(word for word in words if len(word) == len(words[-1]))
@@ -73,6 +77,6 @@ def _recognised(values: list[str], options: Options, source: str) -> Options:
     if guess is None or name not in (*TEXT_FORMATS, "base64"):
         raise SourceError(
             f"{source} is no log with a capture on each line, in hex, binary, decimal or base64: "
-            "give --format, or a file for each capture"
+            "give --match, --format, or a file for each capture"
         )
     return replace(options, format=name, word_bits=options.word_bits or guess.word_bits)

@@ -1,6 +1,11 @@
 """Read ahead in a source to recognise its format, and say what it was taken for."""
 
-from typing import TYPE_CHECKING, Protocol
+import contextlib
+import itertools
+import math
+import time
+from dataclasses import replace
+from typing import Protocol
 
 from firmware_bridge._decoders.hints import format_hint, words_hint
 from firmware_bridge._decoders.recognise import Guess, guess_binary, guess_text, width_of
@@ -11,15 +16,13 @@ from firmware_bridge._links.containers import container_of, refusal
 from firmware_bridge._links.reader import Finished, Item, Reader
 from firmware_bridge._options import ARRAY_FORMATS, Options
 
-if TYPE_CHECKING:
-    pass
-
 WAIT = 0.25
 # Those whose samples are as wide as the largest, when recognised.
 FITTED = ("samples", "decimal", "log", "volts", *ARRAY_FORMATS)
 _PROBE_BYTES = 1 << 20
 _SMALLEST_PROBE = 256
-_WATCHED_PROBE = 2048
+# A slow board is recognised from what it has sent in this time.
+_PROBE_SECONDS = 2.0
 
 
 class Watcher(Protocol):
@@ -46,10 +49,14 @@ class Probe:
         self._stall_timeout = stall_timeout
         self._size = 0
 
-    def first(self, size: int) -> bytes:
-        silence = 0.0
+    def first(self, size: int, seconds: float = math.inf) -> bytes:
+        """Fewer bytes, but at least a few hundred, once they have been coming for `seconds`."""
+        silence, deadline = 0.0, math.inf
         while self._size < size and not (self.items and isinstance(self.items[-1], Finished)):
             if self.watcher and self.watcher.satisfied:
+                break
+            deadline = min(deadline, time.monotonic() + seconds if self._size else math.inf)
+            if self._size >= _SMALLEST_PROBE and time.monotonic() > deadline:
                 break
             item = self._reader.take(WAIT)
             silence = silence + WAIT if item is None else 0
@@ -62,12 +69,19 @@ class Probe:
 
 
 def recognise(probe: Probe, options: Options, limit: int, take: int | None) -> Guess:
+    from firmware_bridge._decoders.patterns import pattern_hint
+
     link = probe.link
     size = _PROBE_BYTES
     if take is not None and link.live:
         # No format needs fewer bytes than packed bits, so this waits for little that is not wanted.
         size = min(size, max(take // 8, _SMALLEST_PROBE))
-    head = probe.first(min(size, _WATCHED_PROBE) if probe.watcher else size)
+    if link.endless or link.joins_midway:
+        head = probe.first(
+            min(size, _SMALLEST_PROBE << 5) if probe.watcher else size, _PROBE_SECONDS
+        )
+    else:
+        head = probe.first(size)
     if (container := container_of(head)) in ARRAY_FORMATS:
         return Guess(container, f"a .{container} file")
     if container:
@@ -75,8 +89,15 @@ def recognise(probe: Probe, options: Options, limit: int, take: int | None) -> G
     if holds_frames(head):
         return Guess("framed", "frames")
     text = guess_text(head, options)
+    if text and text.format in ("dump", "base64") and not (options.bits or options.lsb_first):
+        return _with_width_of_bytes(text, head)
     if text and text.format:
         return text
+    if options.match is not None:
+        raise SourceError(
+            f"--match finds no hex, binary or decimal numbers in {link.description}: check the "
+            "pattern against a line, or give --format"
+        )
     if text and isinstance(options.column, int):
         raise SourceError(
             f"column {options.column} of {link.description} does not hold hex, binary or decimal "
@@ -86,6 +107,7 @@ def recognise(probe: Probe, options: Options, limit: int, take: int | None) -> G
         raise SourceError(
             f"{link.description} looks like {text.looks_like}, but not plainly hex, binary or "
             "decimal numbers: for a table give --column N, and otherwise give --format"
+            + pattern_hint(head, options)
         )
     if not head and (options.column or options.word_bits or options.skip_bad_lines):
         return Guess("hex", "nothing")  # So that the error is about the input, not the flag.
@@ -103,6 +125,21 @@ def recognise(probe: Probe, options: Options, limit: int, take: int | None) -> G
     return guess_binary(head)
 
 
+def _with_width_of_bytes(guess: Guess, head: bytes) -> Guess:
+    """Dumped bytes are samples where the file that was dumped would be taken for those."""
+    from firmware_bridge._decoders.formats import decoder_for
+
+    decoder, data = decoder_for(Options(format=guess.format), None, None), b""
+    with contextlib.suppress(SourceError):
+        for item in itertools.chain(decoder.feed(head[: 1 << 16]), decoder.finish(cut=True)):
+            data += item if isinstance(item, bytes) else b""
+            if len(data) > _PROBE_BYTES:
+                break
+    # A stuck stretch has few values, and says nothing of the rest.
+    varied = len(data) >= 1024 and max(map(data.count, set(data))) < len(data) // 4
+    return replace(guess, bits=8) if varied and guess_binary(data).format == "samples" else guess
+
+
 def took_it_for(guess: Guess, options: Options, bits: int | None) -> str:
     if bits is None:
         return f"read as {guess.looks_like}; --format overrides that"
@@ -110,6 +147,8 @@ def took_it_for(guess: Guess, options: Options, bits: int | None) -> str:
         return "read as packed bits; for one sample a byte, give --format samples"
     if guess.format == "samples":
         return f"read as {bits}-bit samples, one a byte; --bits or --format packed overrides that"
+    if guess.bits:
+        return f"read as {guess.looks_like}, a sample a byte; --bits 1 reads a bit stream"
     if guess.word_bits:
         return (
             f"read as {guess.looks_like}, with every bit of {guess.word_bits}-bit words; "

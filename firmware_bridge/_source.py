@@ -11,7 +11,7 @@ from firmware_bridge._links.base import Link, Port, cannot_open
 from firmware_bridge._links.boards import BoardLink, PolledLink
 from firmware_bridge._links.containers import Unpacking
 from firmware_bridge._links.files import DeviceLink, FifoLink, FileLink, PipeLink
-from firmware_bridge._options import LINE_FORMATS, TEXT_FORMATS, Options
+from firmware_bridge._options import ARRAY_FORMATS, LINE_FORMATS, TEXT_FORMATS, Options
 
 _SCHEMES = "tcp://HOST:PORT, rfc2217://HOST:PORT or unix://PATH"
 
@@ -37,8 +37,10 @@ def resolve(
             raise OptionError(f"--mode needs --device: {link.description} is no recognised board")
         # A device or a port gives noise, which must never be taken for a file's header.
         if not (link.endless or isinstance(link, DeviceLink)):
-            untold = options.format is None and not recognises
-            link = Unpacking(link, as_it_is=options.format == "packed", refuse_others=untold)
+            readable = (
+                ARRAY_FORMATS if recognises and not options.format else [options.format or ""]
+            )
+            link = Unpacking(link, as_it_is=options.format == "packed", readable=readable)
         return Source(link, None, ())
     mode = profile.mode(options.mode)
     notices = [_whitening_notice(profile)] * mode.whitened + list(mode.caveats)

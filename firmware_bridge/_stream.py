@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Self
 
 from firmware_bridge._decoders.hints import column_remark
-from firmware_bridge._errors import SourceError
+from firmware_bridge._errors import LineError, SourceError
 from firmware_bridge._events import Data, End, Event, Gap, Notice, Stalled
 from firmware_bridge._links.reader import Finished, Item, Reader
 from firmware_bridge._options import Options
@@ -222,9 +222,15 @@ class Stream:
                 if size > _DECODED_AHEAD:
                     return True
         except SourceError as error:
-            self._finish(SourceError(f"{self.description}: {error}"))
+            self._finish(self._explained(error))
         self._decoding = None
         return True
+
+    def _explained(self, error: SourceError) -> SourceError:
+        from firmware_bridge._decoders.patterns import pattern_hint
+
+        hint = pattern_hint(self.head, self._options) if isinstance(error, LineError) else ""
+        return type(error)(f"{self.description}: {error}{hint}")
 
     def _decode(self, item: Item) -> Iterator[bytes | Event]:
         if isinstance(item, bytes):

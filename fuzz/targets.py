@@ -11,6 +11,7 @@ import lzma
 import os
 import random
 import wave
+import zlib
 from functools import partial
 from types import SimpleNamespace
 
@@ -37,6 +38,7 @@ FLAGS = [
     {"word_bits": 256},
     {"channel": 2, "channels": 3},
     {"skip_bad_lines": True},
+    {"match": r"(\w+)\W*$"},
 ]
 # (radix, sample_bits, mask, word_bits)
 NUMBERS = [
@@ -125,7 +127,7 @@ def compressed(data: bytes) -> None:
 
     names = ("description", "live", "reopens", "joins_midway", "paced", "size", "notices")
     link = Unpacking(
-        SimpleNamespace(**dict.fromkeys(names), read=read), as_it_is=False, refuse_others=True
+        SimpleNamespace(**dict.fromkeys(names), read=read), as_it_is=False, readable=()
     )
     size = 0
     try:
@@ -183,6 +185,7 @@ SEEDS = {
     "log": [_lines("12:00:{:02} -> {}", _DATA[:20]), _lines("{} data: {:#04x} 0x11", _DATA[:20])],
     "volts": [_lines("{}e-3,{:.2f}", (byte % 9 * 0.08 for byte in _DATA))],
     "dieharder": [b"type: d\ncount: 96\nnumbit: 32\n" + _lines("{1}", _DATA)],
+    "fractions": [_lines("{1:.9f}", (byte / 256 for byte in _DATA))],
     "npy": [_npy(_DATA)],
     "wav": [_wav(_DATA)],
     "frames": [b"\x08\x41\x88\xc1" * 20],
@@ -192,7 +195,9 @@ SEEDS = {
             for n, (flags, row) in enumerate(zip((8, 1, 0, 2, 2, 0), _ROWS, strict=True))
         )
     ],
-    "compressed": [pack(_DATA * 2) for pack in (gzip.compress, bz2.compress, lzma.compress)],
+    "compressed": [
+        pack(_DATA * 2) for pack in (gzip.compress, bz2.compress, lzma.compress, zlib.compress)
+    ],
 }
 SEEDS["recognition"] = [seed for seeds in SEEDS.values() for seed in seeds]
 SEEDS["scanner"] = [*SEEDS["hex"], *SEEDS["binary-text"], *SEEDS["decimal"]]

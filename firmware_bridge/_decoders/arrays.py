@@ -34,6 +34,8 @@ class Contents(NamedTuple):
     channels: int
     length: int | None
     """In bytes."""
+    interleaved: bool = True
+    """Otherwise each channel is stored whole, after the one before."""
 
 
 class ArrayDecoder(Decoder):
@@ -73,11 +75,15 @@ class ArrayDecoder(Decoder):
             raise SourceError(f"the file has {counted(channels, 'channel')}: check --channel")
         if contents.channels > channels:
             yield Notice(f"reading {contents.channels} channels in turn; --channel N takes one")
-        self._channel = Channel(options.channel or 1, channels)
         self._head, self._left, self._units = None, contents.length, Units(contents.size)
+        self._channel, self._unwanted = Channel(options.channel or 1, channels), 0
+        if options.channel and not (contents.interleaved or options.channels):
+            self._channel, self._left = Channel(1, 1), (contents.length or 0) // channels
+            self._unwanted = (options.channel - 1) * self._left
         yield from self._samples(head[file.tell() :])
 
     def _samples(self, data: bytes) -> Output:
+        data, self._unwanted = data[self._unwanted :], max(0, self._unwanted - len(data))
         if self._left is not None:
             data = data[: self._left]
             self._left -= len(data)
@@ -107,10 +113,20 @@ class NpyDecoder(ArrayDecoder):
             raise SourceError("it has no .npy header that can be read; check --format") from None
         if dtype.kind not in "biu" or min(shape, default=0) < 0:
             raise SourceError(f"the array holds {dtype.name}: save the samples as integers")
-        if by_columns and sum(side > 1 for side in shape) > 1:
-            raise SourceError("the array is stored by columns: save numpy.ascontiguousarray of it")
-        channels = shape[1] if len(shape) == 2 and shape[1] < 8 else 1
-        return Contents(dtype, dtype.itemsize, channels, math.prod(shape) * dtype.itemsize)
+        sides, length = [side for side in shape if side != 1], math.prod(shape) * dtype.itemsize
+        if len(sides) < 2 or not length:
+            return Contents(dtype, dtype.itemsize, 1, length)
+        if self._options.channel and len(sides) > 2:
+            raise SourceError(f"the array has {len(sides)} dimensions, so --channel names nothing")
+        if by_columns and not self._options.channel:
+            raise SourceError(
+                "the array is stored by columns: give --channel N, or save "
+                "numpy.ascontiguousarray of it"
+            )
+        # The channels are the shorter side.
+        in_columns = sides[-1] <= sides[0]
+        channels = sides[-1] if in_columns else sides[0]
+        return Contents(dtype, dtype.itemsize, channels, length, in_columns != by_columns)
 
 
 class WavDecoder(ArrayDecoder):

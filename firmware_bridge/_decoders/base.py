@@ -4,15 +4,13 @@ import abc
 from collections.abc import Iterator
 
 from firmware_bridge._decoders.word_stats import WordStats
-from firmware_bridge._errors import SourceError
+from firmware_bridge._errors import LineError
 from firmware_bridge._events import Gap, Notice
-from firmware_bridge._plural import counted
 
 Output = Iterator[bytes | Gap | Notice]
 """Payloads are never empty. A SourceError comes after all the good data before it."""
 
 LINK_ADVICE = "check --format, --baud and the cable"
-LINE_ADVICE = "mend or remove it, or give --skip-bad-lines"
 REPEATS_UNKNOWN = (
     "is a `*`, which stands for repeated lines, as of a stuck source, but no offsets say how many: "
     "use --format dump on a dump with offsets, or dump again with -v"
@@ -57,37 +55,6 @@ class DamageBudget:
     def spend(self) -> None:
         self._debt += self.GOOD_BYTES_PER_PLACE
         if self._debt > self.PLACES * self.GOOD_BYTES_PER_PLACE:
-            raise SourceError(
+            raise LineError(
                 f"input is damaged in over {self.PLACES} places close together; {self._advice}"
             )
-
-
-class SkippedLines:
-    """--skip-bad-lines: each run of damaged lines is a gap, and all are counted."""
-
-    _ALWAYS_ALLOWED = 100
-
-    def __init__(self) -> None:
-        self._count = self._first = self._run = 0
-
-    def skip(self, number: int) -> None:
-        self._count, self._run = self._count + 1, self._run + 1
-        self._first, self._last = self._first or number, number
-        if self._count > max(self._ALWAYS_ALLOWED, number // 2):
-            raise SourceError(
-                f"{self._count:,} of the first {number:,} lines are not data, which is too many to "
-                "skip: check --format and --column"
-            )
-
-    def before_data(self) -> Output:
-        if run := self._run:
-            self._run = 0
-            yield Gap(f"skipped {counted(run, 'damaged line')}, up to line {self._last}")
-
-    def total(self) -> Output:
-        if self._count:
-            yield Notice(
-                f"skipped {counted(self._count, 'damaged line')} in all, the first being line "
-                f"{self._first}"
-            )
-        self._count = self._first = self._run = 0

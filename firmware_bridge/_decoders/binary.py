@@ -98,6 +98,9 @@ class Stage(Decoder):
     def _restart(self, *, quiet: bool) -> Output:
         yield from ()
 
+    def _at_gap(self) -> None:
+        """By default, bits short of a unit wait for those after the gap, so that none is lost."""
+
     def _rework(self, output: Output) -> Output:
         for item in output:
             if isinstance(item, bytes):
@@ -105,7 +108,7 @@ class Stage(Decoder):
                     yield payload
                 continue
             if not isinstance(item, Notice):
-                yield from self._restart(quiet=True)
+                self._at_gap()
             yield item
 
     def feed(self, chunk: bytes) -> Output:
@@ -145,8 +148,11 @@ class OneChannel(Stage):
     def _convert(self, payload: bytes) -> bytes:
         return self._channel.pick(np.frombuffer(payload, np.uint8)).tobytes()
 
-    def _restart(self, *, quiet: bool) -> Output:
+    def _at_gap(self) -> None:
         self._channel.restart()
+
+    def _restart(self, *, quiet: bool) -> Output:
+        self._at_gap()
         yield from ()
 
 
@@ -166,7 +172,8 @@ class Nibbles(Stage):
         return packed.tobytes()
 
     def _restart(self, *, quiet: bool) -> Output:
-        return self._units.finish("hex digit", "byte", quiet=quiet)
+        """An odd digit before a lost connection waits for the next."""
+        yield from () if quiet else self._units.finish("hex digit", "byte")
 
 
 class ReversedWords(Stage):

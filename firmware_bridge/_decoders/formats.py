@@ -20,7 +20,14 @@ from firmware_bridge._decoders.numbers import Channel
 from firmware_bridge._decoders.truerng_raw import TrueRngRawDecoder
 from firmware_bridge._errors import OptionError
 from firmware_bridge._links.base import Link
-from firmware_bridge._options import ARRAY_FORMATS, LINE_FORMATS, TEXT_FORMATS, WORD_TYPES, Options
+from firmware_bridge._options import (
+    ARRAY_FORMATS,
+    LINE_FORMATS,
+    SKIPPING_FORMATS,
+    TEXT_FORMATS,
+    WORD_TYPES,
+    Options,
+)
 
 DIGIT_BITS = {"hex": 4, "binary-text": 1}
 _BYTE_FORMATS = ("packed", "dump", "base64")
@@ -67,7 +74,13 @@ def decoder_for(options: Options, mode: Mode | None, link: Link | None) -> Decod
         decoder = Grouped(whole, options.bits or 1)
     else:
         decoder = _text_decoder(name, options, sample_bits, origin)
-    return OneChannel(one_sample_a_byte(decoder), channel) if options.channel else decoder
+    if options.channel:
+        decoder = OneChannel(one_sample_a_byte(decoder), channel)
+    if options.match is None:
+        return decoder
+    from firmware_bridge._decoders.matching import Matching
+
+    return Matching(decoder, options.match)
 
 
 def one_sample_a_byte(decoder: Decoder) -> Decoder:
@@ -75,13 +88,14 @@ def one_sample_a_byte(decoder: Decoder) -> Decoder:
 
 
 def _line_decoder(name: str, options: Options, origin: Origin) -> Decoder:
-    from firmware_bridge._decoders.lines import base64_text, dieharder, dump, log, volts
+    from firmware_bridge._decoders.lines import base64_text, dieharder, dump, fractions, log, volts
 
     kinds: dict[str, Callable[..., Decoder]] = {
         "dump": dump.DumpDecoder,
         "base64": base64_text.Base64Decoder,
         "log": log.LogDecoder,
         "volts": volts.VoltsDecoder,
+        "fractions": fractions.FractionsDecoder,
         "dieharder": dieharder.DieharderDecoder,
     }
     decoder = kinds[name](options, **origin._asdict())
@@ -92,7 +106,9 @@ def _line_decoder(name: str, options: Options, origin: Origin) -> Decoder:
 
 def is_bit_stream(name: str, options: Options) -> bool:
     """Whether samples are cut from a stream of bits, and not one from each number."""
-    whole_words = name in (*_BYTE_FORMATS, *DIGIT_BITS, "dieharder") or options.word_bits
+    whole_words = (
+        name in (*_BYTE_FORMATS, *DIGIT_BITS, "dieharder", "fractions") or options.word_bits
+    )
     return bool(whole_words) and not options.mask
 
 
@@ -139,10 +155,14 @@ def _check(name: str, options: Options) -> None:
             f"--column is for {', '.join(TEXT_FORMATS)} and volts, not {name}: "
             "use --channel and --channels"
         )
-    if options.skip_bad_lines and name not in (*TEXT_FORMATS, *LINE_FORMATS, "framed"):
+    if options.skip_bad_lines and name not in SKIPPING_FORMATS:
         raise OptionError(f"--skip-bad-lines is for text and frames, not {name}")
-    if options.word_bits and name not in (*TEXT_FORMATS, "log"):
-        raise OptionError(f"--word-bits is for {', '.join(TEXT_FORMATS)} and log, not {name}")
+    if options.match is not None and name not in (*TEXT_FORMATS, *LINE_FORMATS):
+        raise OptionError(f"--match needs a --format of text, such as hex or decimal, not {name}")
+    if options.word_bits and name not in (*TEXT_FORMATS, "log", "fractions"):
+        raise OptionError(
+            f"--word-bits is for {', '.join(TEXT_FORMATS)}, log and fractions, not {name}"
+        )
     if (options.word_bits or 0) > 64 and name not in DIGIT_BITS:
         raise OptionError(f"--word-bits is at most 64 for {name}")
     if options.lsb_first and not is_bit_stream(name, options):

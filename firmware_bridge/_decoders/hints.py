@@ -17,6 +17,7 @@ from firmware_bridge._options import ARRAY_FORMATS, LINE_FORMATS, TEXT_FORMATS, 
 
 _FEWEST_FOR_A_HINT = 64
 _LONGEST_PATTERN = 32
+_LONE_BITS = {"binary-text", "decimal"}
 _ONLY_IF = "If every bit should be random, that is a fault. If not,"
 
 
@@ -67,13 +68,15 @@ def format_hint(head: bytes, options: Options) -> str | None:
         len(head) < _FEWEST_FOR_A_HINT
         or len(set(head)) < 2
         or options.mode
+        or options.match
         or used in ARRAY_FORMATS
     ):
         return None
     if holds_frames(head):
         return None if used == "framed" else "the input holds frames: try --format framed"
     if guess := guess_text(head, options):
-        if guess.format == used:
+        # A column of 0 and 1 reads the same either way.
+        if guess.format == used or (options.column and {guess.format, used} == _LONE_BITS):
             return _dropped_zeros_hint(head, options)
         if guess.format:
             flag = f" --word-bits {guess.word_bits}" if guess.word_bits else ""
@@ -106,6 +109,8 @@ def _dropped_zeros_hint(head: bytes, options: Options) -> str | None:
     if options.format != "binary-text" or options.word_bits or options.mask:
         return None
     text = text_of(head)
+    if isinstance(column := options.column, int):
+        text = " ".join("".join(columns_of(x)[column - 1 : column]) for x in text.splitlines())
     words = [word.lower().removeprefix("0b") for word in SEPARATORS.split(text)[1:-1]]
     words = [word for word in words if word and not word.strip("01")]
     widths = {len(word) for word in words}

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from firmware_bridge._decoders.base import Output
 from firmware_bridge._decoders.word_stats import WordStats
-from firmware_bridge._errors import SourceError
+from firmware_bridge._errors import WidthError
 
 Words = NDArray[np.unsignedinteger[Any]]
 
@@ -80,7 +80,7 @@ class Sampler:
             fault = (
                 "is negative or does not fit" if width == 64 else f"needs {width} bits, more than"
             )
-            raise SourceError(f"the sample {where} {fault} --bits {self._bits}; {self._advice}")
+            raise WidthError(f"the sample {where} {fault} --bits {self._bits}; {self._advice}")
         else:
             yield words.astype(np.uint8, copy=False).tobytes()
         self._offset += len(words)

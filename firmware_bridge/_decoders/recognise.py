@@ -28,6 +28,8 @@ class Guess:
     looks_like: str
     word_bits: int | None = None
     """Of decimal numbers that fill a word."""
+    bits: int | None = None
+    """Of dumped bytes that are a sample each."""
 
 
 def text_of(head: bytes) -> str:
@@ -36,6 +38,11 @@ def text_of(head: bytes) -> str:
 
 def guess_text(head: bytes, options: Options) -> Guess | None:
     """None if `head` is not text."""
+    if options.match is not None:
+        from firmware_bridge._decoders.matching import Picker
+
+        head = Picker(options.match).pick(head[: _TEXT_PROBE << 4], final=True).strip() + b"\n"
+        head = re.sub(b"\n+", b"\n", head)
     text = text_of(head)
     # The second half is clear of any header, or of the noise that a board prints as it boots.
     body = text[len(text) // 2 :]
@@ -66,7 +73,14 @@ def _is_in_another_script(text: str) -> bool:
 
 def _guess_lines(head: bytes, options: Options, plain: Guess | None) -> Guess | None:
     """The formats of lines/, some of which read as `plain` numbers too."""
-    from firmware_bridge._decoders.lines import base64_text, dieharder, dump_styles, log, volts
+    from firmware_bridge._decoders.lines import (
+        base64_text,
+        dieharder,
+        dump_styles,
+        fractions,
+        log,
+        volts,
+    )
     from firmware_bridge._decoders.lines.base import LONGEST_LINE, lines_of
 
     lines = lines_of(AsciiText().convert(head[:_TEXT_PROBE], final=True).decode())
@@ -75,6 +89,12 @@ def _guess_lines(head: bytes, options: Options, plain: Guess | None) -> Guess | 
     first = [line[:LONGEST_LINE] for line in lines[:256]]
     later = lines[len(lines) // 2 :][:256]
     if volts.looks_like_volts(later, options.column if isinstance(options.column, int) else None):
+        if (
+            not options.column
+            and fractions.look_like_fractions(later)
+            and not volts.lie_on_a_grid(later)
+        ):
+            return Guess("fractions", "fractions from 0 to 1")
         return Guess("volts", "a trace of volts")
     if options.column:
         return plain
@@ -82,6 +102,8 @@ def _guess_lines(head: bytes, options: Options, plain: Guess | None) -> Guess | 
         return Guess("dieharder", "dieharder's ASCII format")
     if len(first) > 1 and dump_styles.style_of(first, offsets_only=True):
         return Guess("dump", "a dump with offsets")
+    if dump_styles.is_octal_without_offsets(first):
+        return Guess("dump", "an octal dump")
     if base64_text.looks_like_base64(lines):
         return Guess("base64", "base64")
     # A time such as 12:00:07 reads as three numbers.

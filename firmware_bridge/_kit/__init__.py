@@ -19,10 +19,12 @@ def kit_files(
     proportion_cutoff: int,
     remark: str,
     key_samples: int | None = None,
+    mask: int | None = None,
 ) -> Iterator[tuple[str, str]]:
     """Each file's path and text, in the layout of an Arduino library.
 
     `key_samples` are those that make one key. Without it, code that makes keys does not compile.
+    `mask` has the bits that are tested: by default the low 8, which are those that the host takes.
     """
     from importlib import resources
     from string import Template
@@ -32,6 +34,7 @@ def kit_files(
         yield path, folder.joinpath(path).read_text()
     config = Template(folder.joinpath(f"{_CONFIG}.in").read_text()).substitute(
         bits=bits,
+        mask=hex(mask or (1 << min(bits, 8)) - 1),
         repetition_cutoff=repetition_cutoff,
         proportion_window=proportion_window,
         proportion_cutoff=proportion_cutoff,

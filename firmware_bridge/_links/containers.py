@@ -1,30 +1,69 @@
 """Compressed input, unpacked as it is read. Its own bytes look random whatever it holds."""
 
 import re
+from collections.abc import Collection
 from typing import Any, Protocol
 
 from firmware_bridge._errors import LinkClosed, LinkFailed, SourceError
 from firmware_bridge._links.base import CHUNK, Link
 
+# How each begins: its first bytes, and then a pattern.
 _MARKS = {
-    "gzip": rb"\x1f\x8b\x08[\x00-\x1f]",
-    "bzip2": rb"BZh[1-9](1AY|\x17rE)",
-    "xz": rb"\xfd7zXZ",
-    "zstd": rb"\x28\xb5\x2f\xfd",
-    "zip": rb"PK\x03\x04",
-    "7z": rb"7z\xbc\xaf\x27",
-    "npy": rb"\x93NUMPY",
-    "wav": rb"(?s)RIFF....WAVE",
-    "tar": rb"(?s).{257}ustar",
+    "gzip": (b"\x1f\x8b", rb"\x08[\x00-\x1f]"),
+    "bzip2": (b"BZh", rb"[1-9](1AY|\x17rE)"),
+    "xz": (b"\xfd7zXZ", b""),
+    # The usual properties, a dictionary of 64 KiB or more, and the length if it is known.
+    "lzma": (b"\x5d\0\0", rb"([^\0]\0|\0[\x01-\x40])(\xff{8}|.{5}\0{3})"),
+    "zstd": (b"\x28\xb5\x2f\xfd", b""),
+    # A skippable frame, as pzstd writes first (RFC 8878, 3.1.2).
+    **{f"zstd or lz4 {n}": (bytes([0x50 + n]) + b"\x2a\x4d\x18", rb"...\0") for n in range(16)},
+    "lz4": (b"\x04\x22\x4d\x18", b""),
+    "lzip": (b"LZIP", rb"[\0\1]"),
+    "zip": (b"PK\x03\x04", b""),
+    "7z": (b"7z\xbc\xaf\x27", b""),
+    "rar": (b"Rar!\x1a", b""),
+    "npy": (b"\x93NUMPY", b""),
+    "wav": (b"RIFF", rb"....WAVE"),
+    "RF64": (b"RF64", rb"....WAVE"),
+    "AIFF": (b"FORM", rb"....AIF[FC]"),
+    "FLAC": (b"fLaC", rb"[\0\x80]"),
+    "Ogg": (b"OggS\0", b""),
+    "MP3": (b"ID3", rb"[\2-\4]\0"),
+    "PNG": (b"\x89PNG\r", b""),
+    "HDF5": (b"\x89HDF\r", b""),
+    "MATLAB": (b"MATLAB 5", b""),
 }
-_FIRST_BYTES = (b"\x1f\x8b", b"BZ", b"\xfd7", b"\x28\xb5", b"PK", b"7z", b"\x93N", b"RI")
-_MARK_BYTES = 12
-_UNPACKED = ("gzip", "bzip2", "xz")
+_MARK_BYTES = 13
+# zlib's header is only these, so so many bytes must unpack too. Noise fails within a few dozen.
+_ZLIB_HEADERS = (b"\x78\x01", b"\x78\x5e", b"\x78\x9c", b"\x78\xda")
+_ZLIB_TRIAL = 512
+_UNPACKED = ("gzip", "bzip2", "xz", "lzma", "zlib")
 _MOST_XZ_MEMORY = 128 << 20
 
 
 def container_of(head: bytes) -> str | None:
-    return next((name for name, mark in _MARKS.items() if re.match(mark, head)), None)
+    for name, (first, then) in _MARKS.items():
+        if re.match(re.escape(first) + then, head, re.DOTALL):
+            return name.rstrip("0123456789").strip() if " " in name else name
+    if head[257:262] == b"ustar":
+        return "tar"
+    return "zlib" if head.startswith(_ZLIB_HEADERS) and _inflates(head[:_ZLIB_TRIAL]) else None
+
+
+def _inflates(head: bytes) -> bool:
+    member, error = _decompressor("zlib")
+    try:
+        member.decompress(head, 1 << 20)
+    except error:
+        return False
+    return member.eof or len(head) == _ZLIB_TRIAL
+
+
+def _is_too_short_to_tell(head: bytes) -> bool:
+    if head.startswith(_ZLIB_HEADERS):
+        return len(head) < _ZLIB_TRIAL
+    firsts = (*(first for first, _ in _MARKS.values()), *_ZLIB_HEADERS)
+    return len(head) < _MARK_BYTES and any(head[: len(x)] == x[: len(head)] for x in firsts)
 
 
 def refusal(container: str) -> str:
@@ -45,10 +84,10 @@ class _Decompressor(Protocol):
 
 def _decompressor(name: str) -> tuple[_Decompressor, type[Exception]]:
     """With the error that it raises. A small build of Python may lack these modules."""
-    if name == "gzip":
+    if name in ("gzip", "zlib"):
         import zlib
 
-        return zlib.decompressobj(wbits=31), zlib.error
+        return zlib.decompressobj(wbits=31 if name == "gzip" else 15), zlib.error
     if name == "bzip2":
         import bz2
 
@@ -61,17 +100,19 @@ def _decompressor(name: str) -> tuple[_Decompressor, type[Exception]]:
 class Unpacking(Link):
     """A file, pipe or socket whose contents may be compressed.
 
-    `as_it_is` only says so if they are. With `refuse_others`, any other container is an error.
+    `as_it_is` only says so if they are. Any container but those and the `readable` is an error.
     """
 
-    def __init__(self, inner: Link, *, as_it_is: bool, refuse_others: bool) -> None:
-        self._inner, self._as_it_is, self._refuse_others = inner, as_it_is, refuse_others
+    def __init__(self, inner: Link, *, as_it_is: bool, readable: Collection[str]) -> None:
+        self._inner, self._as_it_is, self._readable = inner, as_it_is, readable
         self._mirror()
 
     def _mirror(self) -> None:
         for name in ("description", "live", "reopens", "joins_midway", "paced", "size", "notices"):
             setattr(self, name, getattr(self._inner, name))
         self.compression: str | None = None
+        self.container: str | None = None
+        """One whose own bytes are being read."""
         self._undecided, self._pending = True, b""
         self._member: _Decompressor | None = None
 
@@ -87,28 +128,28 @@ class Unpacking(Link):
     def _decide(self, limit: int) -> bytes:
         try:
             self._pending += self._inner.read(limit)
-            begun = any(first.startswith(self._pending[:2]) for first in _FIRST_BYTES)
-            if begun and len(self._pending) < _MARK_BYTES:
+            if _is_too_short_to_tell(self._pending):
                 return b""
         except LinkClosed:
             if not self._pending:
                 raise
-        self._undecided, container = False, container_of(self._pending[:_MARK_BYTES])
+        self._undecided, container = False, container_of(self._pending)
         if container in _UNPACKED and not self._as_it_is:
             self.compression, self.size, self._first = container, None, True
             self.news += (f"unpacking {container}; --format packed reads the file as it is",)
             return b""
-        if container in _UNPACKED:
+        if container and self._as_it_is:
+            self.container = container
             self.news += (
-                f"--format packed reads this {container} file's own bytes, which look random "
+                f"--format packed reads this {container} file's own bytes, which can look random "
                 "whatever it holds; leave the flag out to test its contents",
             )
         head, self._pending = self._pending, b""
         return self._checked(head)
 
     def _checked(self, head: bytes) -> bytes:
-        container = container_of(head[:_MARK_BYTES])
-        if container and (self._refuse_others or (self.compression and container in _UNPACKED)):
+        container = container_of(head)
+        if container and not self._as_it_is and container not in self._readable:
             raise SourceError(f"{self.description} {refusal(container)}")
         return head
 

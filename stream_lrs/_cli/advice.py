@@ -6,6 +6,8 @@ import shlex
 from typing import Any
 
 from firmware_bridge import Options
+from stream_lrs._health.settings import DEFAULT_WINDOW
+from stream_lrs._service.pace import as_power
 
 NO_VALIDATION = "This does not validate the source: that takes a design review and a laboratory."
 
@@ -16,11 +18,14 @@ def monitor_command(
     claim: float | None = None,
     expect: str | None = None,
     credit: float | None = None,
+    window: int = DEFAULT_WINDOW,
 ) -> str:
     words = ["stream-lrs", "monitor", _as_path(source)]
     for name, value in non_default(options).items():
         words.append(f"--{name.replace('_', '-')}")
-        if value is not True:
+        if str(value).startswith("-"):
+            words[-1] += f"={value}"
+        elif value is not True:
             words.append(hex(value) if name == "mask" else str(value))
     if claim is not None:
         words += ["--claim", str(claim)]
@@ -28,12 +33,16 @@ def monitor_command(
         words += ["--credit", str(credit)]
     if expect is not None:
         words += ["--expect", expect]
-    return " ".join(map(_quoted, words))
+    return " ".join(map(_quoted, words)) + _window_flag(window)
 
 
-def baseline_command(source: str, baseline: str) -> str:
+def baseline_command(source: str, baseline: str, window: int = DEFAULT_WINDOW) -> str:
     words = ["stream-lrs", "monitor", _as_path(source), "--baseline", _as_path(baseline)]
-    return " ".join(map(_quoted, words))
+    return " ".join(map(_quoted, words)) + _window_flag(window)
+
+
+def _window_flag(window: int) -> str:
+    return f" --window {as_power(window)}" * (window != DEFAULT_WINDOW)
 
 
 def file_name(path: str) -> str:

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING
 import firmware_bridge
 from stream_lrs._cli import values
 from stream_lrs._cli.advice import file_name
+from stream_lrs._cli.live_reading import LiveReading, Patience
+from stream_lrs._cli.mask_advice import is_pipe, with_mask_advice
 from stream_lrs._cli.source_options import add_source_arguments, source_options
+from stream_lrs._errors import InputError
 from stream_lrs._outputs.progress import Progress
-from stream_lrs._outputs.terminal import tell
 
 if TYPE_CHECKING:
-    from stream_lrs._cli.live_estimate import LiveEstimate
     from stream_lrs._diagnosis.capture_view import CaptureView
     from stream_lrs._diagnosis.inspection import Inspection
 
@@ -32,31 +33,47 @@ def load_capture(
     *,
     numbers: bool = False,
     if_endless: int | None = None,
-    watcher: "LiveEstimate | None" = None,
+    watcher: LiveReading | None = None,
 ) -> firmware_bridge.Capture:
     from stream_lrs._counting.samples import MAX_SAMPLES
 
-    with Progress("reading") as progress:
+    options, progress = source_options(args), watcher.progress if watcher else Progress("reading")
+    told = set()
 
-        def show(done: int) -> None:
-            if watcher is None or not watcher.began:
-                progress.update("reading", done, args.samples)
+    def show(done: int) -> None:
+        if watcher is None or not watcher.began:
+            progress.update("reading", done, args.samples)
 
+    def tell_once(note: str) -> None:
+        if note not in told:
+            told.add(note)
+            progress.tell(note)
+
+    try:
+        with progress:
+            capture = firmware_bridge.load(
+                args.source,
+                options,
+                limit=MAX_SAMPLES,
+                take=args.samples,
+                progress=show,
+                numbers=numbers,
+                if_endless=if_endless,
+                watcher=watcher,
+                on_note=tell_once,
+            )
+    except firmware_bridge.WidthError as error:
+        raise InputError(with_mask_advice(error, args.source, options)) from error
+    finally:
         if watcher is not None:
-            watcher.progress = progress
-        capture = firmware_bridge.load(
-            args.source,
-            source_options(args),
-            limit=MAX_SAMPLES,
-            take=args.samples,
-            progress=show,
-            numbers=numbers,
-            if_endless=if_endless,
-            watcher=watcher,
-        )
+            watcher.end()
     for note in capture.notes:
-        tell(note)
+        tell_once(note)
     return capture
+
+
+def live_reading(args: argparse.Namespace, patience: Patience) -> LiveReading:
+    return LiveReading(args.samples, None if is_pipe(args.source) else patience)
 
 
 def view_of(capture: firmware_bridge.Capture) -> "CaptureView":

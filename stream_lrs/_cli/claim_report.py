@@ -1,6 +1,7 @@
 """What `assess` makes of its figure: a claim that holds, a baseline, and the command to run."""
 
 import argparse
+import dataclasses
 
 from firmware_bridge import Capture, Options
 from stream_lrs._assess.results import Assessment
@@ -9,18 +10,28 @@ from stream_lrs._cli.capture import inspect_capture, view_of
 from stream_lrs._diagnosis.claim import Advice, advise
 from stream_lrs._diagnosis.recording import take_baseline
 from stream_lrs._errors import InputError
-from stream_lrs._health.baseline import DEFAULT_TOLERANCE, Baseline
+from stream_lrs._health.baseline import AMPLE_SAMPLES, DEFAULT_TOLERANCE, Baseline
+from stream_lrs._health.checks import repetition_cutoff
 from stream_lrs._health.finding import Finding, Severity
-from stream_lrs._health.settings import MIN_CLAIM, MIN_WINDOW, default_claim
+from stream_lrs._health.settings import DEFAULT_WINDOW, MIN_CLAIM, MIN_WINDOW, default_claim
 from stream_lrs._outputs.files import write_whole
+from stream_lrs._service.pace import duration, suited_window
 
 # Any raw source has these, and the claim allows for them.
 _USUAL = {"bias", "memory", "noisy_bits", "range"}
+_SHORT_CAPTURE = (
+    "So short a capture gives wider limits and a lower claim, and can miss a slow drift, which "
+    f"would later be an alarm. When there is time, save another with --samples {AMPLE_SAMPLES}."
+)
 
 
 class ClaimReport:
-    def __init__(self, args: argparse.Namespace, capture: Capture, result: Assessment) -> None:
-        self._args, self._result = args, result
+    """`rate` is in samples a second, for a live source."""
+
+    def __init__(
+        self, args: argparse.Namespace, capture: Capture, result: Assessment, rate: float | None
+    ) -> None:
+        self._args, self._result, self._rate = args, result, rate
         self._options = capture.options or Options()
         self._findings: list[Finding] = []
         self.advice = Advice()
@@ -39,7 +50,7 @@ class ClaimReport:
                 f"the capture looks faulty, and a claim would hide that: {fault.message}"
             )
         if self.objection is None:
-            self.advice = advise(self._view, result.assessed)
+            self._advise(result.assessed)
             if self.advice.claim is None:
                 self.objection = f"the {self.advice.limited_by} test refutes any that can be tested"
             else:
@@ -52,7 +63,18 @@ class ClaimReport:
                     tested,
                     expect if needed else None,
                     self.advice.claim,
+                    self._view.settings.window,
                 )
+
+    def _advise(self, assessed: float) -> None:
+        """The claim must hold in the window that is advised, which in turn depends on the claim."""
+        view = self._view
+        self.advice = advise(view, assessed)
+        if self._rate and (claim := self.advice.tested_claim):
+            cutoff = repetition_cutoff(dataclasses.replace(view.settings, claim=claim))
+            if (window := suited_window(self._rate, cutoff)) != view.settings.window:
+                view.settings = dataclasses.replace(view.settings, window=window, step=window)
+                self.advice = advise(view, assessed)
 
     @property
     def warnings(self) -> list[str]:
@@ -78,6 +100,12 @@ class ClaimReport:
                 f"The capture passes the default tests with room to spare, so the command tests at "
                 f"{tested:g}, and misses nothing that they catch. It credits only {claim:g}."
             )
+        if self._rate and (window := self._view.settings.window) != DEFAULT_WINDOW:
+            lines.append(
+                f"At {self._rate:,.0f} samples a second, the command's window gives a verdict "
+                f"every {duration(window / self._rate)}. The default takes "
+                f"{duration(DEFAULT_WINDOW / self._rate)}, and sees fainter faults."
+            )
         lines.append(
             "One capture cannot show a source that says the same after every boot: give captures "
             "of several boots to `stream-lrs compare`."
@@ -91,9 +119,11 @@ class ClaimReport:
         options = non_default(self._options)
         baseline, nature = take_baseline(self._view, self.advice, options, self._findings)
         write_whole(path, baseline.to_json().encode())
-        self.command = baseline_command(self._args.source, path)
+        window = self._view.settings.window
+        self.command = baseline_command(self._args.source, path, window)
         self.baseline_notes = [
-            _sensitivity(baseline),
+            _sensitivity(baseline, window),
+            *[_SHORT_CAPTURE] * (baseline.samples < AMPLE_SAMPLES),
             "For bytes that are fit for keys, add --pipe --full-entropy to the command.",
             *(f"Taken for the source's nature: {structure.message}." for structure in nature),
         ]
@@ -109,8 +139,8 @@ def _objection_to_a_claim(result: Assessment) -> str | None:
     return None
 
 
-def _sensitivity(baseline: Baseline) -> str:
-    usual = baseline.windows[baseline.longest_window]
+def _sensitivity(baseline: Baseline, window: int) -> str:
+    usual = baseline.windows[min(window, baseline.longest_window)]
     limits = [
         f"{title} of {getattr(usual.level, name):.3f} falls below "
         f"{max(0.0, usual.floor(name, DEFAULT_TOLERANCE)):.3f}"

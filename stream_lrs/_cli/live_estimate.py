@@ -1,14 +1,13 @@
 """The figures of `estimate` while a live source is still being read."""
 
-import signal
 import sys
 import time
 
 import numpy as np
 
+from stream_lrs._cli.live_reading import LiveReading
 from stream_lrs._counting.counts import IncrementalCounter, OverlappingCounts
 from stream_lrs._estimate.estimator import Recipe
-from stream_lrs._outputs.progress import Progress
 from stream_lrs._outputs.terminal import is_terminal, tell
 
 MOST_FOLLOWED = 1 << 22
@@ -18,23 +17,15 @@ _SECONDS = {True: 0.25, False: 1.0}
 _PIECE = 1 << 16
 
 
-class LiveEstimate:
-    """A firmware_bridge watcher. Ctrl-C ends the reading, and a second one the command."""
-
+class LiveEstimate(LiveReading):
     def __init__(self, alphas: tuple[int, ...]) -> None:
-        self.began = self.satisfied = False
-        self.progress: Progress | None = None
+        super().__init__()
         self._alphas, self._terminal = alphas, is_terminal(sys.stderr)
         self._counter: IncrementalCounter | None = None
         self._figures, self._largest, self._due = "", 1, 0.0
 
     def begin(self) -> None:
-        def stop(*_: object) -> None:
-            self.satisfied = True
-            signal.signal(signal.SIGINT, signal.default_int_handler)
-
-        self.began = True
-        signal.signal(signal.SIGINT, stop)
+        super().begin()
         tell("reading; Ctrl-C ends it with the result")
 
     def add(self, samples: bytes, offset: int, bits: int | None) -> None:
@@ -62,8 +53,7 @@ class LiveEstimate:
 
     def _show(self, total: int, bits: int) -> None:
         line = f"{total:,} samples: {self._figures or self._describe(bits)}"
-        if self.progress is not None:
-            self.progress.line = line
+        self.progress.line = line
         if not self._terminal:
             tell(line)
         self._due = time.monotonic() + _SECONDS[self._terminal]

@@ -9,7 +9,8 @@ import sys
 import time
 from collections.abc import Callable
 
-from firmware_bridge import SourceError
+from firmware_bridge import SourceError, WidthError
+from stream_lrs._cli.mask_advice import with_mask_advice
 from stream_lrs._cli.monitor_outputs import (
     Outputs,
     keep_standard_output_for_data,
@@ -123,6 +124,9 @@ class MonitorRun:
             outputs.notifier.tick(worker.status, 0.0)
             time.sleep(_TICK_SECONDS / 10)
         trouble = (str(error) or type(error).__name__) if error else outputs.failure
+        if isinstance(error, WidthError) and not self._args.baseline and self._deadline == math.inf:
+            worker.release_source()
+            trouble = with_mask_advice(error, self._args.source or "-", source_options(self._args))
         if trouble or summary.verdict == "untested":
             outputs.warn(trouble or why_untested(summary))
         # A monitor that died must be restarted, whatever it had found.

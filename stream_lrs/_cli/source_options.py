@@ -4,6 +4,7 @@ import argparse
 import dataclasses
 
 from firmware_bridge import FLOW_CONTROLS, FORMATS, PROFILES, Options
+from stream_lrs._cli import values
 
 
 def add_source_arguments(parser: argparse.ArgumentParser, *, live: bool) -> None:
@@ -13,7 +14,9 @@ def add_source_arguments(parser: argparse.ArgumentParser, *, live: bool) -> None
     add("--format", metavar="F", help=f"{', '.join(FORMATS)} (default: {default})")
     add("--bits", type=int, metavar="N", help="the width of a sample, 1 to 8")
     add("--lsb-first", action="store_true", help="the earliest bit of each byte is its lowest")
-    add("--mask", type=_mask, metavar="M", help="take these bits, up to 8, of each word: 0xff")
+    add(
+        "--mask", type=values.mask, metavar="M", help="take these bits, up to 8, of each word: 0xff"
+    )
     add(
         "--word-bits",
         type=int,
@@ -21,6 +24,9 @@ def add_source_arguments(parser: argparse.ArgumentParser, *, live: bool) -> None
         help="test every bit of numbers of this width, printed without leading zeros",
     )
     add("--column", type=_column, metavar="N", help="the column of text to read, from 1, or `all`")
+    add(
+        "--match", metavar="REGEX", help="read only this pattern's group, on the lines that have it"
+    )
     add("--skip-bad-lines", action="store_true", help="count damaged lines of text, and read on")
     add("--channel", type=int, metavar="N", help="the interleaved channel or generator, from 1")
     add("--channels", type=int, metavar="N", help="how many channels are interleaved")
@@ -58,13 +64,6 @@ def source_options(args: argparse.Namespace) -> Options:
     names = [field.name for field in dataclasses.fields(Options) if field.name != "reconnect"]
     given = {name: getattr(args, name) for name in names if hasattr(args, name)}
     return Options(**given, reconnect=not getattr(args, "no_reconnect", False))
-
-
-def _mask(text: str) -> int:
-    try:
-        return int(text, 0)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is no number such as 0xff or 0b1100") from None
 
 
 def _column(text: str) -> int | str:

@@ -51,3 +51,10 @@ def address(text: str) -> tuple[str, int]:
     if not (port.isascii() and port.isdecimal() and len(port) <= 5 and int(port) <= 65535):
         raise argparse.ArgumentTypeError(f"{text!r} is no [HOST:]PORT such as 9617 or 0.0.0.0:9617")
     return host.strip("[]") or "127.0.0.1", int(port)
+
+
+def mask(text: str) -> int:
+    try:
+        return int(text, 0)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is no number such as 0xff or 0b1100") from None

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stream_lrs._assess.iid.chi_square import score_of, verdict
 from stream_lrs._diagnosis.capture_view import CaptureView
@@ -36,7 +37,7 @@ class Histogram(NamedTuple):
         )
 
 
-def histogram_of(view: CaptureView) -> Histogram:
+def histogram_of(view: CaptureView, readings: NDArray[np.int64] | None = None) -> Histogram:
     unit, counts = "samples", view.counts
     if view.as_bytes is not None:
         unit, counts = "bytes", np.array(tallies.value_counts(view.as_bytes), np.int64)
@@ -44,4 +45,8 @@ def histogram_of(view: CaptureView) -> Histogram:
     test = verdict(score_of(counts, np.full(len(counts), total / len(counts))), len(counts) - 1)
     order = np.argsort(-counts, kind="stable")[:_LISTED].tolist()
     commonest = [(value, int(counts[value])) for value in order if counts[value]]
+    if readings is not None:
+        values, counts = np.unique(readings, return_counts=True)
+        order = np.argsort(-counts, kind="stable")[:_LISTED].tolist()
+        unit, commonest = "samples", [(int(values[at]), int(counts[at])) for at in order]
     return Histogram(unit, total, test.score, test.df, test.p_value, commonest)

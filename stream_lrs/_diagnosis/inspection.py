@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from stream_lrs._diagnosis.capture_view import SIGMAS, CaptureView
 from stream_lrs._diagnosis.probes import guesses, repeats, sequential
 from stream_lrs._diagnosis.probes.fields import FieldSearch
-from stream_lrs._diagnosis.probes.readings import Readings, is_clustered
+from stream_lrs._diagnosis.probes.readings import Readings, are_readings, is_clustered
 from stream_lrs._diagnosis.probes.records import Records
 from stream_lrs._diagnosis.probes.tones import tones
 from stream_lrs._health.checks.structure import byte_value, recurrence
@@ -47,6 +47,8 @@ class Inspection(NamedTuple):
     findings: list[Finding]
     view: CaptureView
     """The samples that were examined: of wide numbers, the eight bits that hold their noise."""
+    readings: NDArray[np.int64] | None = None
+    """Those numbers as they were read, without outliers."""
 
 
 def inspect(
@@ -70,13 +72,13 @@ def inspect(
         return Inspection([whole], view)
     first: list[Finding] = []
     readings = None
-    if numbers is not None and (not masked or _are_readings(numbers)):
+    if numbers is not None and (not masked or are_readings(numbers)):
         readings = Readings(numbers)
     elif words and not masked and (data := view.as_bytes) is not None:
         values = data[: len(data) // 4 * 4].view(words[1]).astype(np.int64)
         readings = Readings(values, words[0])
         # Words that are random but for their top bits are a fault first, and only then readings.
-        if not _are_readings(values) and (fields := FieldSearch(Records(view)).find(file)):
+        if not are_readings(values) and (fields := FieldSearch(Records(view)).find(file)):
             first = fields.findings
     if readings is not None and not masked:
         bits = (readings.values >> readings.lowest_bit).astype(np.uint8)
@@ -85,17 +87,18 @@ def inspect(
         readings = Readings(view.samples.astype(np.int64))
     if readings is None:
         return Inspection(_of_stream(view, file), view)
+    as_read = readings.values if numbers is not None or words else None
     # How the numbers were read comes first, since all else rests on it.
     first += readings.findings(outliers)
     if whole := repeats.whole_capture(view):
-        return Inspection([*first, whole], view)
+        return Inspection([*first, whole], view, as_read)
     found = _ranked([*Records(view).few_different(), *_probed(view, readings.values)])
     if any(each.kind == "range" for each in found):
-        return Inspection(first + found, view)
+        return Inspection(first + found, view, as_read)
     # These only say again that the values cluster, or come in steps.
     natural = {"bias", "bit_position", *(_BYTES if readings.step > 1 else ())}
     found = [each for each in found if each.kind not in natural]
-    return Inspection([*first, *found, readings.noisy_bits()], view)
+    return Inspection([*first, *found, readings.noisy_bits(masked=masked)], view, as_read)
 
 
 def _of_stream(view: CaptureView, file: str | None) -> list[Finding]:
@@ -132,10 +135,6 @@ def _ranked(found: list[Finding]) -> list[Finding]:
         if not any(finding.kind in {each.kind, *_CAUSES.get(each.kind, ())} for each in kept):
             kept.append(finding)
     return sorted(kept, key=lambda each: -each.explains)
-
-
-def _are_readings(numbers: NDArray[np.int64]) -> bool:
-    return bool(numbers.min() < 0) or is_clustered(numbers, int(numbers.max()).bit_length())
 
 
 def _random_words(numbers: NDArray[np.int64]) -> NDArray[np.uint8] | None:

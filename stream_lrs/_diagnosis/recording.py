@@ -11,21 +11,27 @@ from stream_lrs._diagnosis.capture_view import CaptureView
 from stream_lrs._diagnosis.claim import Advice
 from stream_lrs._errors import InputError
 from stream_lrs._estimate.confidence import entropy_of
-from stream_lrs._health.baseline import DEFAULT_TOLERANCE, WINDOWS, Baseline, Levels, Usual
+from stream_lrs._health.baseline import (
+    DEFAULT_TOLERANCE,
+    FEWEST_SAMPLES,
+    Baseline,
+    Levels,
+    Usual,
+    window_lengths,
+)
 from stream_lrs._health.checks import checks_for
 from stream_lrs._health.checks.structure.base import Segment
 from stream_lrs._health.checks.structure.survey import structure_of
 from stream_lrs._health.finding import Finding, Severity
 from stream_lrs._health.predictors import forecast
-from stream_lrs._health.settings import DEFAULT_WINDOW, MIN_WINDOW
+from stream_lrs._health.settings import MIN_WINDOW
 from stream_lrs._health.window import WindowStats
 from stream_lrs.events import Alarm
 
-MIN_SAMPLES = 1_000_000
-
 _MOST_PIECES = 32
-# With fewer, the spread is at least what that of shorter windows implies.
-_ENOUGH_PIECES = 8
+# With fewer, the spread is at least what that of shorter windows implies. Short windows need more,
+# since there the spread sets the limit, and not the tolerance.
+_ENOUGH_PIECES, _ENOUGH_SHORT_PIECES = 8, 24
 _STEADY_PIECE = 1 << 17
 # So faint a structure is recorded too, or a later window might just reach it.
 _NATURE_SIGMAS = 2
@@ -35,16 +41,16 @@ def take_baseline(
     view: CaptureView, advice: Advice, options: Mapping[str, Any], findings: Iterable[Finding]
 ) -> tuple[Baseline, list[Finding]]:
     """With the structure that it takes for the source's nature. InputError says why not."""
-    if len(view) < MIN_SAMPLES:
-        raise InputError(f"{len(view):,} samples are too few; it takes {MIN_SAMPLES:,}")
+    if len(view) < FEWEST_SAMPLES:
+        raise InputError(f"{len(view):,} samples are too few; it takes {FEWEST_SAMPLES:,}")
     for finding in findings:
         if finding.severity > Severity.NATURE:
             raise InputError(f"the capture looks faulty: {finding.text}")
     _check_steady(view)
     windows = _usual_windows(view)
-    entropy = windows[DEFAULT_WINDOW].level.forecast_min_entropy
+    entropy = windows[max(windows)].level.forecast_min_entropy
     nature: dict[str, Finding] = {}
-    for start, stop in ((0, len(view)), *_pieces(view, DEFAULT_WINDOW)):
+    for start, stop in ((0, len(view)), *_pieces(view, max(windows))):
         segment = Segment(view.settings, view.tape, start, stop, entropy, _NATURE_SIGMAS)
         for structure in structure_of(segment):
             if structure.kind not in nature or structure.extent > nature[structure.kind].extent:
@@ -76,11 +82,12 @@ def _pieces(view: CaptureView, length: int) -> list[tuple[int, int]]:
 
 def _usual_windows(view: CaptureView) -> dict[int, Usual]:
     windows, spread = {}, np.zeros(len(Levels._fields))
-    for length in WINDOWS:
+    for length in window_lengths(len(view)):
         pieces = _pieces(view, length)
         levels = np.array([WindowStats(view.settings, view.tape, *each).levels for each in pieces])
         seen = levels.std(axis=0, ddof=min(1, len(pieces) - 1))
-        spread = seen if len(pieces) >= _ENOUGH_PIECES else np.maximum(seen, spread / math.sqrt(2))
+        enough = _ENOUGH_PIECES if length >= _STEADY_PIECE else _ENOUGH_SHORT_PIECES
+        spread = seen if len(pieces) >= enough else np.maximum(seen, spread / math.sqrt(2))
         windows[length] = Usual(Levels(*levels.mean(axis=0).tolist()), Levels(*spread.tolist()))
     return windows
 
@@ -89,7 +96,7 @@ def _check_steady(view: CaptureView) -> None:
     """A change within the capture would widen the spread until no later one could show."""
     best = [
         max(forecast.scores(view.settings, view.tape, *piece), key=lambda score: score.rate)
-        for piece in _pieces(view, _STEADY_PIECE)
+        for piece in _pieces(view, min(_STEADY_PIECE, len(view) // 4))
     ]
     rates = [max(2.0**-view.bits, score.rate) for score in best]
     low, high = entropy_of(max(rates)), entropy_of(min(rates))
@@ -104,8 +111,8 @@ def _check_steady(view: CaptureView) -> None:
 def _check_holds(view: CaptureView, baseline: Baseline) -> None:
     settings = dataclasses.replace(view.settings, claim=baseline.claim, baseline=baseline)
     check = next(each for each in checks_for(settings) if each.name == "baseline")
-    for start in range(0, len(view), DEFAULT_WINDOW):
-        stop = min(len(view), start + DEFAULT_WINDOW)
+    for start in range(0, len(view), settings.window):
+        stop = min(len(view), start + settings.window)
         window = WindowStats(settings, view.tape, min(start, stop - MIN_WINDOW), stop)
         if isinstance(alarm := check.examine(window), Alarm):
             raise InputError(f"the capture is not steady: by sample {stop:,}, {alarm.message}")

@@ -12,13 +12,19 @@ from stream_lrs._errors import SettingError
 VERSION = 2
 MAX_BYTES = 1 << 16
 DEFAULT_TOLERANCE = 0.1
-WINDOWS = tuple(1 << power for power in range(10, 21))
+FEWEST_SAMPLES, AMPLE_SAMPLES = 100_000, 1_000_000
 
 _KIND = "stream-lrs baseline"
 # A fall of fewer standard deviations is never an alarm, however small the tolerance.
 _SPREADS = 8
 # As fractions of a sample's width, by the forecast.
 _NEARLY_UNIFORM, _UNIFORM = 0.9, 0.98
+
+
+def window_lengths(samples: int) -> list[int]:
+    """Those that a capture has figures for. An ample one stands for a window of 2^20."""
+    powers = (1 << power for power in range(10, 21))
+    return [length for length in powers if length <= samples or samples >= AMPLE_SAMPLES]
 
 
 class Levels(NamedTuple):
@@ -169,10 +175,14 @@ def _from_record(record: dict[str, Any]) -> Baseline:
         int(length): Usual(levels(figures, "level"), levels(figures, "spread"))
         for length, figures in record["windows"].items()
     }
-    if sorted(windows) != list(WINDOWS):
-        raise ValueError("it must have figures for each power of two from 2^10 to 2^20 samples")
+    lengths = window_lengths(max(FEWEST_SAMPLES, int(record["samples"])))
+    if sorted(windows) != lengths:
+        longest = f"2^{lengths[-1].bit_length() - 1}"
+        raise ValueError(
+            f"it must have figures for each power of two from 2^10 to {longest} samples"
+        )
     # The forecast bounds the entropy from above, so no capture gives one far below its claim.
-    claim, level = _amount(record["claim"], 8), windows[WINDOWS[-1]].level
+    claim, level = _amount(record["claim"], 8), windows[lengths[-1]].level
     if not all(level) or level.forecast_min_entropy < claim / 2:
         raise ValueError(f"its levels are too low for a source that meets its claim of {claim:g}")
     if record["bits"] not in range(1, 9):

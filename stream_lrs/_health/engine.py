@@ -108,9 +108,6 @@ class Engine:
             self._starts.end_run()
         self._starts.resting &= given.kind is not Break.ON_DEMAND
         if given.kind not in (Break.STALL, Break.ON_DEMAND, *ENDS):
-            self._tape.drop_partial_sample()
-            if self._gate is not None:
-                self._gate.mark_gap()
             failed = given.partial and any(isinstance(x, Alarm) for x in given.partial.outcomes)
             self._runner.mark_gap(in_alarm=self.machine.in_alarm or bool(failed))
         self.decide(given)
@@ -118,6 +115,10 @@ class Engine:
     def mark_start(self) -> None:
         """The source has been opened again, or has rebooted."""
         self._start()
+        # Its samples begin on a byte. Across any other gap, no bit is dropped.
+        self._tape.drop_partial_sample()
+        if self._gate is not None:
+            self._gate.mark_gap()
         self._starts.end_run()
         self._withhold_start()
         self.decide(Scanned(self.machine.offset, []))

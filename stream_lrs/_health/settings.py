@@ -57,6 +57,8 @@ class InputOrder(NamedTuple):
     link_bits: int | None = None
     """What one sample takes on the link, if that is fixed."""
     discard: int = 0
+    framed: bool = False
+    """Whether a CRC vouches for the link."""
 
 
 PLAIN_ORDER = InputOrder()

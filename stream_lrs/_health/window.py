@@ -149,10 +149,14 @@ class WindowStats:
             return None
         if self.samples <= baseline.longest_window:
             return baseline.standing(self.levels, self.samples, settings.tolerance)
-        parts = -(-self.samples // baseline.longest_window)
-        edges = [self.start + self.samples * part // parts for part in range(parts + 1)]
-        standings = (WindowStats(settings, self.tape, *ends).standing for ends in pairwise(edges))
+        parts = self.parts(baseline.longest_window)
+        standings = (WindowStats(settings, self.tape, *ends).standing for ends in parts)
         return min(filter(None, standings))
+
+    def parts(self, longest: int) -> Iterator[tuple[int, int]]:
+        """The ends of the fewest equal parts that are no longer."""
+        count = -(-self.samples // longest)
+        return pairwise(self.start + self.samples * part // count for part in range(count + 1))
 
     def figures(self) -> Figures:
         return Figures(

@@ -2,11 +2,13 @@
 
 import math
 import textwrap
+from typing import Any
 
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 from stream_lrs._diagnosis.capture_view import CaptureView
 from stream_lrs._estimate.estimator import estimate
@@ -17,17 +19,23 @@ from stream_lrs._outputs.plots import draw_lengths
 _SIDE = 192
 _MOST_SAMPLES = 1 << 20
 _LAGS = 128
+_MOST_BINS = 512
 _MOST_FINDINGS = 4
 
 
-def inspection_page(view: CaptureView, findings: list[Finding], title: str) -> Figure:
+def inspection_page(
+    view: CaptureView, readings: NDArray[np.int64] | None, findings: list[Finding], title: str
+) -> Figure:
     figure = Figure(figsize=(11, 10), layout="constrained")
     rows = [["bits", "histogram"], ["bits", "positions"], ["correlation", "lengths"]]
     axes = figure.subplot_mosaic(rows, height_ratios=[1, 1, 1.3])  # type: ignore[arg-type]
     _bits(axes["bits"], view)
-    _histogram(axes["histogram"], view)
+    if readings is None:
+        _histogram(axes["histogram"], view)
+    else:
+        _histogram_of_readings(axes["histogram"], readings)
     _positions(axes["positions"], view)
-    _correlation(axes["correlation"], view)
+    _correlation(axes["correlation"], view.samples if readings is None else readings)
     draw_lengths(axes["lengths"], estimate(view.samples[:_MOST_SAMPLES], view.bits))
     axes["lengths"].set(title="θ̂ against tuple length", ylabel="min-entropy (bits a sample)")
     if axes["lengths"].lines:
@@ -56,6 +64,14 @@ def _histogram(axes: Axes, view: CaptureView) -> None:
     axes.set(title="histogram", xlabel="byte value" if size == 256 else "value", ylabel="count")
 
 
+def _histogram_of_readings(axes: Axes, readings: NDArray[np.int64]) -> None:
+    low, high = int(readings.min()), int(readings.max())
+    width = (high - low) // _MOST_BINS + 1
+    counts = np.bincount(((readings - low).view(np.uint64) // np.uint64(width)).astype(np.int64))
+    axes.stairs(counts, low - 0.5 + float(width) * np.arange(len(counts) + 1), fill=True)
+    axes.set(title="histogram", xlabel="reading", ylabel="count")
+
+
 def _positions(axes: Axes, view: CaptureView) -> None:
     if 64 % view.bits:
         size, words = view.bits, len(view)
@@ -79,8 +95,8 @@ def _positions(axes: Axes, view: CaptureView) -> None:
     )
 
 
-def _correlation(axes: Axes, view: CaptureView) -> None:
-    signal = view.samples[:_MOST_SAMPLES].astype(np.float64)
+def _correlation(axes: Axes, values: NDArray[Any]) -> None:
+    signal = values[:_MOST_SAMPLES].astype(np.float64)
     signal -= signal.mean()
     products = np.fft.irfft(abs(np.fft.rfft(signal, 2 * len(signal))) ** 2)[: _LAGS + 1]
     axes.bar(range(1, _LAGS + 1), products[1:] / (products[0] or 1), width=0.8)

@@ -14,12 +14,15 @@ from rich.text import Text
 from stream_lrs import events
 from stream_lrs._outputs.displays import Display
 from stream_lrs._outputs.terminal import is_terminal, printable
+from stream_lrs._service.pace import duration
 from stream_lrs._service.status import Status
 from stream_lrs._service.wording import describe, margin_left
 from stream_lrs.events import Event, State
 
 _REDRAW_SECONDS = 1.0
 _BAR_WIDTH = 40
+# The frame, the label, and the figures after it.
+_BESIDE_A_BAR = 33
 _STATES = {
     State.STARTING: ("yellow", "no verdict yet: the start-up test is running"),
     State.HEALTHY: ("green", "the last window passed every test"),
@@ -49,13 +52,13 @@ class LiveView(Display):
         )
         self._history: deque[tuple[float, bool]] = deque(maxlen=_BAR_WIDTH)
         self._alarms: deque[events.Alarm] = deque(maxlen=3)
-        self._bits = 1
+        self._bits = self._window = self._step = 1
         self._drawn: tuple[float, State | None] = (0.0, None)
         self._closed = False
 
     def show(self, event: Event) -> None:
         if isinstance(event, events.Start):
-            self._bits = event.bits
+            self._bits, self._window, self._step = event.bits, event.window, event.step
         elif isinstance(event, events.Window) and not event.lacks:
             self._history.append((event.stable_min_entropy or 0.0, event.passed))
         elif isinstance(event, events.Alarm):
@@ -85,7 +88,7 @@ class LiveView(Display):
         colour, meaning = _STATES[status.state]
         rows = Table.grid(padding=(0, 2))
         rows.add_column(style="dim", no_wrap=True, min_width=8)
-        rows.add_column(no_wrap=True)
+        rows.add_column(overflow="fold")
         rows.add_row(
             "state", Text.assemble((status.state.upper(), f"bold {colour}"), "  ", meaning)
         )
@@ -93,9 +96,7 @@ class LiveView(Display):
         if (latest := status.estimate) and (margin := latest.baseline_margin) is not None:
             rows.add_row("baseline", Text(margin_left(margin), "red" if margin < 0 else ""))
         rows.add_row("history", self._sparkline(status.claim))
-        done = round(status.window_progress * _BAR_WIDTH)
-        bar = self._filled * done + self._empty * (_BAR_WIDTH - done)
-        rows.add_row("window", Text(f"{bar}  {status.window_progress:.0%}"))
+        rows.add_row("window", self._window_bar(status))
         rows.add_row(
             "rate",
             Text(
@@ -114,6 +115,19 @@ class LiveView(Display):
             rows, title=Text(self._source), title_align="left", width=min(80, self._console.width)
         )
 
+    @property
+    def _bar_width(self) -> int:
+        return max(8, min(_BAR_WIDTH, self._console.width - _BESIDE_A_BAR))
+
+    def _window_bar(self, status: Status) -> Text:
+        done = round(status.window_progress * self._bar_width)
+        text = self._filled * done + self._empty * (self._bar_width - done)
+        text += f"  {status.window_progress:.0%}"
+        wait = self._step if status.state is State.HEALTHY else self._window
+        if (rate := status.samples_per_second) and wait > _REDRAW_SECONDS * rate:
+            text += f", {duration((1 - status.window_progress) * wait / rate)} left"
+        return Text(text)
+
     def _estimate(self, status: Status) -> Text:
         if status.estimate is None:
             return Text(f"waiting for data; claim {status.claim:g}")
@@ -126,11 +140,12 @@ class LiveView(Display):
     def _sparkline(self, claim: float) -> Text:
         if not self._history:
             return Text("no window yet")
-        values = [value for value, _ in self._history]
+        shown = list(self._history)[-self._bar_width :]
+        values = [value for value, _ in shown]
         # Anchored to the claim, so that noise in a good source does not look like a swing.
         floor = min(*values, 0.8 * claim)
         line = Text()
-        for value, passed in self._history:
+        for value, passed in shown:
             level = round((value - floor) / (self._bits - floor) * (len(self._levels) - 1))
             line.append(self._levels[level], "" if passed else "red")
         return line.append(f"  {min(values):.3f} to {max(values):.3f}")

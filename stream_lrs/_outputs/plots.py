@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 from datetime import datetime
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,19 @@ from stream_lrs._results import Estimate
 _MOST_LENGTHS = 2000
 _ENTROPY_LABEL = "min-entropy (bits a sample)"
 _MARGIN = "margin to\nthe baseline"
+_STATE_AFTER = {
+    "start": "starting",
+    "healthy": "healthy",
+    "recovered": "healthy",
+    "failed": "failed",
+    "summary": None,
+}
+_STATE_COLOURS = {
+    "starting": "gold",
+    "healthy": "tab:green",
+    "alarmed": "tab:orange",
+    "failed": "darkred",
+}
 _LINE_COLOURS = ("tab:blue", "tab:orange", "tab:green", "tab:purple", "tab:brown", "tab:cyan")
 
 
@@ -30,9 +44,10 @@ def entropy_over_time(records: Iterable[dict[str, Any]], title: str) -> Figure:
     if not (timeline.lines or timeline.alarms):
         raise InputError(f"{title} holds no window and no alarm to draw")
     margins = timeline.lines.pop(_MARGIN, None)
-    heights = [4, *[1.3] * bool(margins), 0.2 * len(timeline.alarms) + 0.2]
+    heights = [4, *[1.3] * bool(margins), 0.35, 0.2 * len(timeline.alarms) + 0.2]
     figure = Figure(figsize=(10, 0.3 + sum(heights)), layout="constrained")
     above, *middle, below = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+    _draw_states(middle[-1], timeline.states)
     if margins:
         middle[0].plot(
             *zip(*margins, strict=True), ".-" if len(margins) < 50 else "-", color="black"
@@ -65,8 +80,20 @@ def entropy_over_time(records: Iterable[dict[str, Any]], title: str) -> Figure:
         below.xaxis.set_major_locator(locator)
         below.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
     below.set_xlabel("time (UTC)" if timeline.timed else "samples")
-    _finish(above, f"{title}: entropy over time, with the alarms below")
+    _finish(above, f"{title}: entropy over time, with the state and the alarms below")
     return figure
+
+
+def _draw_states(axes: Axes, states: list[tuple[float, str | None]]) -> None:
+    spans = defaultdict(list)
+    for (start, state), (stop, _) in pairwise(states):
+        spans[state].append((start, stop - start))
+    for state, colour in _STATE_COLOURS.items():
+        if state in spans:
+            axes.broken_barh(spans[state], (0, 1), color=colour, label=state)
+    axes.set(ylim=(0, 1), yticks=[0.5], yticklabels=["state"])
+    if axes.collections:
+        axes.legend(loc="lower left", bbox_to_anchor=(1, -0.3), frameon=False, ncols=2)
 
 
 class _Timeline:
@@ -78,6 +105,8 @@ class _Timeline:
     def __init__(self, log: Iterable[dict[str, Any]]) -> None:
         self.lines: dict[str, list[tuple[float, float]]] = defaultdict(list)
         self.alarms: dict[str, list[float]] = defaultdict(list)
+        self.states: list[tuple[float, str | None]] = []
+        """Each from its place on. None: no monitor was running."""
         records = list(log)
         starts = [record for record in records if record["event"] == "start"]
         self.timed = all("time" in record for record in records) and (
@@ -89,6 +118,7 @@ class _Timeline:
             place = earlier + float(record["offset"])
             if self.timed:
                 place = datetime.fromisoformat(record["time"]).timestamp() / 86_400
+            self._note_state(place, record)
             if record["event"] == "start":
                 claim = float(record["claim"])
             if record["event"] in ("start", "restart"):
@@ -111,6 +141,23 @@ class _Timeline:
                     figures[f"generalized LRS, order {int(alpha)}"] = order["min_entropy"]
                 for label, value in figures.items():
                     self.lines[label].append((place, math.nan if value is None else float(value)))
+
+    def _note_state(self, place: float, record: dict[str, Any]) -> None:
+        kind, state = record["event"], self.states[-1][1] if self.states else None
+        if kind == "start" and self.states:
+            # The run before may have been killed, so it vouches for no time after its last event.
+            self.states[-1] = (self.states[-1][0], None)
+        if kind in _STATE_AFTER:
+            state = _STATE_AFTER[kind]
+        elif kind == "alarm" and state != "failed":
+            state = "alarmed"
+        elif kind == "restart" and state == "healthy":
+            state = "starting"
+        elif kind in ("window", "interim"):
+            state = str(record["state"])
+        if len(self.states) > 1 and self.states[-2][1] == self.states[-1][1]:
+            self.states.pop()
+        self.states.append((place, state))
 
 
 def entropy_by_length(result: Estimate, title: str) -> Figure:

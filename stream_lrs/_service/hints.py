@@ -4,10 +4,12 @@ import math
 from collections.abc import Iterator
 
 from firmware_bridge import Options, Stream, format_hint
-from stream_lrs._health.checks import link, share_of
+from stream_lrs._health.checks import link, repetition_cutoff, share_of
 from stream_lrs._health.checks.windowed.tuple_frequency import TupleFrequency
 from stream_lrs._health.settings import DEFAULT_WINDOW, Settings
-from stream_lrs.events import Alarm, Event, Notice, Start, Summary, Window
+from stream_lrs._health.state_machine import Machine
+from stream_lrs._service.pace import Rate, as_power, duration, suited_window
+from stream_lrs.events import Alarm, Event, Notice, Start, State, Summary, Window
 
 # A window that passes with less than this much of the claim needs a word of explanation.
 _PUZZLING_SHORTFALL = 0.9
@@ -26,10 +28,36 @@ class Hints:
     def __init__(self, settings: Settings, stream: Stream, options: Options) -> None:
         self._settings, self._stream, self._options = settings, stream, options
         self._hinted = self._explained = False
+        self._rate: Rate | None = Rate() if stream.live else None
+
+    def after_data(self, samples: int, machine: Machine) -> Iterator[Notice]:
+        """How long the first verdict will take, if it keeps the user waiting."""
+        if self._rate is None:
+            return
+        self._rate.note(samples)
+        if machine.state is not State.STARTING:
+            self._rate = None
+        elif rate := self._rate.value:
+            self._rate, window = None, self._settings.window
+            left = duration((machine.whole_window().stop - machine.offset) / rate)
+            message = f"at {rate:,.0f} samples a second, the first verdict comes in {left}"
+            suited = suited_window(rate, repetition_cutoff(self._settings))
+            if 2 * suited < window and suited < DEFAULT_WINDOW:
+                message += (
+                    f"; --window {as_power(suited)} gives one every {duration(suited / rate)}, "
+                    "but misses fainter faults"
+                )
+            yield Notice(machine.offset, message)
 
     def after(self, event: Event) -> Iterator[Notice]:
         if isinstance(event, Start):
             yield from (Notice(0, message) for message in self._limits_of_the_baseline())
+            if (cutoff := event.cutoffs.repetition_count) > event.window:
+                yield Notice(
+                    0,
+                    f"under so low a claim a constant input passes for {cutoff - 1:,} samples, "
+                    f"which is longer than a window: give --window {as_power(2 * cutoff)} or more",
+                )
             if event.credit is not None and self._stream.whitened:
                 yield Notice(0, _UNSEEN_SOURCE)
         elif isinstance(event, Alarm) and event.test not in link.NAMES and not self._hinted:

@@ -9,7 +9,8 @@ from stream_lrs._health.baseline import Baseline
 from stream_lrs._health.settings import InputOrder
 
 # These decide what a sample is, so they must be the baseline's.
-_MEANING = ("format", "bits", "lsb_first", "mask", "word_bits", "column", "channel", "channels")
+_LAYOUT = ("format", "lsb_first", "word_bits", "column", "match", "channel", "channels")
+_MEANING = (*_LAYOUT, "bits", "mask", "mode")
 _LINE = ("baud", "framing", "flow_control")
 
 
@@ -31,7 +32,9 @@ def input_order(options: Options, bits: int = 1) -> InputOrder:
     name = options.format or (None if options.mode else "packed")
     sizes = {"packed": bits, "samples": 8, "u16le": 16, "u16be": 16, "u32le": 32, "u32be": 32}
     link_bits = sizes.get(name or "", 0) * (options.channels or 1)
-    return InputOrder(options.lsb_first, word_bits, link_bits or None, options.discard)
+    return InputOrder(
+        options.lsb_first, word_bits, link_bits or None, options.discard, name == "framed"
+    )
 
 
 def _with_recorded(given: Options, baseline: Baseline) -> Options:
@@ -44,7 +47,12 @@ def _with_recorded(given: Options, baseline: Baseline) -> Options:
         for field in dataclasses.fields(Options)
         if getattr(given, field.name) is not field.default
     }
-    for name in (*_MEANING, "mode"):
+    if given.format == "framed" != recorded.format and baseline.decoded_format == "samples":
+        # The board that printed its readings now runs the kit, and sends the same in frames.
+        recorded = dataclasses.replace(
+            recorded, **{name: getattr(given, name) for name in (*_LAYOUT, "discard")}
+        )
+    for name in _MEANING:
         then = baseline.bits if name == "bits" else getattr(recorded, name)
         if chosen.get(name, then) != then:
             flag = f"--{name.replace('_', '-')}"

@@ -110,6 +110,8 @@ class Pipeline:
                     return
                 case Data(payload):
                     self._take(payload)
+                    arrived = engine.machine.offset - offset
+                    self._deliver([*self._hints.after_data(arrived, engine.machine)])
                 case Gap():
                     engine.interrupt(self._interruption_by(arrival))
                     if isinstance(arrival, FrameGap) and arrival.rebooted:

@@ -21,9 +21,9 @@ def kit(tmp_path_factory):
 def on_the_host(kit, tmp_path_factory):
     """(frames, statuses) from the C code, built under the sanitizers."""
     folder = tmp_path_factory.mktemp("host")
-    names = ("BITS", "REPETITION_CUTOFF", "PROPORTION_WINDOW", "PROPORTION_CUTOFF")
+    names = ("BITS", "REPETITION_CUTOFF", "PROPORTION_WINDOW", "PROPORTION_CUTOFF", "MASK")
     (folder / "settings.h").write_text(
-        "#define STREAM_LRS_CONFIG_H\nextern int test_settings[4];\n"
+        "#define STREAM_LRS_CONFIG_H\nextern int test_settings[5];\n"
         + "".join(f"#define LRS_{name} test_settings[{n}]\n" for n, name in enumerate(names))
     )
     flags = [
@@ -38,8 +38,9 @@ def on_the_host(kit, tmp_path_factory):
         ["cc", *flags, "-include", "settings.h", *sources, "-o", "host"], cwd=folder, check=True
     )
 
-    def play(words, bits, repetitions=65_535, window=512, proportion=513):
-        command = [folder / "host", *map(str, (bits, repetitions, window, proportion))]
+    def play(words, bits, repetitions=65_535, window=512, proportion=513, mask=None):
+        mask = mask or (1 << min(bits, 8)) - 1
+        command = [folder / "host", *map(str, (bits, repetitions, window, proportion, mask))]
         data = np.asarray(words, np.uint32).tobytes()
         result = subprocess.run(
             command, input=data, capture_output=True, env={"ASAN_OPTIONS": "detect_leaks=0"}

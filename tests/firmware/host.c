@@ -9,7 +9,7 @@
 
 enum { ON_DEMAND = 0x10000, FLUSH, REBOOT };
 
-int test_settings[4];
+int test_settings[5];
 
 static void write_byte(uint8_t byte) { putchar(byte); }
 

@@ -1,5 +1,7 @@
 """The C kit on the host: the same verdicts as ours, and frames that we read."""
 
+import json
+import math
 import re
 import shutil
 import subprocess
@@ -28,7 +30,12 @@ STARTING, REPETITION, PROPORTION = 1, 2, 4
 @given(st.data(), widths, st.floats(0.05, 1), st.sampled_from([2.0**-50, 2.0**-20, 0.01]))
 def test_both_tests_fire_at_the_monitors_sample(on_the_host, data, bits, share, false_alarm):
     samples, claim = data.draw(sample_arrays(bits, 1500)), share * bits
-    _, statuses = on_the_host(samples, bits, *cutoffs(bits, claim, false_alarm))
+    # The samples lie within 12-bit readings, whose other bits must not matter to either side.
+    mask = (1 << bits) - 1 << (shift := data.draw(st.integers(0, 12 - bits)))
+    others = np.random.default_rng(shift).integers(0, 1 << 12, len(samples)) & ~mask
+    readings = samples.astype(int) << shift | others
+    frames, statuses = on_the_host(readings, 12, *cutoffs(bits, claim, false_alarm), mask)
+    assert payload(decode(frames, format="framed", mask=mask)) == samples.tobytes()
     ours = alarms(
         Monitor(claim, format="samples", bits=bits, false_alarm=false_alarm).feed(samples)
     )
@@ -37,6 +44,12 @@ def test_both_tests_fire_at_the_monitors_sample(on_the_host, data, bits, share, 
         assert (fired[0] + 1 if len(fired) else None) == (
             ours[name].offset if name in ours else None
         )
+
+
+@pytest.mark.parametrize("claim", [0.001, 0.02, 0.0517, 0.052, 1])
+def test_a_constant_input_is_never_healthy(on_the_host, claim):
+    _, statuses = on_the_host(np.full(60_000, 7), 8, *cutoffs(8, claim, 2.0**-50))
+    assert statuses.all()
 
 
 def test_start_up_the_latch_and_the_on_demand_test(on_the_host):
@@ -85,7 +98,11 @@ def test_it_is_cpp_too_and_needs_no_library(kit, tmp_path):
 
 
 def settings_in(folder):
-    return dict(re.findall(r"LRS_(\w+) (\d+)", (folder / "src/stream_lrs_config.h").read_text()))
+    return dict(
+        re.findall(
+            r"define LRS_(\w+) ([0-9a-fx]+)", (folder / "src/stream_lrs_config.h").read_text()
+        )
+    )
 
 
 def test_the_cutoffs_are_those_of_the_monitors_start_event(tmp_path):
@@ -93,6 +110,8 @@ def test_the_cutoffs_are_those_of_the_monitors_start_event(tmp_path):
     ours = json_lines(run("monitor", "--baseline", VERSION_1, "--json").stdout)[0]["cutoffs"]
     assert settings_in(tmp_path) == {
         "BITS": "1",
+        "MASK": "0x1",
+        "SAMPLES_PER_KEY": str(math.ceil(320 / json.loads(VERSION_1.read_text())["claim"])),
         "REPETITION_CUTOFF": str(ours["repetition_count"]),
         "PROPORTION_WINDOW": "1024",
         "PROPORTION_CUTOFF": str(ours["adaptive_proportion"]),
@@ -112,6 +131,8 @@ def test_writing_again_keeps_a_changed_sketch(tmp_path):
         ("--bits=8", "--claim"),
         ("--bits=17 --claim=1", "1 to 16"),
         ("--bits=4 --claim=5", "to 4"),
+        ("--bits=4 --claim=1 --mask=0x3c", "beyond --bits 4"),
+        ("--bits=12 --claim=5 --mask=0x3c", "the 4 bits that are tested"),
         ("--bits=1 --claim=0.001 --false-alarm=2^-100", "counts to 65,535"),
     ],
 )

@@ -1,5 +1,6 @@
 """Real firmware under QEMU. `.ci/run` has the tools for the AVR, and `.ci/firmware` the others."""
 
+import contextlib
 import re
 import shutil
 import subprocess
@@ -36,39 +37,67 @@ def need(*programs):
             pytest.skip(f"{program} is not installed")
 
 
-@pytest.mark.parametrize("board", BOARDS)
-def test_noise_passes_and_a_planted_fault_is_reported_by_both_sides(kit, tmp_path, board):
+@contextlib.contextmanager
+def booted(board, kit, tmp_path, *defines):
+    """The board's port, and the function that lets it run once that has a reader."""
     compiler, emulator = BOARDS[board]
     need(compiler[0], emulator[0])
-    sources = [HERE / f"{board}.c", *kit.glob("src/*.c"), "-I", kit / "src"]
+    sources = [HERE / f"{board}.c", *kit.glob("src/*.c"), "-I", kit / "src", *defines]
     subprocess.run([*compiler, *STRICT, *sources, "-lgcc", "-o", tmp_path / "elf"], check=True)
     command = [
         *emulator,
         tmp_path / "elf",
-        "-display",
-        "none",
-        "-serial",
-        "pty",
-        "-S",
-        "-monitor",
-        "stdio",
+        *["-display", "none", "-serial", "pty", "-S", "-monitor", "stdio"],
     ]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+
+    def go():
+        # QEMU looks once a second for a reader of its pty, and drops what it sends before.
+        time.sleep(1.5)
+        qemu.stdin.write(b"cont\n")
+
     with subprocess.Popen(command, bufsize=0, **pipes) as qemu:
         try:
-            port = next(
-                found[0] for line in qemu.stdout if (found := re.search(rb"/dev/pts/\d+", line))
-            )
-            flags = ["--format=framed", "--bits=8", "--claim=4", "--window=8192", "--json"]
-            with Running("monitor", port.decode(), *flags) as monitor:
-                monitor.until("start")
-                # QEMU looks once a second for a reader of its pty, and drops what it sends before.
-                time.sleep(1.5)
-                qemu.stdin.write(b"cont\n")
-                assert monitor.until("healthy")["offset"] == 8192
-                board_says, we_say = monitor.until("device"), monitor.until("repetition_count")
+            ports = (re.search(rb"/dev/pts/\d+", line) for line in qemu.stdout)
+            yield next(filter(None, ports))[0].decode(), go
         finally:
             qemu.kill()
+
+
+@pytest.mark.timeout(180)
+def test_the_steps_from_the_sketch_to_a_verdict_with_an_adc_that_needs_a_mask(tmp_path):
+    def said(*words):
+        result = run(*words, cwd=tmp_path)
+        assert result.returncode == 0, result.stderr
+        return result.stdout.decode()
+
+    kit, adc = tmp_path / "kit", "-DTWELVE_BIT_ADC"
+    said("firmware", "--bits=12", "--claim=1", "-o", kit)
+    with booted("uno", kit, tmp_path, adc, "-DGOOD_SAMPLES=0x7fffffff") as (port, go):
+        go()
+        mask = re.search(r"--mask (0x[0-9a-f]+)", said("inspect", port, "--samples=1e4"))[1]
+        assert mask == "0x3c"
+        said("assess", port, "--mask", mask, "--samples=1e5", "--save-baseline=board.json")
+    command = said("firmware", "--baseline=board.json", "-o", kit).splitlines()[-1].split()
+    with (
+        booted("uno", kit, tmp_path, adc) as (port, go),
+        Running("monitor", port, *command[3:], "--window=8192", "--json", cwd=tmp_path) as monitor,
+    ):
+        monitor.until("start")
+        go()
+        assert monitor.until("healthy")["offset"] == 8192
+        assert 20_000 - 128 < monitor.until("device")["offset"] < 20_100
+        assert 20_000 < monitor.until("repetition_count")["offset"] < 20_100
+
+
+@pytest.mark.parametrize("board", BOARDS)
+def test_noise_passes_and_a_planted_fault_is_reported_by_both_sides(kit, tmp_path, board):
+    flags = ["--format=framed", "--bits=8", "--claim=4", "--window=8192", "--json"]
+    with booted(board, kit, tmp_path) as (port, go), Running("monitor", port, *flags) as monitor:
+        monitor.until("start")
+        go()
+        assert monitor.until("healthy")["offset"] == 8192
+        board_says, we_say = monitor.until("device"), monitor.until("repetition_count")
     assert 20_000 - 96 < board_says["offset"] <= we_say["offset"]
     assert 20_000 < we_say["offset"] <= 20_000 + we_say["cutoff"]
     assert [each["lost_samples"] for each in monitor.seen if each["event"] == "restart"] == [0]

@@ -1,8 +1,6 @@
-"""What these formats share: cutting text into lines, and what becomes of those that are no data.
+"""What these formats share: cutting text into lines, and learning a style from the first of them.
 
-A format learns its style from the first lines, and then parses each line or refuses it. Refused
-lines before the data are a header, and a few after it a footer. Among the data they are an error
-in a file, and a gap on a link or with --skip-bad-lines.
+A format then parses each line or refuses it, and line_rules.py says what becomes of those.
 """
 
 import abc
@@ -10,23 +8,15 @@ import re
 from collections.abc import Iterator
 from typing import ClassVar, Generic, NamedTuple, TypeVar
 
-from firmware_bridge._decoders.base import (
-    LINE_ADVICE,
-    LINK_ADVICE,
-    DamageBudget,
-    Decoder,
-    Output,
-    SkippedLines,
-)
+from firmware_bridge._decoders.base import LINK_ADVICE, DamageBudget, Decoder, Output
+from firmware_bridge._decoders.line_rules import BadLine, LineRules
 from firmware_bridge._decoders.text.encoding import AsciiText
 from firmware_bridge._errors import SourceError
-from firmware_bridge._events import Gap, Notice
+from firmware_bridge._events import Gap
 from firmware_bridge._options import Options
-from firmware_bridge._plural import counted
 
 LONGEST_LINE = 4096
 
-_LONGEST_FOOTER = 10
 _LINE_END = re.compile("\r\n?|\n")
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 # A refused line that begins as the data does, for so many characters, is no header.
@@ -60,7 +50,6 @@ class LineDecoder(Decoder, Generic[Parsed]):
     def __init__(self, options: Options, *, live: bool, joins_midway: bool) -> None:
         self.options, self.live, self.joins_midway = options, live, joins_midway
         self._budget = DamageBudget(LINK_ADVICE)
-        self._skipped = SkippedLines() if options.skip_bad_lines else None
         self._restart()
 
     @abc.abstractmethod
@@ -79,12 +68,15 @@ class LineDecoder(Decoder, Generic[Parsed]):
         """No more lines follow on from the last."""
         yield from ()
 
+    def before_gap(self) -> Output:
+        return self.flush()
+
     def _restart(self) -> None:
         self._ascii, self._pending, self._number = AsciiText(), "", 1
         self._training: list[Line] | None = []
-        self._training_size = self._refused_count = self._refused_size = 0
-        self._refused: Line | None = None
-        self._started = False
+        self._training_size, self._last_refused = 0, ""
+        skips = self.options.skip_bad_lines
+        self._rules = LineRules(self.title, self._budget, on_link=self.joins_midway, skips=skips)
 
     def feed(self, chunk: bytes) -> Output:
         return self._take(self._cut(self._ascii.convert(chunk)))
@@ -97,14 +89,7 @@ class LineDecoder(Decoder, Generic[Parsed]):
         if self._training:
             yield from self._end_training(are_all=True)
         yield from self.flush()
-        if (first := self._refused) is not None:
-            if not (self._started or self.joins_midway):
-                raise self._no_data(first)
-            yield Notice(
-                f"skipped {counted(self._refused_count, 'line')} at the end, from line "
-                f"{first.number}: a footer, or a line that is cut"
-            )
-        yield from self._skipped.total() if self._skipped else ()
+        yield from self._rules.finish()
         self._restart()
 
     def _cut(self, ascii_text: bytes) -> Iterator[Line]:
@@ -151,7 +136,7 @@ class LineDecoder(Decoder, Generic[Parsed]):
                 if (parsed := self.parse(line.text)) is None:
                     before, rows = rows, []
                     yield from self.decode(before)
-                    yield from self._refuse(line)
+                    self._refuse(line)
                     continue
                 if not rows:
                     yield from self._resume(line)
@@ -163,44 +148,14 @@ class LineDecoder(Decoder, Generic[Parsed]):
             raise
         yield from self.decode(rows)
 
-    def _refuse(self, line: Line) -> Output:
-        if self._started and self._skipped:
-            yield from self.flush()
-            self._skipped.skip(line.number)
-            return
-        self._refused, self._last_refused = self._refused or line, line
-        self._refused_count += 1
-        self._refused_size += len(line.text)
-        if self._refused_size > DamageBudget.LONGEST_STRETCH and not self._started:
-            raise self._no_data(self._refused)
-        if self._started and not self.joins_midway and self._refused_count > _LONGEST_FOOTER:
-            raise self._error(self._refused)
-
-    def _resume(self, line: Line) -> Output:
-        """Before a good line."""
-        first, count, started = self._refused, counted(self._refused_count, "line"), self._started
-        self._refused, self._refused_count, self._refused_size, self._started = None, 0, 0, True
-        yield from self._skipped.before_data() if self._skipped else ()
-        if first is None:
-            return
-        if not started:
-            last = self._last_refused
-            alike = last.number > 1 and last.text[:_LIKENESS] == line.text[:_LIKENESS]
-            if alike and not (self.joins_midway or self._skipped):
-                raise self._error(last)
-            yield Notice(f"skipped {count} before the data: a header or a banner")
-        elif self.joins_midway:
-            self._budget.spend()
-            yield from self.flush()
-            yield Gap(f"line {first.number} is not {self.title}: dropped {count}")
-        else:
-            raise self._error(first)
-
-    def _error(self, line: Line) -> SourceError:
+    def _refuse(self, line: Line) -> None:
         # A live source's text may be key material.
         quoted = "" if self.live else f": {line.text.strip()[:40]!r}"
-        return SourceError(f"line {line.number} is not {self.title}{quoted}; {LINE_ADVICE}")
+        self._last_refused = line.text
+        self._rules.refuse(BadLine(line.number, len(line.text), f"is not {self.title}{quoted}"))
 
-    def _no_data(self, line: Line) -> SourceError:
-        advice = LINK_ADVICE if self.joins_midway else "check --format"
-        return SourceError(f"found no data: line {line.number} is not {self.title}; {advice}")
+    def _resume(self, line: Line) -> Output:
+        alike = self._last_refused[:_LIKENESS] == line.text[:_LIKENESS]
+        for event in self._rules.before_data(line.number, last_is_a_row=alike):
+            yield from self.before_gap() if isinstance(event, Gap) else ()
+            yield event

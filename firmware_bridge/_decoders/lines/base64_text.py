@@ -23,6 +23,9 @@ def looks_like_base64(lines: list[str]) -> bool:
     usual = "".join(x for x in map(str.strip, lines) if len(x) == width and _LINE.fullmatch(x))
     mostly = len(usual) + width >= 0.8 * sum(map(len, lines))
     beyond_hex = set(usual) - set("0123456789abcdefABCDEFx")
+    # Samples that cluster around 80, say, are all capitals too.
+    if len(lines) == 1 and usual.isupper() and usual.isalpha():
+        return False
     return width >= _SHORTEST_WRAP and mostly and len(beyond_hex) >= 8 and not usual.islower()
 
 
@@ -56,6 +59,10 @@ class Base64Decoder(LineDecoder[str]):
             output += _bytes_of(digits[:end])
             self._rest = digits[end:]
         yield from filter(None, [bytes(output)])
+
+    def before_gap(self) -> Output:
+        """Characters short of a group wait for those after the gap, so that no bit is lost."""
+        yield from ()
 
     def flush(self) -> Output:
         rest, self._rest = self._rest, ""

@@ -2,9 +2,9 @@
 
 from firmware_bridge._decoders.base import REPEATS_UNKNOWN, Output
 from firmware_bridge._decoders.lines.base import LineDecoder
-from firmware_bridge._decoders.lines.dump_styles import Row, Words, style_of
+from firmware_bridge._decoders.lines.dump_styles import Row, Words, doubt_about, style_of
 from firmware_bridge._errors import SourceError
-from firmware_bridge._events import Gap
+from firmware_bridge._events import Gap, Notice
 
 _PIECE = 1 << 18
 
@@ -26,7 +26,11 @@ class DumpDecoder(LineDecoder[Row]):
             raise SourceError("found no lines of xxd, hexdump or od; check --format")
         values = self._style.values
         self._padding = values.size - 1 if isinstance(values, Words) else 0
-        yield from ()
+        if doubt := doubt_about(self._style, lines):
+            message, refuses = doubt
+            if refuses:
+                raise SourceError(message)
+            yield Notice(message)
 
     def parse(self, text: str) -> Row | None:
         assert self._style is not None

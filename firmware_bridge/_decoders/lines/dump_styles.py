@@ -52,6 +52,9 @@ class Words:
         return f"(?=(?: [ 0-9-]{{{width - 1}}}[0-9])*$)(?: +(?:0|-?[1-9][0-9]*))*"
 
 
+_DECIMAL_BYTES, _OCTAL_BYTES = Words(1, 10, padded=False), Words(1, 8)
+
+
 @dataclass(frozen=True)
 class Groups:
     """Of xxd. `width` is where its text column begins, which no mark shows."""
@@ -98,7 +101,46 @@ def style_of(lines: list[str], *, offsets_only: bool = False) -> Style | None:
         each for each in styles if any((row := each.parse(x)) and row.data for x in few)
     ] or styles
     best = max(styles, key=lambda style: _merit(style, lines), default=None)
-    return best if best and 2 * _merit(best, lines) >= len(lines) > 0 else None
+    if not (best and 2 * _merit(best, lines) >= len(lines) > 0):
+        return None
+    if best.values == _DECIMAL_BYTES and _octal_by_its_digits(best, lines):
+        return Style(best.offset_radix, _OCTAL_BYTES)
+    return best
+
+
+def is_octal_without_offsets(lines: list[str]) -> bool:
+    in_rows = all(re.fullmatch("( [0-3][0-7]{2}){16}", line) for line in lines[:-1])
+    return len(lines) > 1 and in_rows and _octal_by_its_digits(Style(None, _DECIMAL_BYTES), lines)
+
+
+def doubt_about(style: Style, lines: list[str]) -> tuple[str, bool] | None:
+    """Where another reading fits as well and differs: what to say, and whether to refuse."""
+    values = style.values
+    if values == _DECIMAL_BYTES and _octal_words(style, lines):
+        return "the bytes may be decimal or octal: dump them again in hex, as with od -tx1", True
+    if isinstance(values, Groups) and values.order == "big":
+        swapped = Groups(values.radix, "little", values.width)
+        rows = [line[found.end() :] for line in lines if (found := _OFFSET.match(line))]
+        differs = any(values.read(row) != swapped.read(row) for row in rows)
+        if differs and _agreeing_text(values, rows) == _agreeing_text(swapped, rows):
+            return (
+                "the dump cannot tell whether xxd was given -e, which swaps the bytes of each "
+                "group; it is read as if not, and xxd -g1 leaves no doubt"
+            ), False
+    return None
+
+
+def _octal_words(style: Style, lines: list[str]) -> set[int]:
+    """The values, if the lines read as octal too."""
+    octal = Style(style.offset_radix, _OCTAL_BYTES)
+    rows = [octal.parse(line) for line in lines if style.parse(line)]
+    return {each for row in rows if row for each in row.data} if all(rows) else set()
+
+
+def _octal_by_its_digits(style: Style, lines: list[str]) -> bool:
+    """Decimal numbers that cross a carry, or take many values, would show an 8 or a 9."""
+    values = _octal_words(style, lines)
+    return len(values) > 16 or any(each % 8 == 7 and each + 1 in values for each in values)
 
 
 def _styles(lines: list[str]) -> Iterator[Style]:
@@ -123,7 +165,9 @@ def _agreeing_text(groups: Groups, lines: list[str]) -> int:
     def shown(line: str) -> str:
         return "".join(chr(b) if 32 <= b < 127 else "." for b in groups.read(line) or b"").strip()
 
-    return sum(line[groups.width :].strip() == shown(line) for line in lines)
+    # xxd -e sets a last, short group to the right.
+    set_right = groups.order == "little" and any("  " in x[: groups.width].strip() for x in lines)
+    return set_right + sum(line[groups.width :].strip() == shown(line) for line in lines)
 
 
 def _merit(style: Style, lines: list[str]) -> float:

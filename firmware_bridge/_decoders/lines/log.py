@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from firmware_bridge._decoders.base import Output
 from firmware_bridge._decoders.lines.numbered import NumberLines
-from firmware_bridge._errors import SourceError
+from firmware_bridge._errors import LineError
 
 _SEPARATORS = re.compile(r"""([\s,;="]+|(?<=[^\d\s]):(?=\S)|(?<=[>\]|)]))""")
 _TEXT_COLUMN = re.compile(r"""^"[^"]*"(?=[,;\t])|^[^;:=>"]*(?=;.)""")
@@ -86,7 +86,7 @@ class LogDecoder(NumberLines[list[int]]):
 
     def learn(self, lines: list[str], *, are_all: bool) -> Output:
         if (style := style_of(lines)) is None:
-            raise SourceError(
+            raise LineError(
                 "found no lines with a time stamp or label before their values; check --format, "
                 "and for a table give --format decimal and --column"
             )

@@ -39,6 +39,11 @@ def looks_like_volts(lines: list[str], column: int | None) -> bool:
     return 4 * fractions > len(lines)
 
 
+def lie_on_a_grid(lines: list[str]) -> bool:
+    values = [value for line in lines if (value := _value(_fields(line), None)) is not None]
+    return _step_of(values) is not None
+
+
 def _step_of(values: list[float]) -> float | None:
     levels = np.unique(values)
     span = float(levels[-1] - levels[0])
@@ -80,7 +85,8 @@ class VoltsDecoder(NumberLines[float]):
         if (step := _step_of(values)) is None:
             raise SourceError(
                 "the values lie on no grid of levels, so they were averaged, interpolated or "
-                "computed, and their digits are no noise; export the instrument's raw samples"
+                "computed, and their digits are no noise; export the instrument's raw samples, or "
+                "for random numbers from 0 to 1 give --format fractions"
             )
         self._step, self._lowest = step, min(values)
         spare = (1 << self.bits) - 1 - round((max(values) - self._lowest) / step)

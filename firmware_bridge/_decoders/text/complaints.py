@@ -2,11 +2,10 @@
 
 import re
 
-from firmware_bridge._decoders.base import LINE_ADVICE, LINK_ADVICE
+from firmware_bridge._decoders.line_rules import ADVICE as LINE_ADVICE
 from firmware_bridge._decoders.numbers import MASK_ADVICE
 from firmware_bridge._decoders.text.layout import Layout, Line
 from firmware_bridge._decoders.text.scan import LONGEST_TABLE_LINE, Problem
-from firmware_bridge._errors import SourceError
 from firmware_bridge._plural import counted
 
 
@@ -15,22 +14,8 @@ class Complaints:
         self._layout = layout
         self._live = live
 
-    def no_data(self, last: Line, extent: str) -> SourceError:
-        advice = LINK_ADVICE if self._layout.joins_midway else "check --format"
-        if not self._layout.column:
-            advice += ", and give --column if lines hold other things too"
-        cause = self._cause(last, 0)[0]
-        return SourceError(
-            f"found no {self._layout.name} data{extent} (line {last.number} {cause}); {advice}"
-        )
-
-    def about(self, line: Line, offset: int) -> SourceError:
-        """`offset` is the output so far."""
-        cause, advice = self._cause(line, offset)
-        return SourceError(f"line {line.number} {cause}; {advice}")
-
-    def _cause(self, line: Line, offset: int) -> tuple[str, str]:
-        """What is wrong with `line`, and what to do about it."""
+    def about(self, line: Line, offset: int) -> tuple[str, str]:
+        """What is wrong with `line`, and what to do about it. `offset` is the output so far."""
         options = self._layout.options
         if line.problem == Problem.LONG_LINE:
             return f"is over {LONGEST_TABLE_LINE:,} characters long", "omit --column for a list"

@@ -1,12 +1,8 @@
-"""Text formats: which lines are data, and what becomes of those that are not.
+"""Text formats: finds where the data begins, and then runs the scanner until it refuses a line.
 
-The decoder is in one of three states.
-
-    searching   Skips a header or banner until a few good lines come in a row. Those fix the layout:
-                the number of columns, and the digits of a hex word.
-    reading     The scanner runs at full speed until it refuses a line. On a link that line is
-                damage: there is a gap, and the search starts again. In a file it may be a footer.
-    in a footer More data makes the footer's first line an error; the end makes it a notice.
+The first few good lines fix the layout: the number of columns, and the digits of a hex word. They
+must come in a row, since a banner can hold a number too, unless bad lines are to be skipped.
+line_rules.py says what becomes of the others.
 
 "Line" means one of the scanner's pieces, so memory is bounded whatever the length of a real line.
 """
@@ -19,22 +15,21 @@ from firmware_bridge._decoders.base import (
     DamageBudget,
     Decoder,
     Output,
-    SkippedLines,
 )
+from firmware_bridge._decoders.line_rules import BadLine, LineRules
 from firmware_bridge._decoders.text.complaints import Complaints
 from firmware_bridge._decoders.text.encoding import AsciiText
 from firmware_bridge._decoders.text.layout import Layout, Line
 from firmware_bridge._decoders.text.scan import Problem
 from firmware_bridge._decoders.word_stats import WordStats
-from firmware_bridge._errors import SourceError
-from firmware_bridge._events import Gap, Notice
+from firmware_bridge._errors import SourceError, WidthError
+from firmware_bridge._events import Notice
 from firmware_bridge._options import Options
 from firmware_bridge._plural import counted
 
 _LINES_TO_START = 4
 # So much good text is no part of a header, whatever follows it.
 _SURELY_DATA = 256
-_LONGEST_FOOTER = 10
 # Words of the wrong length this early on a link lack their zeros; later they have lost a byte.
 _SETTLED_DIGITS = 4096
 
@@ -51,26 +46,26 @@ class TextDecoder(Decoder):
         self.joins_midway = joins_midway
         if options.word_bits:
             self.largest_feed = 1 << 15  # Padding can make the output a hundred times the input.
-        self._name = name
+        self._title, self._skips = f"{name} data", options.skip_bad_lines
         self.word_stats = WordStats(options.mask, text=True) if options.mask else None
         self._layout = Layout(name, options, sample_bits, joins_midway)
         self._complaints = Complaints(self._layout, live=live)
         self._budget = DamageBudget(LINK_ADVICE)
-        self._skipped = SkippedLines() if options.skip_bad_lines else None
         self._delivered = 0
-        self._total_dropped = 0
         self._restart()
 
     def _restart(self) -> None:
         self._ascii = AsciiText()
         self._pending = b""
         self._line_feeds = self._returns = 0
-        self._searching = True
         self._layout.known = False
-        self._run: list[Line] = []
-        self._footer: list[Line] = []
-        self._skipped_lines = self._skipped_bytes = 0
-        self._last_refused: Line | None = None
+        self._rules = LineRules(
+            self._title, self._budget, on_link=self.joins_midway, skips=self._skips
+        )
+        # Before the layout is known: the lines from the first good one on.
+        self._held: list[Line] = []
+        self._header: Line | None = None
+        self._first_bad: Line | None = None
         self._in_long_header = False
         self._first_is_suspect = self.joins_midway and self._layout.cut_does_harm
 
@@ -87,10 +82,10 @@ class TextDecoder(Decoder):
         lost = len(self._pending[len(last) :].strip())
         if last:
             yield from self._consume(last + b"\n")
-        if self._searching:
-            yield from self._end_search()
-        yield from self._end_footer()
-        yield from self._skipped.total() if self._skipped else ()
+        if self._held:
+            yield from self._start_reading()
+        yield from self._short_last_word()
+        yield from self._rules.finish()
         if lost:
             yield Notice(f"dropped {counted(lost, 'character')} of a last line that may be cut")
         self._restart()
@@ -99,7 +94,7 @@ class TextDecoder(Decoder):
         scanner = self._layout.scanner
         start = 0
         while True:
-            if not self._searching and not self._footer:
+            if self._rules.started and self._rules.first is None:
                 output, end, problem = scanner.scan(text, start)
                 self._note_numbers(self._line_number)
                 line_feeds, returns = scanner.line_ends
@@ -109,7 +104,9 @@ class TextDecoder(Decoder):
                 start = end
                 yield from self._deliver(output)
                 if problem == Problem.TOO_WIDE:
-                    raise self._error(self._examine(text[start : scanner.piece_end(text, start)]))
+                    raise self._too_wide(
+                        self._examine(text[start : scanner.piece_end(text, start)])
+                    )
                 if output and problem == Problem.NONE:
                     continue
             end = scanner.piece_end(text, start)
@@ -119,7 +116,7 @@ class TextDecoder(Decoder):
             self._line_feeds += line.text.endswith(b"\n")
             self._returns += line.text.endswith(b"\r")
             start = end
-            yield from self._search(line) if self._searching else self._read(line)
+            yield from self._read(line) if self._layout.known else self._search(line)
         self._pending = text[start:]
 
     def _examine(self, text: bytes) -> Line:
@@ -133,7 +130,6 @@ class TextDecoder(Decoder):
 
     def _deliver(self, output: bytes) -> Output:
         if output:
-            yield from self._skipped.before_data() if self._skipped else ()
             self._delivered += len(output)
             yield output
 
@@ -142,125 +138,79 @@ class TextDecoder(Decoder):
         if line.fits and not line.fields and not self._in_long_header:
             return
         if suspect:
-            self._skip(line)
-        elif line.fits and not self._in_long_header:
-            self._run.append(line)
-            if len(self._run) == _LINES_TO_START:
+            self._rules.refuse(BadLine(line.number, len(line.text), "may be cut"))
+        elif (line.fits and not self._in_long_header) or (self._held and self._skips):
+            self._held.append(line)
+            good = sum(each.fits for each in self._held)
+            if good == _LINES_TO_START or len(self._held) == _SURELY_DATA:
                 yield from self._start_reading()
-        elif self._run_is_data():
+        elif self._held_is_data():
             yield from self._start_reading()
-            yield from self._search(line) if self._searching else self._read(line)
+            yield from self._read(line)
         else:
-            self._skip(*self._run, line)
-            self._run = []
-            if not (self._in_long_header or self._layout.known):
-                self._last_refused = line
+            held, self._held = self._held, []
+            for each in held:
+                self._rules.refuse(BadLine(each.number, len(each.text), "stands alone"))
+            if not self._in_long_header:
+                self._header = line
             self._in_long_header = not self.joins_midway and not line.is_whole
-            if self._skipped_bytes > DamageBudget.LONGEST_STRETCH:
-                raise self._no_data(f" in {DamageBudget.LONGEST_STRETCH:,} characters")
+            assert self._header is not None
+            self._rules.refuse(self._bad(self._header)._replace(size=len(line.text)))
 
-    def _run_is_data(self) -> bool:
+    def _held_is_data(self) -> bool:
         """Whether good lines that a bad one follows are data, rather than part of a banner."""
-        if not self.joins_midway and len(self._run) > bool(self._skipped_lines):
+        if not self.joins_midway and len(self._held) > bool(self._rules.first):
             return True
-        return sum(len(line.text) for line in self._run) >= _SURELY_DATA
-
-    def _skip(self, *lines: Line) -> None:
-        self._skipped_lines += len(lines)
-        self._skipped_bytes += sum(len(line.text) for line in lines)
+        return sum(len(line.text) for line in self._held) >= _SURELY_DATA
 
     def _start_reading(self) -> Output:
-        run, self._run = self._run, []
-        if self._layout.known:
-            yield Gap(self._report_damage())
-        else:
-            yield from self._layout.adopt(run[1:] if len(run) > 2 else run, self._last_refused)
-            if len(run) > 2 and self._layout.stands_out(run[0], run[1:]):
-                self._skip(run.pop(0))
-            if self._last_refused and self._layout.is_row_without_value(self._last_refused, run[0]):
-                raise self._error(self._last_refused)
-            if self._skipped_lines:
-                yield Notice(
-                    f"skipped {counted(self._skipped_lines, 'line')} before the data on line "
-                    f"{run[0].number}: a header, a banner or a line that may be cut"
-                )
-        self._searching = False
-        self._skipped_lines = self._skipped_bytes = 0
-        for line in run:
-            yield from self._search(line) if self._searching else self._read(line)
+        held, self._held, layout = self._held, [], self._layout
+        good = [line for line in held if line.fits]
+        yield from layout.adopt(good[1:] if len(good) > 2 else good, self._header)
+        if len(good) > 2 and layout.stands_out(good[0], good[1:]):
+            while held[0] is not good[1]:
+                self._rules.refuse(BadLine(held[0].number, len(held.pop(0).text), "stands out"))
+            self._header = None
+        is_a_row = self._header is not None and layout.is_row_without_value(self._header, held[0])
+        yield from self._rules.before_data(held[0].number, last_is_a_row=is_a_row)
+        for line in held:
+            yield from self._read(line)
 
     def _read(self, line: Line) -> Output:
         """One line at a time, where the fast path cannot be used."""
-        line = self._layout.examine(line.text, line.number)
+        line, rules = self._layout.examine(line.text, line.number), self._rules
         if line.text.strip() == b"*":
             raise SourceError(f"line {line.number} {REPEATS_UNKNOWN}")
-        if line.fits:
-            if self._footer and line.fields:
-                raise self._error(self._footer[0])
+        # A banner's numbers can be of any size.
+        if not line.fits or (line.problem == Problem.TOO_WIDE and rules.first):
+            if (self.joins_midway or self._skips) and self._lacks_zeros(line):
+                raise self._bad(line).error()
+            self._first_bad = self._first_bad if rules.first else line
+            rules.refuse(self._bad(line))
+        elif line.fields:
+            yield from rules.before_data(line.number)
+            self._budget.earn(len(line.text))
             output = self._layout.scanner.scan(line.text, 0, True)[0]
             self._note_numbers(line.number)
             yield from self._deliver(output)
             if line.problem == Problem.TOO_WIDE:
-                raise self._error(line)
-        elif self._skipped and not self._lacks_zeros(line):
-            self._skipped.skip(line.number)
-        elif not self.joins_midway:
-            self._footer.append(line)
-            if len(self._footer) > _LONGEST_FOOTER or not line.is_whole:
-                raise self._error(self._footer[0])
-        elif self._lacks_zeros(line):
-            raise self._error(line)
-        else:
-            self._budget.spend()
-            self._searching = True
-            self._last_refused = line
-            self._skip(line)
+                raise self._too_wide(line)
 
     def _lacks_zeros(self, line: Line) -> bool:
         return line.problem == Problem.DIGIT_COUNT and self._delivered < _SETTLED_DIGITS
 
-    def _report_damage(self) -> str:
-        assert self._last_refused is not None
-        self._total_dropped += self._skipped_lines
-        return (
-            f"line {self._last_refused.number} is not {self._name} data: dropped "
-            f"{counted(self._skipped_lines, 'line')} ({self._total_dropped:,} in all)"
-        )
-
-    def _end_search(self) -> Output:
-        if self._run:
-            yield from self._start_reading()
-        if not self._searching or not self._skipped_lines:
-            return
-        if self._layout.known:
-            yield Notice(self._report_damage())
-        elif self.joins_midway:
-            yield Notice(f"skipped {counted(self._skipped_lines, 'line')}, and found no data")
-        else:
-            raise self._no_data("")
-
-    def _end_footer(self) -> Output:
-        footer = self._footer
-        if footer and footer[0].problem == Problem.DIGIT_COUNT:
-            if (digits := self._layout.with_short_last_word(footer[0])) is None:
-                raise self._error(footer[0])
-            del footer[0]
+    def _short_last_word(self) -> Output:
+        """A file's last line is data though its last word is short: the bytes have run out."""
+        line = self._first_bad if self._rules.first else None
+        if line and line.problem == Problem.DIGIT_COUNT and not (self.joins_midway or self._skips):
+            if (digits := self._layout.with_short_last_word(line)) is None:
+                raise self._bad(line).error()
+            self._rules.take_back_first()
             yield from self._deliver(digits)
-        if footer and _resembles_data(footer[0]):
-            raise self._error(footer[0])
-        if footer:
-            yield Notice(
-                f"skipped {counted(len(footer), 'line')} after the data, from line "
-                f"{footer[0].number}: a footer, or a line that is cut"
-            )
 
-    def _error(self, line: Line) -> SourceError:
-        return self._complaints.about(line, self._delivered)
+    def _bad(self, line: Line) -> BadLine:
+        return BadLine(line.number, len(line.text), *self._complaints.about(line, self._delivered))
 
-    def _no_data(self, extent: str) -> SourceError:
-        assert self._last_refused is not None
-        return self._complaints.no_data(self._last_refused, extent)
-
-
-def _resembles_data(line: Line) -> bool:
-    return len(line.text) >= _SURELY_DATA or line.problem == Problem.LONG_LINE
+    def _too_wide(self, line: Line) -> SourceError:
+        message = str(self._bad(line).error())
+        return SourceError(message) if self._layout.options.word_bits else WidthError(message)

@@ -22,21 +22,28 @@ def encoding_of(start: bytes) -> str:
     return "utf-16-be" if odd and all(odd) and not any(even) else "utf-8"
 
 
-class AsciiText:
-    """Drops byte-order marks, makes Unicode spaces plain, and turns anything else into `?`."""
+class Text:
+    """Drops byte-order marks, and makes Unicode's spaces and minus plain."""
 
     def __init__(self) -> None:
         self._start = b""
         self._decoder: codecs.IncrementalDecoder | None = None
 
-    def convert(self, chunk: bytes, *, final: bool = False) -> bytes:
+    def decode(self, chunk: bytes, final: bool) -> str:
         if self._decoder is None:
             chunk = self._start = self._start + chunk
             if len(chunk) < _PROBE and not final:
-                return b""
+                return ""
             self._decoder = codecs.getincrementaldecoder(encoding_of(chunk))("replace")
         text = self._decoder.decode(chunk, final)
         if not text.isascii():
             text = text.replace("\ufeff", "").replace("\xa0", " ").replace("\u202f", " ")
             text = text.replace("\u2212", "-")
-        return text.encode("ascii", "replace")
+        return text
+
+
+class AsciiText(Text):
+    """Turns all else that is not ASCII into `?`."""
+
+    def convert(self, chunk: bytes, *, final: bool = False) -> bytes:
+        return self.decode(chunk, final).encode("ascii", "replace")

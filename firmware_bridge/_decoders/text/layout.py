@@ -94,8 +94,6 @@ class Layout:
 
     def is_row_without_value(self, skipped: Line, row: Line) -> bool:
         """Whether the line before the data is a first row whose value is missing."""
-        if self.joins_midway or skipped.number == 1:
-            return False
         if not self.column:
             return bool(_MISSING_VALUE.fullmatch(skipped.text))
         shapes = [self._digits_in_columns(line) for line in (skipped, row)]
@@ -132,7 +130,7 @@ class Layout:
             scanner.numbered_rows = self.name == "decimal" and all(
                 self._digits_in_columns(line)[0] for line in lines
             )
-        elif self.options.column == "all":
+        elif self.options.column == "all" or self.options.match:
             if self.joins_midway and whole_lines and all(line.fields == fields for line in lines):
                 scanner.expected_fields = fields
         elif self.gives_samples and whole_lines:

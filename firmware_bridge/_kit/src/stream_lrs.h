@@ -28,14 +28,14 @@ typedef struct {
     uint8_t status;
 } lrs_health;
 
-/* Begins the start-up test, which takes 1,024 samples. */
+/* Begins the start-up test, which takes 1,024 samples, or LRS_REPETITION_CUTOFF if that is more. */
 void lrs_health_init(lrs_health *health);
 
-/* Tests the low LRS_BITS of a sample. Use it only if the result is LRS_HEALTHY, and for a key
+/* Tests the LRS_MASK bits of a sample. Use it only if the result is LRS_HEALTHY, and for a key
  * only through a hash: see LRS_SAMPLES_PER_KEY. A failure stays until an on-demand test passes. */
 uint8_t lrs_health_add(lrs_health *health, uint16_t sample);
 
-/* Begins an on-demand test: another 1,024 samples, with the counters cleared. */
+/* Begins an on-demand test: another start-up test, with the counters cleared. */
 void lrs_health_test_on_demand(lrs_health *health);
 
 #define LRS_HEADER_BYTES 7

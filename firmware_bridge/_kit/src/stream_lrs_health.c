@@ -1,7 +1,7 @@
 #include "stream_lrs.h"
 
-/* SP 800-90B 4.3, item 4. */
-#define START_UP_SAMPLES 1024
+/* The 1,024 of SP 800-90B 4.3, item 4, or as many as it takes to catch a constant input. */
+#define START_UP_SAMPLES (LRS_REPETITION_CUTOFF > 1024 ? LRS_REPETITION_CUTOFF : 1024)
 
 void lrs_health_init(lrs_health *health) {
     health->status = 0;
@@ -37,7 +37,7 @@ static uint8_t count_proportion(lrs_health *health, uint16_t sample) {
 
 uint8_t lrs_health_add(lrs_health *health, uint16_t sample) {
     uint8_t failed;
-    sample &= (uint16_t)(0xffffu >> (16 - LRS_BITS));
+    sample &= (uint16_t)LRS_MASK;
     failed = (uint8_t)(count_repetitions(health, sample) | count_proportion(health, sample));
     if (failed) {
         health->status = (uint8_t)((health->status & ~LRS_STARTING) | failed);

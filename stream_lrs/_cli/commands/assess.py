@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING
 
 from stream_lrs._cli import values
 from stream_lrs._cli.advice import NO_VALIDATION
-from stream_lrs._cli.capture import add_capture_arguments, load_capture
+from stream_lrs._cli.capture import add_capture_arguments, live_reading, load_capture
+from stream_lrs._cli.live_reading import Patience
 from stream_lrs._cli.status import Exit
 from stream_lrs._errors import InputError, SettingError
+from stream_lrs._health.baseline import FEWEST_SAMPLES
 from stream_lrs._health.settings import MIN_WINDOW
 from stream_lrs._outputs.files import write_whole
 from stream_lrs._outputs.progress import Progress
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
     from stream_lrs._assess.iid.results import IidResult
     from stream_lrs._assess.results import Assessment, EstimatorResult
 
+_PATIENCE = Patience(samples=1 << 21, seconds=90, fewest=FEWEST_SAMPLES)
 _TITLES = {
     "most_common_value": "most common value",
     "markov": "Markov",
@@ -36,7 +39,8 @@ _TITLES = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.description = (
         "Run the ten non-IID estimators of SP 800-90B on a capture of up to 2^27 (134 million) "
-        "bits, and print a `monitor` command with a claim that the monitor's own tests hold."
+        "bits, and print a `monitor` command with a claim that the monitor's own tests hold. Of a "
+        "device or port it takes 2^21 samples, or, if that is slow, 100,000 or more in about 90 s."
     )
     add_capture_arguments(parser)
     values.add_alpha(parser)
@@ -59,7 +63,14 @@ def run(args: argparse.Namespace) -> int:
     for flag, path in (("--export", args.export), ("--save-baseline", args.save_baseline)):
         if path is not None:
             _check_place(flag, path)
-    capture = load_capture(args, numbers=args.mask is not None)
+    reading = live_reading(args, _PATIENCE)
+    capture = load_capture(
+        args,
+        numbers=args.mask is not None,
+        # A file that is too long is refused, rather than cut.
+        if_endless=None if os.path.isfile(args.source) else _PATIENCE.samples,
+        watcher=reading,
+    )
     if args.export is not None:
         write_whole(args.export, capture.samples)
         exact = "" if len(capture.samples) == STANDARD_LENGTH else "; NIST's server takes 1,000,000"
@@ -81,7 +92,7 @@ def run(args: argparse.Namespace) -> int:
 
             result = with_iid_tests(result, np.frombuffer(capture.samples, np.uint8), show)
         progress.line = "trying the monitor's tests"
-        report, failure = ClaimReport(args, capture, result), None
+        report, failure = ClaimReport(args, capture, result, reading.rate.value), None
         if args.save_baseline is not None:
             try:
                 report.save_baseline(args.save_baseline)

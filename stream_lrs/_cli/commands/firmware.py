@@ -1,30 +1,31 @@
 """`stream-lrs firmware`: the C kit, with the monitor's own cutoffs for a claim."""
 
 import argparse
-import dataclasses
 import math
 from collections.abc import Iterable
 from pathlib import Path
 
 from firmware_bridge import Options, kit_files
 from stream_lrs._cli import values
-from stream_lrs._cli.advice import monitor_command
+from stream_lrs._cli.advice import baseline_command, monitor_command
 from stream_lrs._cli.status import Exit
 from stream_lrs._errors import InputError, SettingError
-from stream_lrs._health.baseline import read_baseline
+from stream_lrs._health.baseline import Baseline, read_baseline
 from stream_lrs._health.conditioner import samples_per_key
 from stream_lrs._health.settings import DEFAULT_FALSE_ALARM, MIN_CLAIM, checked_settings
 from stream_lrs._outputs.terminal import printable, tell
 from stream_lrs._validation import checked_integer
 
 _LARGEST_CUTOFF = 0xFFFF
+_WIDEST = 16
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--bits", type=int, metavar="N", help="the width of a sample, 1 to 16")
-    add("--claim", type=values.number, metavar="H", help="its min-entropy, as `assess` advises")
-    add("--baseline", metavar="FILE", help="take those two from this file, unless they are given")
+    add("--bits", type=int, metavar="N", help="the width of a reading, 1 to 16")
+    add("--mask", type=values.mask, metavar="M", help="the bits to test (default: the low 8)")
+    add("--claim", type=values.number, metavar="H", help="their min-entropy, as `assess` advises")
+    add("--baseline", metavar="FILE", help="take those three from this file")
     add(
         "--false-alarm",
         type=values.number,
@@ -36,47 +37,71 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    bits, claim, credit = args.bits, args.claim, math.inf
-    if args.baseline is not None:
-        baseline = read_baseline(args.baseline)
-        bits = baseline.bits if bits is None else bits
-        claim = baseline.tested_claim if claim is None else claim
-        credit = baseline.claim
-        if bits < baseline.bits:
-            raise SettingError(f"the baseline is for {baseline.bits}-bit samples, not {bits}-bit")
-    if bits is None or claim is None:
-        raise SettingError("give --bits and --claim, or --baseline")
-    if not MIN_CLAIM <= claim <= checked_integer("--bits", bits, 1, 16):
-        raise SettingError(f"--claim must be from {MIN_CLAIM} to {bits}, got {claim:g}")
-    repetitions, window, proportion = cutoffs(bits, claim, args.false_alarm)
+    baseline = None if args.baseline is None else read_baseline(args.baseline)
+    bits, mask = _width_and_mask(args, baseline)
+    tested, claim = mask.bit_count(), _claim(args, baseline, bits, mask.bit_count())
+    repetitions, window, proportion = cutoffs(tested, claim, args.false_alarm)
     remark = f"a claim of {claim:g}, with a budget of 2^{math.log2(args.false_alarm):.3g}."
-    credit = min(credit, claim)
+    credit = min(baseline.claim, claim) if baseline else claim
     key_samples = math.ceil(samples_per_key(credit))
-    _write(Path(args.output), kit_files(bits, repetitions, window, proportion, remark, key_samples))
+    files = kit_files(bits, repetitions, window, proportion, remark, key_samples, mask)
+    _write(Path(args.output), files)
     second = f"{proportion:,} of {window:,}" if proportion <= window else "off, at so low a claim"
     print(f"wrote {printable(args.output)}; start from examples/AdcNoise/AdcNoise.ino")
+    print(
+        f"it sends {bits} bits of a reading, and tests the bits {mask:#x} at a claim of {claim:g}"
+    )
     print(f"cutoffs: repetition count {repetitions:,}; adaptive proportion {second}")
     print(f"a 256-bit key is the SHA-256 of {key_samples:,} healthy samples")
-    # The host takes 8 bits of a wider sample, which may have less of the entropy.
-    print(
-        monitor_command(
-            "PORT", Options(format="framed"), *((claim, None, credit) if bits <= 8 else ())
-        )
-    )
-    if bits > 8:
-        print("That tests the low 8 bits: `stream-lrs assess PORT` says what to claim for them.")
+    if baseline and baseline.decoded_format == "samples" and args.claim is None:
+        print(f"{baseline_command('PORT', args.baseline)} --format framed")
+    else:
+        options = Options(format="framed", mask=None if mask == _low_bits(bits) else mask)
+        print(monitor_command("PORT", options, claim, None, credit))
     return Exit.HEALTHY
+
+
+def _low_bits(bits: int) -> int:
+    """Those that the host takes without a mask."""
+    return (1 << min(bits, 8)) - 1
+
+
+def _width_and_mask(args: argparse.Namespace, baseline: Baseline | None) -> tuple[int, int]:
+    bits, mask = args.bits, args.mask
+    if baseline is not None:
+        recorded = baseline.options.get("mask", _low_bits(baseline.bits))
+        if mask not in (None, recorded):
+            raise SettingError("the baseline was taken with another mask: leave --mask out")
+        mask = recorded
+    elif bits is None or args.claim is None:
+        raise SettingError("give --bits and --claim, or --baseline")
+    Options(mask=mask)  # Refuses what the host would.
+    if mask is not None and mask >> _WIDEST:
+        raise SettingError(f"the mask {mask:#x} reaches beyond the kit's {_WIDEST} bits")
+    bits = checked_integer("--bits", mask.bit_length() if bits is None else bits, 1, _WIDEST)
+    if mask is not None and mask >> bits:
+        whose = "the baseline's samples are" if baseline else "--mask takes"
+        raise SettingError(f"{whose} the bits {mask:#x}, which reach beyond --bits {bits}")
+    return bits, mask or _low_bits(bits)
+
+
+def _claim(args: argparse.Namespace, baseline: Baseline | None, bits: int, tested: int) -> float:
+    """Of the tested bits. One beyond their number is of the whole reading, and loses the others."""
+    claim: float = baseline.tested_claim if baseline and args.claim is None else args.claim
+    if not MIN_CLAIM <= claim <= bits:
+        raise SettingError(f"--claim must be from {MIN_CLAIM} to {bits}, got {claim:g}")
+    if claim > tested and (claim := round(claim - (bits - tested), 9)) < MIN_CLAIM:
+        raise SettingError(f"--claim must be that of the {tested} bits that are tested")
+    return claim
 
 
 def cutoffs(bits: int, claim: float, false_alarm: float) -> tuple[int, int, int]:
     """The repetition count's, and the adaptive proportion test's window and cutoff."""
-    from stream_lrs._health.checks import share_of
+    from stream_lrs._health.checks import repetition_cutoff, share_of
     from stream_lrs._health.checks.continuous.adaptive_proportion import AdaptiveProportion
-    from stream_lrs._health.checks.continuous.repetition_count import RepetitionCount
 
-    settings = checked_settings(False, min(bits, 8), false_alarm=false_alarm)
-    settings = dataclasses.replace(settings, claim=claim)
-    repetitions = RepetitionCount(settings, share_of(RepetitionCount, settings)).cutoff
+    settings = checked_settings(False, bits, claim=claim, false_alarm=false_alarm)
+    repetitions = repetition_cutoff(settings)
     if repetitions > _LARGEST_CUTOFF:
         raise SettingError(
             f"the repetition cutoff would be {repetitions:,}, and the kit counts to "

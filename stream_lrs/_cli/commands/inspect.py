@@ -7,7 +7,13 @@ from typing import TYPE_CHECKING
 
 from firmware_bridge import Capture, Data, End, open_stream
 from stream_lrs._cli import pictures
-from stream_lrs._cli.capture import add_capture_arguments, inspect_capture, load_capture
+from stream_lrs._cli.capture import (
+    add_capture_arguments,
+    inspect_capture,
+    live_reading,
+    load_capture,
+)
+from stream_lrs._cli.live_reading import Patience
 from stream_lrs._cli.status import Exit
 from stream_lrs._errors import InputError
 from stream_lrs._health.settings import DEFAULT_WINDOW, MIN_WINDOW
@@ -16,6 +22,7 @@ from stream_lrs._outputs.terminal import printable
 if TYPE_CHECKING:
     from stream_lrs._assess.fips import FipsCounts
 
+_PATIENCE = Patience(samples=DEFAULT_WINDOW, seconds=20, fewest=MIN_WINDOW)
 _NOTHING = (
     "Nothing odd was found. That is no measure of entropy: `stream-lrs assess` says what to claim."
 )
@@ -24,7 +31,7 @@ _NOTHING = (
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.description = (
         "Say what is odd about a capture, and what to do next. It reads the first 2^27 samples of "
-        "a file, and 2^20 of a source that never ends."
+        "a file, and 2^20 of a source that never ends, or what that gives in 20 s."
     )
     add_capture_arguments(parser)
     add = parser.add_argument
@@ -37,11 +44,12 @@ def run(args: argparse.Namespace) -> int:
 
     if args.output is not None:
         pictures.check_can_draw(args.output)
-    capture = load_capture(args, numbers=True, if_endless=DEFAULT_WINDOW)
+    reading = live_reading(args, _PATIENCE)
+    capture = load_capture(args, numbers=True, if_endless=_PATIENCE.samples, watcher=reading)
     if (total := len(capture.samples)) < MIN_WINDOW:
         raise InputError(f"too short to inspect: {total:,} samples, and it takes {MIN_WINDOW:,}")
-    findings, view = inspect_capture(capture, args)
-    histogram, fips = histogram_of(view), _fips_counts(capture, args)
+    findings, view, readings = inspect_capture(capture, args)
+    histogram, fips = histogram_of(view, readings), _fips_counts(capture, args)
     if args.json:
         listed = [
             {"kind": each.kind, "message": each.text, "explains": each.explains * view.bits}
@@ -63,7 +71,7 @@ def run(args: argparse.Namespace) -> int:
         from stream_lrs._outputs.inspect_plot import inspection_page
 
         name = "stdin" if args.source == "-" else printable(os.path.basename(args.source))
-        pictures.save(inspection_page(view, findings, name), args.output)
+        pictures.save(inspection_page(view, readings, findings, name), args.output)
     return Exit.HEALTHY
 
 

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from stream_lrs._diagnosis.masks import best_mask
 from stream_lrs._health.finding import Finding, Severity, listed
 from stream_lrs._health.predictors.linear import ORDER, best_weights
 
@@ -19,6 +21,10 @@ _NOISY_WEIGHT = 2.5
 
 def is_clustered(values: NDArray[Any], bits: int) -> bool:
     return float(values[:_LOOKED_AT].std()) * math.sqrt(12) < 0.6 * (1 << bits)
+
+
+def are_readings(numbers: NDArray[np.int64]) -> bool:
+    return bool(numbers.min() < 0) or is_clustered(numbers, int(numbers.max()).bit_length())
 
 
 def _is_outlier(values: NDArray[np.int64]) -> NDArray[np.bool_]:
@@ -63,31 +69,42 @@ class Readings:
         if (step := self.step) > 1:
             plain = not self.values[0] % step
             what = "every value is" if plain else "any two values differ by"
-            lowest = (step & -step).bit_length() - 1
-            remedy = f"; if that is as it should be, use --mask {255 << lowest:#x}" * (lowest > 0)
+            remedy = "" if step % 2 else f"; if that is as it should be, use --mask {self.mask:#x}"
             cause = f"a timer or converter that counts in steps{remedy}"
             yield Finding("common_factor", f"{what} a multiple of {step:,}", cause, 0)
 
-    def noisy_bits(self) -> Finding:
-        values, name = self.values, self._word_format
-        low, high = int(values.min()), int(values.max())
-        what = f"the values run from {low:,} to {high:,}"
-        if name:
-            what = f"the input looks like {name[1:3]}-bit words, from {low:,} to {high:,}"
+    @cached_property
+    def mask(self) -> int:
+        lowest = max(self.lowest_bit, (self.step & -self.step).bit_length() - 1)
+        word = int(self._word_format[1:3]) if self._word_format else 64
+        return best_mask(self.values, lowest, self._deviation) & (1 << word) - 1
+
+    @property
+    def why_that_mask(self) -> str:
+        if self.mask.bit_count() == 8:
+            return "which keeps as much of them as a sample can"
+        return "which gives the most entropy"
+
+    @property
+    def description(self) -> str:
+        span = f"from {self.values.min():,} to {self.values.max():,}"
+        what = f"the values run {span}"
+        if name := self._word_format:
+            what = f"the input looks like {name[1:3]}-bit words, {span}"
         which = "no bit is well covered by it"
         if self._noisy:
             verb = "carries" if len(self._noisy) == 1 else "carry"
             which = f"{listed('bit', self._noisy)} {verb} the noise"
-        what += f", with noise of deviation {self._deviation:,.2f}: {which}"
-        flags = f"--format {name} " * bool(name) + f"--mask {255 << self.lowest_bit:#x}"
-        advice: str | None = (
-            f"If they are readings, and not words that should be random, use {flags}"
-        )
-        if self.step > 1 and not name:
-            advice = None
-        elif not name and low >= 0 and high < 256:
+        return f"{what}, with noise of deviation {self._deviation:,.2f}: {which}"
+
+    def noisy_bits(self, *, masked: bool) -> Finding:
+        name, advice = self._word_format, None
+        if masked or (not name and self.values.min() >= 0 and self.values.max() < 256):
             advice = "`stream-lrs assess` says what to claim"
-        return Finding("noisy_bits", what, None, 0, advice=advice)
+        elif name or self.step % 2:
+            flags = f"--format {name} " * bool(name) + f"--mask {self.mask:#x}"
+            advice = f"If they are readings, and not words that should be random, use {flags}"
+        return Finding("noisy_bits", self.description, None, 0, advice=advice)
 
 
 def _unpredicted(values: NDArray[np.int64]) -> float:

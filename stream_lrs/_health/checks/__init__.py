@@ -96,3 +96,8 @@ def start_event(settings: Settings, checks: list[Check]) -> Start:
         output_ratio=ratio,
         output_bits_per_sample=ratio and settings.input_bits / ratio,
     )
+
+
+def repetition_cutoff(settings: Settings) -> int:
+    check = repetition_count.RepetitionCount
+    return check(settings, share_of(check, settings)).cutoff

@@ -64,7 +64,8 @@ def test_any_bytes_come_back_from_the_real_tools(loaded, command, pieces, size):
     data = DATA[:64] + b"".join(pieces)
     text, name = dumped(command, data), "base64" if "base64" in command else "dump"
     assert decode(text, chunks=[size] * 9, format=name, bits=8) == [data]
-    assert loaded(text).samples == bits_of(data)
+    capture = loaded(text)
+    assert capture.samples == {1: bits_of(data), 8: data}[capture.bits]
 
 
 @pytest.mark.parametrize("command", ["xxd -e", "hexdump -b", "hexdump -o", "od -x", "od -Ax -tx4"])

@@ -236,11 +236,13 @@ def test_a_link_without_line_ends_loses_only_what_may_be_cut():
     assert payload(decode(hex_run, link=True, cut=True, format="hex")) == BITS
 
 
-def test_a_reboot_on_a_link_is_one_gap():
+def test_a_reboot_on_a_link_is_a_gap_that_loses_no_good_line():
     text = "\n" + lines(DATA[:50]) + BANNER + lines(DATA[50:])
     assert decode(text.encode(), link=True, format="decimal") == [
         DATA[:50],
-        Gap("line 52 is not decimal data: dropped 4 lines (4 in all)"),
+        Gap("line 52 is not decimal data: dropped 2 lines (2 in all)"),
+        b"\1",
+        Gap("line 56 is not decimal data: dropped 1 line (3 in all)"),
         DATA[50:],
     ]
 

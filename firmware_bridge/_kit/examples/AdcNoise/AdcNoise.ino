@@ -2,7 +2,7 @@
 //
 //     stream-lrs monitor PORT --format framed --claim H
 //
-// The LED is lit while the tests pass. Send `t` for an on-demand test, which clears a failure.
+// A built-in LED is lit while the tests pass. Send `t` for an on-demand test, which clears a failure.
 // An open pin is no noise source: it mostly picks up the mains.
 
 #include <stream_lrs.h>
@@ -18,7 +18,9 @@ void sendByte(uint8_t value) {
 
 void setup() {
   Serial.begin(115200);
+#ifdef LED_BUILTIN
   pinMode(LED_BUILTIN, OUTPUT);
+#endif
   lrs_health_init(&health);
   lrs_framer_init(&framer, sendByte);
 }
@@ -28,7 +30,9 @@ void loop() {
   uint8_t status = lrs_health_add(&health, sample);
   // Samples that fail go out too: the frames say so, and the host can then show what is wrong.
   lrs_framer_add(&framer, sample, status);
+#ifdef LED_BUILTIN
   digitalWrite(LED_BUILTIN, status == LRS_HEALTHY ? HIGH : LOW);
+#endif
   if (Serial.read() == 't') {
     lrs_health_test_on_demand(&health);
   }

@@ -24,6 +24,7 @@ from stream_lrs._health.settings import Settings
 from stream_lrs._kernels.health.words import byte_counts
 
 _CAUSE = "a link or driver that drops, inserts or doubles certain bytes, such as line ends"
+_SOURCE = "the source itself, such as a converter that counts in steps or has missing codes"
 _FLOW_CONTROL = "software flow control (XON/XOFF) on a serial link; turn it off at both ends"
 _TEXT_MODE = "a file or port in text mode; open it as binary, and set a port to raw"
 _LF, _CR = 0x0A, 0x0D
@@ -137,7 +138,7 @@ class ByteValue(StructureCheck, RoundCheck):
         if self.settings.bits > 1 and (rate or not _are_eaten(values)):
             self._narrow_range = message
             return None
-        return self.alarm(offset, rate, cutoff, message, _cause_of_lack(values))
+        return self.alarm(offset, rate, cutoff, message, _cause_of_lack(values, self.settings))
 
 
 def find(segment: Segment) -> Iterator[Finding]:
@@ -166,7 +167,8 @@ def find(segment: Segment) -> Iterator[Finding]:
         message = f"{_rare_bytes(rare, missing=not seen)}: {seen:,} in {total:,} bytes"
         explains = divergence(seen / total, min(0.99, int(low[rare].sum()) / total)) / 8
         severity = Severity.NO_CLAIM if not seen and _are_eaten(rare) else Severity.NATURE
-        yield Finding("missing_bytes", message, _cause_of_lack(rare), explains, severity, len(rare))
+        cause = _cause_of_lack(rare, segment.settings)
+        yield Finding("missing_bytes", message, cause, explains, severity, len(rare))
 
     most = np.maximum(_COMMON * (high + 1), segment.allowed("common_byte") * total)
     value = int((counts / most).argmax())
@@ -175,7 +177,8 @@ def find(segment: Segment) -> Iterator[Finding]:
         rate = int(counts[value]) / total
         message = f"{_common_byte(value, rate)} makes up {rate:.3%} of {total:,} bytes"
         explains = divergence(rate, max(1 / 256, int(high[value]) / total)) / 8
-        yield Finding("common_byte", message, _CAUSE, explains, segment.severity_of_oddity, rate)
+        cause = _SOURCE if segment.settings.order.framed else _CAUSE
+        yield Finding("common_byte", message, cause, explains, segment.severity_of_oddity, rate)
 
 
 def find_line_ends(data: NDArray[np.uint8], *, nearly_uniform: bool) -> Iterator[Finding]:
@@ -218,8 +221,11 @@ def _are_eaten(values: Collection[int]) -> bool:
     return set(values) == set().union(*(each for each in _EATEN if each.issubset(values)))
 
 
-def _cause_of_lack(values: Collection[int]) -> str:
+def _cause_of_lack(values: Collection[int], settings: Settings) -> str:
     few = len(values) <= _MOST_NAMED
+    # No link eats many values of a sample.
+    if settings.order.framed or not (settings.packed or few):
+        return _SOURCE
     return _FLOW_CONTROL if few and _EATEN[0].issubset(values) else _CAUSE
 
 

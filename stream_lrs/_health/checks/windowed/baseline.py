@@ -34,9 +34,14 @@ class BaselineCheck(Check):
         assert baseline is not None
         assert standing is not None
         # The lower of the two, so that a window which happens to do well is not held to more.
-        entropy, ends = min(window.forecast_entropy, baseline.forecast), (window.start, window.stop)
-        segment = Segment(settings, window.tape, *ends, entropy, MONITOR_SIGMAS, baseline.structure)
-        found = structure_of(segment)
+        entropy = min(window.forecast_entropy, baseline.forecast)
+        # A stretch longer than the capture would show structure that was too faint to record.
+        for ends in window.parts(max(baseline.longest_window, baseline.samples)):
+            segment = Segment(
+                settings, window.tape, *ends, entropy, MONITOR_SIGMAS, baseline.structure
+            )
+            if found := structure_of(segment):
+                break
         new, cause = (found[0].message, found[0].cause) if found else (None, None)
         said = f"there is structure that the baseline lacks: {new}"
         if standing.margin < 0:

@@ -1,0 +1,82 @@
+"""Gather one unbroken stretch of samples from a stream."""
+
+from collections.abc import Callable
+
+from firmware_bridge._errors import SourceError
+from firmware_bridge._events import Data, End, FrameGap, Gap, Notice, Stalled
+from firmware_bridge._options import SKIPPING_FORMATS, Options
+from firmware_bridge._plural import counted
+from firmware_bridge._probe import WAIT, Watcher, silent, too_long
+from firmware_bridge._stream import Stream
+
+_MOST_RESTARTS = 12
+
+
+def collect(
+    stream: Stream,
+    options: Options,
+    limit: int,
+    take: int | None,
+    on_data: Callable[[bytes, int], None],
+    watcher: Watcher | None,
+    on_note: Callable[[str], None] | None,
+) -> tuple[bytes, int, list[str]]:
+    """The samples, how many before a gap were given up, and the notes."""
+    parts: list[bytes] = []
+    notes: list[str] = []
+    count = skipped = joined = restarts = 0
+    longest = (b"", 0)
+    advice = "; --skip-bad-lines would join the parts" * (options.format in SKIPPING_FORMATS)
+
+    def note(message: str) -> None:
+        notes.append(message)
+        if on_note:
+            on_note(message)
+
+    while count != take:
+        if watcher and watcher.satisfied:
+            stream.stop()
+        event = stream.poll(WAIT, min(1 << 22, (take or limit + 1) - count))
+        if isinstance(event, Data):
+            parts.append(event.payload)
+            count += len(event.payload)
+            if count > limit:
+                raise too_long(stream.description, limit)
+            on_data(event.payload, count - len(event.payload))
+        elif isinstance(event, FrameGap) and not (event.lost or event.rebooted):
+            notes += [event.reason] * (event.reason not in notes)
+        elif isinstance(event, Gap) and options.skip_bad_lines and not event.board_failed:
+            joined += 1
+        elif isinstance(event, Gap):
+            if watcher and watcher.satisfied:
+                break
+            if take is None or not stream.live:
+                raise SourceError(
+                    f"{stream.description} has a gap after {count:,} samples ({event.reason}): "
+                    f"give --samples {count} for the part before it, --skip-bad-lines to join the "
+                    "parts of text or frames, or use `stream-lrs monitor`"
+                )
+            note(f"started again after {count:,} samples: {event.reason}{advice}")
+            if count > len(longest[0]):
+                longest = (b"".join(parts), skipped)
+            parts, count, skipped, restarts = [], 0, skipped + count, restarts + 1
+            if restarts > _MOST_RESTARTS:
+                raise SourceError(
+                    f"{stream.description} has too many gaps to give {take:,} samples in a row "
+                    f"({event.reason}): check the link, lower --samples, or give --skip-bad-lines "
+                    "to join the parts"
+                )
+        elif isinstance(event, Stalled):
+            raise silent(stream.description, event.seconds)
+        elif isinstance(event, Notice):
+            note(event.message)
+        elif isinstance(event, End):
+            break
+    if watcher and watcher.satisfied and count < len(longest[0]):
+        return *longest, [*notes, "took the longest stretch between two gaps"]
+    if joined:
+        notes.append(f"joined the samples across {counted(joined, 'gap')}")
+    if not count:
+        cause = f"holds no samples ({notes[-1]})" if notes else "holds no samples"
+        raise SourceError(f"{stream.description} {cause if stream.head else 'is empty'}")
+    return b"".join(parts), skipped, notes

@@ -1,0 +1,112 @@
+"""What becomes of the lines of any text format that are not data.
+
+Before the data they are a header. Among the data they are damage: a gap on a link or with
+--skip-bad-lines, and otherwise an error. In a file, a few that no data follows are a footer.
+Once the data has begun, no good line is ever dropped.
+"""
+
+from typing import NamedTuple
+
+from firmware_bridge._decoders.base import LINK_ADVICE, DamageBudget, Output
+from firmware_bridge._errors import LineError, SourceError
+from firmware_bridge._events import Gap, Notice
+from firmware_bridge._plural import counted
+
+ADVICE = "mend or remove it, or give --skip-bad-lines"
+
+_LONGEST_FOOTER = 10
+# So long a line is damaged data, wherever it stands.
+_LONGEST_FOOTER_LINE = 255
+_ALWAYS_SKIPPED = 100
+
+
+class BadLine(NamedTuple):
+    number: int
+    size: int
+    cause: str
+    """Completes "line 7 ..."."""
+    advice: str = ADVICE
+
+    def error(self) -> SourceError:
+        return LineError(f"line {self.number} {self.cause}; {self.advice}")
+
+
+class LineRules:
+    """For the lines of one connection or file, in order. `title` names the format's data."""
+
+    def __init__(self, title: str, budget: DamageBudget, *, on_link: bool, skips: bool) -> None:
+        self._title, self._budget, self._on_link, self._skips = title, budget, on_link, skips
+        self.started = False
+        self.first: BadLine | None = None
+        """Of the bad lines since the last good one."""
+        self._count = self._size = self._total = self._first_skipped = 0
+
+    def refuse(self, line: BadLine) -> None:
+        self.first, self._last = self.first or line, line
+        self._count, self._size = self._count + 1, self._size + line.size
+        if self._size > DamageBudget.LONGEST_STRETCH and (self._on_link or not self.started):
+            raise self._no_data(f" in {DamageBudget.LONGEST_STRETCH:,} characters")
+        if not self.started:
+            return
+        self._total, self._first_skipped = self._total + 1, self._first_skipped or line.number
+        if self._skips and self._total > max(_ALWAYS_SKIPPED, line.number // 2):
+            raise LineError(
+                f"{self._total:,} of the first {line.number:,} lines are not data, which is too "
+                "many to skip: check --format and --column"
+            )
+        if self._is_strict and (self._count > _LONGEST_FOOTER or line.size > _LONGEST_FOOTER_LINE):
+            raise self.first.error()
+
+    def before_data(self, number: int, *, last_is_a_row: bool = False) -> Output:
+        """`last_is_a_row`: the last bad line looks like a damaged row, rather than a header."""
+        first, count, started = self.first, counted(self._count, "line"), self.started
+        self.first, self._count, self._size, self.started = None, 0, 0, True
+        if first is None:
+            return
+        if not started:
+            if last_is_a_row and self._is_strict and self._last.number > 1:
+                raise self._last.error()
+            yield Notice(
+                f"skipped {count} before the data on line {number}: a header, a banner or a line "
+                "that may be cut"
+            )
+            return
+        if self._is_strict:
+            raise first.error()
+        if not self._skips:
+            self._budget.spend()
+        yield Gap(
+            f"line {first.number} is not {self._title}: dropped {count} ({self._total:,} in all)"
+        )
+
+    def take_back_first(self) -> None:
+        """That line has turned out to be the last of the data."""
+        assert self.first is not None
+        self._count -= 1
+        self.first = self.first._replace(number=self.first.number + 1) if self._count else None
+
+    def finish(self) -> Output:
+        count = counted(self._count, "line")
+        if self.first and not self.started:
+            if not self._on_link:
+                raise self._no_data("")
+            yield Notice(f"skipped {count}, and found no data")
+        elif self._skips and self._total:
+            yield Notice(
+                f"skipped {counted(self._total, 'damaged line')} in all, the first being line "
+                f"{self._first_skipped}"
+            )
+        elif self.first:
+            yield Notice(
+                f"skipped {count} after the data, from line {self.first.number}: a footer, or a "
+                "line that is cut"
+            )
+
+    @property
+    def _is_strict(self) -> bool:
+        return not (self._on_link or self._skips)
+
+    def _no_data(self, extent: str) -> SourceError:
+        advice = LINK_ADVICE if self._on_link else "check --format"
+        example = f"line {self._last.number} {self._last.cause}"
+        return LineError(f"found no {self._title}{extent} ({example}); {advice}")

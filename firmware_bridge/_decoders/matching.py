@@ -1,0 +1,67 @@
+"""`--match`: only the groups of the lines that match reach the format's decoder."""
+
+import re
+
+from firmware_bridge._decoders.base import Decoder, Output
+from firmware_bridge._decoders.text.encoding import Text
+from firmware_bridge._errors import SourceError
+
+LONGEST_LINE = 1 << 16
+_LONGEST_SEARCH = 1 << 20
+_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
+
+
+class Picker:
+    """Other lines become blank, so that they are no gap, and the lines keep their numbers."""
+
+    def __init__(self, pattern: str) -> None:
+        self._search = re.compile(pattern).search
+        self._text, self._pending = Text(), ""
+        self.matched, self.unmatched_size = False, 0
+
+    def pick(self, chunk: bytes, *, final: bool = False) -> bytes:
+        """With `final`, the last line counts though it has no end."""
+        text = self._pending + self._text.decode(chunk, final)
+        # A return may be half of a line end.
+        held = "\r" * (text.endswith("\r") and not final)
+        *lines, rest = re.split("\r\n?|\n", text.removesuffix(held))
+        self._pending = rest + held
+        picked = []
+        for line in [*lines, *[rest] * (final and bool(rest))]:
+            if len(line) > LONGEST_LINE:
+                self._pending = line
+                break
+            if found := self._search(_COLOUR.sub("", line)):
+                self.matched = True
+            self.unmatched_size += 0 if self.matched else len(line) + 1
+            picked.append(" ".join(filter(None, found.groups())) + "\n" if found else "\n")
+        return "".join(picked).encode()
+
+    @property
+    def overflows(self) -> bool:
+        return len(self._pending.removesuffix("\r")) > LONGEST_LINE
+
+
+class Matching(Decoder):
+    def __init__(self, inner: Decoder, pattern: str) -> None:
+        self._inner, self._pattern, self._picker = inner, pattern, Picker(pattern)
+        self.packed, self.bits, self.word_stats = inner.packed, inner.bits, inner.word_stats
+        self.joins_midway, self.largest_feed = inner.joins_midway, inner.largest_feed
+
+    def feed(self, chunk: bytes) -> Output:
+        yield from self._inner.feed(self._picker.pick(chunk))
+        if self._picker.overflows:
+            raise SourceError(f"a line is over {LONGEST_LINE:,} characters, the limit of --match")
+        if not self._picker.matched and self._picker.unmatched_size > _LONGEST_SEARCH:
+            raise no_match(f" in {_LONGEST_SEARCH:,} characters")
+
+    def finish(self, *, cut: bool) -> Output:
+        picker, self._picker = self._picker, Picker(self._pattern)
+        yield from self._inner.feed(picker.pick(b"", final=not cut))
+        if picker.unmatched_size and not (picker.matched or cut):
+            raise no_match("")
+        yield from self._inner.finish(cut=False)
+
+
+def no_match(extent: str) -> SourceError:
+    return SourceError(f"--match matches no line{extent}: check the pattern against one")

@@ -1,0 +1,67 @@
+"""When readings are too wide for a sample: read a few more, and say which mask to give."""
+
+import os
+import stat
+import time
+
+import firmware_bridge
+from firmware_bridge import OptionError, Options, SourceError
+
+_SECONDS = 3.0
+_MOST_SAMPLES, _FEWEST_SAMPLES = 1 << 15, 200
+
+
+class _Glance:
+    """A firmware_bridge watcher that is soon satisfied."""
+
+    _deadline: float | None = None
+
+    @property
+    def satisfied(self) -> bool:
+        return self._deadline is not None and time.monotonic() > self._deadline
+
+    def begin(self) -> None:
+        pass
+
+    def add(self, samples: bytes, offset: int, bits: int | None) -> None:
+        self._deadline = self._deadline or time.monotonic() + _SECONDS
+
+
+def with_mask_advice(error: Exception, source: str, options: Options) -> str:
+    """The error's message, with the mask if the source can be read again and holds readings."""
+    if not isinstance(error, firmware_bridge.WidthError) or options.bits or is_pipe(source):
+        return str(error)
+    import numpy as np
+
+    from stream_lrs._diagnosis.probes.readings import Readings, are_readings
+
+    try:
+        capture = firmware_bridge.load(
+            source,
+            options,
+            limit=_MOST_SAMPLES,
+            numbers=True,
+            if_endless=_MOST_SAMPLES,
+            watcher=_Glance(),
+        )
+    except (SourceError, OptionError):
+        return str(error)
+    numbers = np.frombuffer(capture.numbers, "<i8")
+    if len(numbers) < _FEWEST_SAMPLES or not are_readings(numbers):
+        return str(error)
+    readings = Readings(numbers)
+    # If those that are left all fit, the wide ones are damage, which a mask would hide.
+    if readings.values.min() >= 0 and readings.values.max() < 256:
+        return str(error)
+    return (
+        f"{str(error).partition('; for readings')[0]}; {readings.description}. "
+        f"Give --mask {readings.mask:#x}, {readings.why_that_mask}"
+    )
+
+
+def is_pipe(source: str) -> bool:
+    """What was read from one cannot be read again, and its writer decides when it ends."""
+    try:
+        return source in ("-", "/dev/stdin") or stat.S_ISFIFO(os.stat(source).st_mode)
+    except (OSError, ValueError):
+        return False
