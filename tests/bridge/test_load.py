@@ -190,7 +190,9 @@ def test_a_silent_source_is_given_up(name):
 
 def test_ctrl_c_ends_a_blocked_load():
     program = """if True:
+        import signal
         import firmware_bridge as bridge
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
         options = bridge.Options(format="samples")
         bridge.load("-", options, limit=99, progress=lambda count: print(count, flush=True))
     """

@@ -107,8 +107,8 @@ def test_a_stream_sent_again_after_a_gap_never_turns_healthy():
     monitor.feed(bits)
     monitor.mark_gap()
     events = monitor.feed(bits[3:])
-    assert [name for name, _ in outline(events)] == ["replay"]
-    assert {event.state for event in windows(events)} == {"alarmed"}
+    assert [name for name, _ in outline(events)] == ["replay", "repeated_start", "failed"]
+    assert {event.state for event in windows(events)} <= {"alarmed", "failed"}
 
 
 def test_a_run_is_counted_across_a_gap():

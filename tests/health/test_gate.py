@@ -90,15 +90,19 @@ def test_nothing_passes_before_its_verdict():
     assert gated.output == stream[:128]
 
 
-def test_across_gaps_every_byte_of_whole_samples_passes():
+@pytest.mark.parametrize("reopened", [False, True])
+def test_across_gaps_every_byte_of_whole_samples_passes(reopened):
     first, fragment, last = good_bytes(1000), good_bytes(100, seed=1), good_bytes(999, seed=2)
     gated = Gated(True, 3, window=1024, step=500)
     for stretch in (first, fragment, last):
         gated.feed(stretch)
         gated.interrupt(Break.GAP)
+        if reopened:
+            gated.engine.mark_start()
     gated.finish()
-    # The last byte of the first two holds two bits that make no whole sample.
-    assert gated.output == first[:-1] + fragment[:-1] + last
+    # A last byte with bits that make no whole sample: before each new start, or else at the end.
+    whole = first[:-1] + fragment[:-1] + last if reopened else first + fragment + last[:-1]
+    assert gated.output == whole
 
 
 @pytest.mark.parametrize("restart", [Break.GAP, Break.STALL, Break.ON_DEMAND, Break.REBOOT])

@@ -162,7 +162,7 @@ def test_no_sample_value_reaches_the_events():
 
 def test_the_timeline_draws_each_window_and_alarm():
     records = list(read_log(LOG_VERSION_1, pytest.fail))
-    above, below = plots.entropy_over_time(records, "$x").axes
+    above, _, below = plots.entropy_over_time(records, "$x").axes
     stable = next(line for line in above.lines if line.get_label() == "stable estimate")
     drawn = [value for value in stable.get_ydata() if value == value]
     assert drawn == [each["stable_min_entropy"] for each in records if each["event"] == "window"]
