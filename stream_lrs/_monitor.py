@@ -43,6 +43,8 @@ class Monitor:
         tolerance: the fraction of its baseline that a figure may lose; 0.1 unless given.
         count_every: of the windows that pass while healthy, only one in so many gets its exact
             counts, its figures, and the tests that need them. With a baseline, all do.
+        fast: while the source is healthy, the costly tests and the estimates take one window in 16.
+            The cheap tests still see every sample. With a baseline it has no effect.
         state_file: keeps how each run began, and a latched failure, for the next Monitor. It is
             locked until `finish`. If it is damaged or cannot be written, InputError ends the run.
 
@@ -67,6 +69,7 @@ class Monitor:
         count_every: int = 1,
         expect: Literal["uniform", "raw"] | None = None,
         state_file: str | os.PathLike[str] | None = None,
+        fast: bool = False,
     ) -> None:
         if format not in ("packed", "samples"):
             raise SettingError(f"format must be 'packed' or 'samples', got {format!r}")
@@ -90,6 +93,7 @@ class Monitor:
             baseline=recorded,
             tolerance=tolerance,
             count_every=count_every,
+            fast=fast,
         )
         decided: list[Event] = []
         self._decided = decided

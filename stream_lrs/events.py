@@ -98,6 +98,8 @@ class Start(Event):
     output_ratio: float | None = None
     """The bytes that are hashed for each that comes out."""
     output_bits_per_sample: float | None = None
+    fast: bool = False
+    """Whether the costly tests take only some of a healthy source's windows."""
 
 
 @dataclass(frozen=True)
@@ -115,7 +117,7 @@ class _Figures(Event):
     baseline_margin: float | None = field(default=None, kw_only=True)
     """How much more of its baseline level the closest figure may lose. Negative: too much."""
     lacks: tuple[str, ...] = field(default=(), kw_only=True)
-    """The figures that are None or empty because `count_every` skipped this window's counts."""
+    """The figures that are None or empty because `count_every` or `fast` skipped them."""
     stable_w: int | None = field(default=None, kw_only=True)
     stable_order: int | None = field(default=None, kw_only=True)
     """The length and the order that decided the stable estimate."""

@@ -89,6 +89,7 @@ class MonitorRun:
             false_alarm=args.false_alarm,
             threads=args.threads,
             count_every=args.count_every,
+            fast=args.fast,
             expect=args.expect,
             baseline=args.baseline,
             tolerance=args.tolerance,

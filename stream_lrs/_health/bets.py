@@ -74,7 +74,7 @@ class Bets:
 
     def forget(self) -> None:
         self._log_wealth.fill(-math.inf)
-        self.someone_is_ahead = False
+        self.someone_is_ahead = self.doubtful = False
 
     def bits_needed(self, probability: float) -> float:
         """The evidence that wins, for a gambler of a round with that share."""
@@ -96,6 +96,8 @@ class Bets:
         if (richest := float(wealth.max())) <= newcomer:
             self.forget()
         self.someone_is_ahead = richest > newcomer
+        # One gambler has more than all of a round's begin with.
+        self.doubtful = richest > math.log(probability)
         return richest >= 0
 
     def evidence(self) -> NDArray[np.float64]:

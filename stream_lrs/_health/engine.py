@@ -8,7 +8,7 @@ cutoffs still hold there: the claim bounds each sample after any past, lost samp
 """
 
 import threading
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,7 +19,7 @@ from stream_lrs._counting.tape import Tape
 from stream_lrs._health.checks import checks_for, link, start_event, start_span
 from stream_lrs._health.gate import Gate
 from stream_lrs._health.runner import Runner
-from stream_lrs._health.settings import MIN_WINDOW, Settings
+from stream_lrs._health.settings import DEFAULT_WINDOW, MIN_WINDOW, Settings
 from stream_lrs._health.starts.fingerprints import start_length
 from stream_lrs._health.starts.state_file import StateFile, StateFileError
 from stream_lrs._health.starts.watch import StartWatch
@@ -37,7 +37,7 @@ from stream_lrs._health.state_machine import (
     Sizes,
 )
 from stream_lrs._health.totals import Totals
-from stream_lrs._health.window import WindowStats
+from stream_lrs._health.window import WindowStats, no_figures
 from stream_lrs._kernels.counting import packing
 from stream_lrs.events import Alarm, Event, Interim, Notice, State
 
@@ -62,7 +62,10 @@ class Engine:
         self, settings: Settings, sink: Sink, *, gated: bool = False, state: StateFile | None = None
     ) -> None:
         self.settings, self.sink, self._state = settings, sink, state
-        self.machine = Machine(Sizes(settings.window, settings.step, MIN_WINDOW))
+        light = settings.light_windows
+        self.machine = Machine(
+            Sizes(settings.window, settings.step, MIN_WINDOW, light_windows=light)
+        )
         self.totals = Totals()
         self.piece_bytes = _piece_bytes(settings)
         self.halted = False
@@ -73,10 +76,12 @@ class Engine:
         history = max(
             settings.window, start_length(settings.bits, span), *(x.history for x in checks)
         )
-        self._tape = Tape(settings.bits, keep=history)
+        # The costly tests need this many samples in a row, however short the window is.
+        reach = max(settings.window, DEFAULT_WINDOW) if light else 0
+        self._tape = Tape(settings.bits, keep=history + reach)
         self._starts = StartWatch(settings, span, self._tape, state.starts if state else ())
         self._saved = (self._starts.changes, state.failure if state else None)
-        self._runner = Runner(checks, self._tape)
+        self._runner = Runner(checks, self._tape, reach=reach)
         self._gate = Gate(settings.input_bits) if gated else None
         self._threads: ThreadPoolExecutor | None = None
         self._started, self._forgone, self._whole_windows = False, 0, 0
@@ -104,6 +109,7 @@ class Engine:
         ):
             given = given._replace(partial=self._conclude(due, may_pass=given.kind is Break.END))
         self._runner.close_window()
+        self._runner.resting = False
         if given.kind in ENDS:
             self._starts.end_run()
         self._starts.resting &= given.kind is not Break.ON_DEMAND
@@ -212,10 +218,11 @@ class Engine:
             self._gate.hold(piece.tobytes())
         count = (self._tape.stop - self.machine.whole_window().stop) // self.settings.step + 1
         windows = [self.machine.whole_window(ahead) for ahead in range(count)]
-        for due, ahead in zip(windows, self._examine_ahead(windows), strict=True):
+        examined_ahead = self._examine_ahead(windows)
+        for window in windows:
             # First, so that a stuck source's alarm does not wait for its slow count.
-            self._scan(due.stop)
-            self.decide(self._conclude(due, ahead, counted=self._is_counted(self._whole_windows)))
+            self._scan(window.stop)
+            self._close_whole(examined_ahead)
             self._whole_windows += 1
             if self.halted:
                 return
@@ -226,19 +233,42 @@ class Engine:
             found = [*self._runner.scan(stop, self.machine.reported), *self._starts.scan(stop)]
             self.decide(Scanned(stop, sorted(found, key=lambda each: each.offset)))
 
-    def _is_counted(self, number: int) -> bool:
-        # A baseline is a record of the counts' figures, and every window must meet it.
-        return number % self.settings.count_every == 0 or self.settings.baseline is not None
+    def _close_whole(self, examined_ahead: Mapping[Due, Callable[[], Examined]]) -> None:
+        if not self.machine.whole_window().stands_for:
+            self._catch_up(light=True)
+        # A Lapse from another thread would make the window a start-up test.
+        with self.deciding:
+            if not (due := self.machine.whole_window()).stands_for:
+                self.decide(Examined(no_figures(due.start, due.stop), ()))
+                return
+        counted = self._is_counted(self._whole_windows, due)
+        self.decide(self._conclude(due, examined_ahead.get(due), counted=counted))
+        healthy = self.machine.state is State.HEALTHY
+        self._runner.resting = healthy and self.settings.light_windows > 0
 
-    def _examine_ahead(self, windows: list[Due]) -> Iterator[Callable[[], Examined] | None]:
+    def _catch_up(self, *, light: bool) -> None:
+        found = self._runner.catch_up(self.machine.reported, light=light)
+        if outcomes := [*found, *self._starts.catch_up()]:
+            self.decide(Scanned(self.machine.offset, outcomes))
+
+    def _is_counted(self, number: int, due: Due) -> bool:
+        # A baseline is a record of the counts' figures, and every window must meet it.
+        settings = self.settings
+        return number % settings.count_every < due.stands_for or settings.baseline is not None
+
+    def _examine_ahead(self, windows: list[Due]) -> dict[Due, Callable[[], Examined]]:
+        """The results serve only if the windows fall due as foreseen."""
         if self.settings.threads == 1 or len(windows) < 2:
-            return iter([None] * len(windows))
+            return {}
         if self._threads is None:
             from concurrent.futures import ThreadPoolExecutor
 
             self._threads = ThreadPoolExecutor(self.settings.threads, "stream-lrs-window")
-        submit, numbered = self._threads.submit, enumerate(windows, self._whole_windows)
-        return iter([submit(self._examine, due, self._is_counted(n)).result for n, due in numbered])
+        return {
+            due: self._threads.submit(self._examine, due, self._is_counted(number, due)).result
+            for number, due in enumerate(windows, self._whole_windows)
+            if due.stands_for
+        }
 
     def _conclude(
         self,
@@ -249,8 +279,7 @@ class Engine:
         may_pass: bool = True,
     ) -> Examined:
         runner = self._runner
-        if outcomes := [*runner.catch_up(self.machine.reported), *self._starts.catch_up()]:
-            self.decide(Scanned(due.stop, outcomes))
+        self._catch_up(light=False)
         skip = self.machine.reported if runner.failing else ()
         starting = self.machine.state is not State.HEALTHY
         result = ahead() if ahead else self._examine(due, counted or starting, skip)
@@ -259,7 +288,8 @@ class Engine:
         alarmed = any(isinstance(each, Alarm) for each in (*result.outcomes, *close))
         if result.figures["lacks"] and (counted or starting or alarmed):
             result = self._examine(due, True, skip)
-        return result._replace(outcomes=runner.close_window([*result.outcomes, *close]))
+        outcomes = runner.close_window([*result.outcomes, *close])
+        return Examined(result.figures, outcomes, runner.doubtful)
 
     def _examine(self, due: Due, counted: bool, skip: Collection[str] = ()) -> Examined:
         window = WindowStats(self.settings, self._tape, *due)

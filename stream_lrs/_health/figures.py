@@ -14,8 +14,8 @@ class Figures(TypedDict):
     samples: int
     stable_min_entropy: float | None
     theta_hat: float | None
-    stable_w: int
-    stable_order: int
+    stable_w: int | None
+    stable_order: int | None
     orders: Mapping[int, OrderFigures]
     longest_repeat: int | None
     forecast_min_entropy: float | None

@@ -1,5 +1,6 @@
 """Drives the health tests over a tape: for the monitor, `assess`, `inspect` and the benchmarks."""
 
+import dataclasses
 from collections.abc import Collection, Iterable, Iterator
 
 from stream_lrs._counting.tape import Tape
@@ -17,10 +18,14 @@ class Runner:
 
     Once a window has an alarm, the tests named as `reported` have nothing to add, and may sit out
     the rest of it. That saves time on a faulty source, and changes no event.
+
+    While it is `resting`, `scan` leaves out the costly tests. At the end of a window that is not
+    light, they get the latest `reach` samples that they have not seen.
     """
 
-    def __init__(self, checks: list[Check], tape: Tape, start: int = 0) -> None:
+    def __init__(self, checks: list[Check], tape: Tape, start: int = 0, reach: int = 0) -> None:
         self.checks, self.offset, self._tape = checks, start, tape
+        self.resting, self._reach, self._rested_from = False, reach, start
         self.failing = self._noticed = False
 
     def run(self, windows: Iterable[WindowStats], scan_every: int = 1 << 30) -> Iterator[Outcome]:
@@ -34,16 +39,35 @@ class Runner:
             yield from self.close_window(examined)
 
     def scan(self, stop: int, reported: Collection[str] = ()) -> list[Outcome]:
-        found = []
+        found: list[Outcome | None] = [] if self.resting else [*self._wake()]
         for check in self._taking_part(reported):
             found.append(check.scan(self._tape, self.offset, stop))
             self.failing |= isinstance(found[-1], Alarm)
         self.offset = stop
+        if not self.resting:
+            self._rested_from = stop
         return self._admit(found)
 
-    def catch_up(self, reported: Collection[str] = ()) -> list[Outcome]:
+    def _wake(self) -> list[Outcome]:
+        start, found = max(self._rested_from, self.offset - self._reach), []
+        for check in self.checks if start < self.offset else ():
+            if check.costly:
+                if start > self._rested_from:
+                    check.resume(start)
+                # Events come in order, so what it finds is dated now.
+                if outcome := check.scan(self._tape, start, self.offset):
+                    found.append(dataclasses.replace(outcome, offset=self.offset))
+        self.resting, self._rested_from = False, self.offset
+        return found
+
+    @property
+    def doubtful(self) -> bool:
+        return any(check.costly and check.doubtful for check in self.checks)
+
+    def catch_up(self, reported: Collection[str] = (), *, light: bool = False) -> list[Outcome]:
+        woken = [] if light else self._admit(self._wake())
         checks = self._taking_part(reported)
-        return self._admit([check.catch_up(self._tape, self.offset) for check in checks])
+        return woken + self._admit([check.catch_up(self._tape, self.offset) for check in checks])
 
     def examine(
         self, window: WindowStats, *, counted: bool = True, skip: Collection[str] = ()
@@ -58,9 +82,8 @@ class Runner:
         self, window: WindowStats, examined: Iterable[Outcome], *, starting: bool
     ) -> list[Outcome]:
         """Of a window that would otherwise pass: each start-up test, and then a few."""
-        due = (
-            window.stop % (_CLOSE_EVERY * max(window.samples, DEFAULT_WINDOW)) < window.new_samples
-        )
+        every = _CLOSE_EVERY * max(window.samples, DEFAULT_WINDOW)
+        due = window.since // every < window.stop // every
         if not (starting or due) or self.failing or any(isinstance(x, Alarm) for x in examined):
             return []
         return list(filter(None, (each.examine_closely(window) for each in self.checks)))
@@ -68,7 +91,7 @@ class Runner:
     def close_window(self, examined: Iterable[Outcome] = ()) -> list[Outcome]:
         outcomes = self._admit(examined)
         if self.failing:
-            self.failing = False
+            self.failing, self._rested_from = False, self.offset
             for check in self.checks:
                 check.forget(self.offset)
         return outcomes
@@ -81,7 +104,8 @@ class Runner:
 
     def _taking_part(self, reported: Collection[str]) -> Iterator[Check]:
         for check in self.checks:
-            if not (self.failing and check.forgets_all and check.name in reported):
+            spent = self.failing and check.forgets_all and check.name in reported
+            if not (spent or (self.resting and check.costly)):
                 yield check
 
     def _admit(self, found: Iterable[Outcome | None]) -> list[Outcome]:

@@ -25,6 +25,7 @@ MIN_FALSE_ALARM = 2.0**-100
 MAX_FALSE_ALARM = 0.01
 MAX_THREADS = 64
 MAX_COUNT_EVERY = 1 << 20
+FAST_EVERY = 16
 
 Expect = Literal["uniform", "raw"]
 
@@ -46,6 +47,7 @@ class Tuning(TypedDict, total=False):
     baseline: "str | os.PathLike[str] | Baseline | None"
     tolerance: float | None
     count_every: int
+    fast: bool
 
 
 class InputOrder(NamedTuple):
@@ -81,6 +83,12 @@ class Settings:
     expect: Expect | None = None
     credit: float | None = None
     """With --full-entropy: the entropy that each sample is taken to bring."""
+    fast: bool = False
+
+    @property
+    def light_windows(self) -> int:
+        """Between fully tested ones. Every window must meet a baseline, which takes its counts."""
+        return FAST_EVERY - 1 if self.fast and self.baseline is None else 0
 
     @property
     def block_bytes(self) -> int | None:
@@ -133,6 +141,7 @@ def checked_settings(
     baseline: str | os.PathLike[str] | Baseline | None = None,
     tolerance: float | None = None,
     count_every: int = 1,
+    fast: bool = False,
     full_entropy: bool = False,
     credit: float | None = None,
 ) -> Settings:
@@ -183,6 +192,7 @@ def checked_settings(
         false_alarm=float(false_alarm),
         threads=checked_integer("threads", threads, 1, MAX_THREADS),
         count_every=checked_integer("count_every", count_every, 1, MAX_COUNT_EVERY),
+        fast=bool(fast),
         baseline=baseline,
         tolerance=float(tolerance),
         expect=expect,

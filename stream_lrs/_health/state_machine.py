@@ -12,6 +12,10 @@ Samples are released in three places, each a call of `_release`, and never durin
 
 The partial window before an interruption tests too weakly to release anything. What it passed is
 held for 1 or 3, and is dropped at any alarm. Less than HELD_WINDOWS windows are ever held.
+
+With --fast, a healthy run has light windows, which only the cheap tests see. They release nothing,
+and are held as well, until a fully tested window has passed after them. At an interruption, the
+partial window is made as long as a whole one for that purpose.
 """
 
 import dataclasses
@@ -108,6 +112,8 @@ class Examined(NamedTuple):
 
     figures: Figures
     outcomes: Sequence[Alarm | Notice]
+    doubtful: bool = False
+    """A test that sits out light windows has gathered some evidence, but too little to fire."""
 
 
 class Interruption(NamedTuple):
@@ -140,6 +146,8 @@ class Sizes(NamedTuple):
     min_window: int
     strike_memory: int = 100
     """In windows."""
+    light_windows: int = 0
+    """Between one fully tested window and the next, while all is well."""
 
 
 class Due(NamedTuple):
@@ -148,6 +156,8 @@ class Due(NamedTuple):
     start: int
     stop: int
     new_samples: int
+    stands_for: int = 1
+    """Itself and the light windows just before it. It is 0 if this one is light."""
 
 
 @dataclasses.dataclass
@@ -161,6 +171,10 @@ class Machine:
     """Samples before this one have been released or dropped."""
     examined: int = 0
     """Where the last window ended."""
+    fully_tested: int = 0
+    """Where the last window ended that was not light."""
+    skipped: int = 0
+    """The light windows that no later window has cleared of doubt."""
     window_start: int = 0
     """Of the next whole window."""
     pool_start: int = 0
@@ -187,12 +201,25 @@ class Machine:
 
     def whole_window(self, ahead: int = 0) -> Due:
         """The next one; or a later one, as long as nothing interrupts."""
-        start = self.window_start + ahead * self.sizes.step
-        stop = start + self.sizes.window
-        return Due(start, stop, min(self.sizes.step, stop - self.examined))
+        window, step, _, _, light_windows = self.sizes
+        start = self.window_start + ahead * step
+        due = Due(start, start + window, min(step, start + window - self.examined))
+        if self.state is not HEALTHY:
+            return due if ahead else due._replace(stands_for=1 + self._unseen)
+        if (self.skipped + ahead) % (light_windows + 1) < light_windows:
+            return due._replace(stands_for=0)
+        return due._replace(stands_for=1 + min(light_windows, self._unseen + ahead))
+
+    @property
+    def _unseen(self) -> int:
+        """The light windows since the last fully tested one."""
+        return (self.examined - self.fully_tested) // self.sizes.step
 
     def partial_window(self, kind: Break) -> Due | None:
         """What no window has covered before this break; if that is little, with what came first."""
+        if self._unseen:
+            new = min(self.sizes.step, self.offset - self.fully_tested)
+            return Due(self.offset - self.sizes.window, self.offset, new, 1 + self._unseen)
         start = max(self.pool_start, self.offset - self.sizes.window)
         pooled, new = self.offset - start, self.offset - self.examined
         grown = pooled >= self.sizes.min_window and new >= _POOL_GROWTH * pooled
@@ -227,11 +254,19 @@ class Machine:
 
     def _close_whole(self, window: Examined) -> None:
         may_pass = self.window_start >= self.earliest_pass and not self.board_failing
-        self._close(window, may_pass=may_pass)
+        light = not self.whole_window().stands_for
+        passed = self._close(window, may_pass=may_pass)
         self.window_start = self.pool_start = self.window_start + self.sizes.step
         self.interrupted = False
+        if light:
+            self.skipped += 1
+            return
+        self.fully_tested = self.offset
+        if not (passed and window.doubtful):
+            self.skipped = 0
         if self.state is HEALTHY:
-            self._release(self.window_start)
+            # In doubt, every window is tested and frees just one, as it would without --fast.
+            self._release(self.window_start - self.skipped * self.sizes.step)
 
     def _interrupt(self, given: Interruption) -> None:
         kind, afresh = given.kind, self._begins_afresh(given.kind)
@@ -266,13 +301,15 @@ class Machine:
 
     def _close_partial(self, given: Interruption) -> bool:
         """Returns whether a test has fired since the last window before it."""
-        vouched_for, alarmed = self.examined, self.window_alarmed
+        vouched_for = self.examined if given.partial else self.fully_tested
+        alarmed, self.skipped = self.window_alarmed, 0
         if given.partial:
             # It stands in for a start-up test only where no more input can come.
             may_pass = given.kind is Break.END and self.state is STARTING
             alarmed = not self._close(given.partial, may_pass=may_pass)
+            self.fully_tested = self.offset
         if given.kind is Break.END and not self.in_alarm:
-            self._release(self.examined)
+            self._release(self.fully_tested)
         elif given.kind is not Break.ERROR and self.state is HEALTHY:
             self._release(vouched_for)
         return alarmed

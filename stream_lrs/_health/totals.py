@@ -12,7 +12,7 @@ class Totals:
         self.alarms: Counter[str] = Counter()
         self.windows = 0
         self.failed_windows = 0
-        self._tested = 0
+        self._tested = self._pending = 0
         self._tested_until = 0
         self._lowest: float | None = None
 
@@ -22,9 +22,11 @@ class Totals:
         elif isinstance(event, Window):
             self.windows += 1
             self.failed_windows += not event.passed
-            self._tested += event.offset - max(event.start, self._tested_until)
+            self._pending += event.offset - max(event.start, self._tested_until)
             self._tested_until = event.offset
+            # A light window of --fast has no estimate, and counts once a full one follows.
             if (stable := event.stable_min_entropy) is not None:
+                self._tested, self._pending = self._tested + self._pending, 0
                 self._lowest = stable if self._lowest is None else min(self._lowest, stable)
 
     def summary(self, offset: int, state: State) -> Summary:

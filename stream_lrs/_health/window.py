@@ -30,12 +30,8 @@ _SHORT_TUPLES = 16
 _LEARNED = 0.98
 # The same where contexts that share a slot keep it lower, and it has stopped rising.
 _NEARLY_LEARNED = 0.9
-_NEED_COUNTS = (
-    "orders",
-    "longest_repeat",
-    "forecast_min_entropy",
-    "baseline_margin",
-)
+_NEED_COUNTS = ("orders", "longest_repeat", "forecast_min_entropy", "baseline_margin")
+_NEED_TABLES = ("stable_min_entropy", "theta_hat", "stable_w", "stable_order")
 
 
 class Exact(NamedTuple):
@@ -52,20 +48,33 @@ class Exact(NamedTuple):
 class WindowStats:
     """Samples [start, stop), of which `new_samples` were in no earlier window.
 
+    It stands for itself and any light windows of --fast just before it, and takes their turns.
     Each figure is computed when it is first asked for.
     """
 
     def __init__(
-        self, settings: Settings, tape: Tape, start: int, stop: int, new_samples: int = 0
+        self,
+        settings: Settings,
+        tape: Tape,
+        start: int,
+        stop: int,
+        new_samples: int = 0,
+        stands_for: int = 1,
     ) -> None:
         self._settings, self.tape = settings, tape
         self.start, self.stop, self.samples = start, stop, stop - start
         self.new_samples, self._k = new_samples, 1 << settings.bits
         self.turn = stop // settings.step
         """Rises by one with each whole window, for the tests that take only some."""
+        self._stands_for = stands_for
+        self.since = stop - new_samples - (stands_for - 1) * settings.step
+        """Where the samples begin that it is the first to answer for."""
         self.span = tape.span(start, stop)
         self._guessed: list[tuple[int, int]] = []
         self._long_lags: dict[long_lag.Effort, long_lag.LongLag | None] = {}
+
+    def has_turn(self, every: int, remainder: int = 0) -> bool:
+        return (self.turn - remainder) % every < self._stands_for
 
     @once
     def exact(self) -> Exact:
@@ -159,35 +168,42 @@ class WindowStats:
         return pairwise(self.start + self.samples * part // count for part in range(count + 1))
 
     def figures(self) -> Figures:
-        return Figures(
-            offset=self.stop,
-            start=self.start,
-            samples=self.samples,
-            stable_min_entropy=self.stable.min_entropy,
-            theta_hat=self.stable.theta_hat,
-            stable_w=self.stable.w,
-            stable_order=self.stable.order,
-            orders=FrozenMap(self.exact.orders),
-            longest_repeat=self.exact.longest_repeat,
-            forecast_min_entropy=self.forecast_entropy,
-            baseline_margin=None if self.standing is None else self.standing.margin,
-            lacks=(),
-        )
+        return {
+            **self._with(self.stable),
+            "orders": FrozenMap(self.exact.orders),
+            "longest_repeat": self.exact.longest_repeat,
+            "forecast_min_entropy": self.forecast_entropy,
+            "baseline_margin": None if self.standing is None else self.standing.margin,
+            "lacks": (),
+        }
 
     def short_tuple_figures(self) -> Figures:
         """Without the exact counts."""
-        stable = stable_estimate(table_ratio(self.table, self._k), self.table, self._k)
-        return Figures(
-            offset=self.stop,
-            start=self.start,
-            samples=self.samples,
-            stable_min_entropy=stable.min_entropy,
-            theta_hat=stable.theta_hat,
-            stable_w=stable.w,
-            stable_order=stable.order,
-            orders=FrozenMap({}),
-            longest_repeat=None,
-            forecast_min_entropy=None,
-            baseline_margin=None,
-            lacks=_NEED_COUNTS,
-        )
+        return self._with(stable_estimate(table_ratio(self.table, self._k), self.table, self._k))
+
+    def _with(self, stable: StableEstimate) -> Figures:
+        return {
+            **no_figures(self.start, self.stop),
+            "stable_min_entropy": stable.min_entropy,
+            "theta_hat": stable.theta_hat,
+            "stable_w": stable.w,
+            "stable_order": stable.order,
+            "lacks": _NEED_COUNTS,
+        }
+
+
+def no_figures(start: int, stop: int) -> Figures:
+    return Figures(
+        offset=stop,
+        start=start,
+        samples=stop - start,
+        stable_min_entropy=None,
+        theta_hat=None,
+        stable_w=None,
+        stable_order=None,
+        orders=FrozenMap({}),
+        longest_repeat=None,
+        forecast_min_entropy=None,
+        baseline_margin=None,
+        lacks=(*_NEED_TABLES, *_NEED_COUNTS),
+    )

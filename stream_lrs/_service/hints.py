@@ -1,12 +1,13 @@
 """Notices that help a reader to make sense of the engine's events. Each is given once."""
 
 import math
+import time
 from collections.abc import Iterator
 
 from firmware_bridge import Options, Stream, format_hint
 from stream_lrs._health.checks import link, repetition_cutoff, share_of
 from stream_lrs._health.checks.windowed.tuple_frequency import TupleFrequency
-from stream_lrs._health.settings import DEFAULT_WINDOW, Settings
+from stream_lrs._health.settings import DEFAULT_WINDOW, FAST_EVERY, Settings
 from stream_lrs._health.state_machine import Machine
 from stream_lrs._service.pace import Rate, as_power, duration, suited_window
 from stream_lrs.events import Alarm, Event, Notice, Start, State, Summary, Window
@@ -18,6 +19,8 @@ _WIDE = 0.5
 _UNIFORM = 0.98
 # And a forecast below this much of the estimate, in a window long enough for it to be steady.
 _OVERSTATED, _TELLING_WINDOW = 0.75, 1 << 13
+# A monitor that tests for this much of so many seconds is what holds its source back.
+_BUSY, _BUSY_SECONDS = 0.85, 3.0
 _UNSEEN_SOURCE = (
     "in a whitened mode the noise source cannot be seen, so the output has full entropy only on "
     "the board's word: a dead source would pass"
@@ -29,9 +32,30 @@ class Hints:
         self._settings, self._stream, self._options = settings, stream, options
         self._hinted = self._explained = False
         self._rate: Rate | None = Rate() if stream.live else None
+        self._could_be_faster = stream.live and not settings.fast and settings.baseline is None
+        self._busy, self._timed_since = 0.0, time.monotonic()
 
-    def after_data(self, samples: int, machine: Machine) -> Iterator[Notice]:
-        """How long the first verdict will take, if it keeps the user waiting."""
+    def after_data(self, samples: int, seconds: float, machine: Machine) -> Iterator[Notice]:
+        """The samples took so many seconds to test."""
+        yield from self._first_verdict(samples, machine)
+        if self._could_be_faster:
+            yield from self._falling_behind(seconds, machine)
+
+    def _falling_behind(self, seconds: float, machine: Machine) -> Iterator[Notice]:
+        self._busy += seconds * (machine.state is State.HEALTHY)
+        if (elapsed := time.monotonic() - self._timed_since) < _BUSY_SECONDS:
+            return
+        if self._busy > _BUSY * elapsed:
+            self._could_be_faster = False
+            yield Notice(
+                machine.offset,
+                "the source is faster than the tests; --fast runs the costly ones on only one "
+                f"window in {FAST_EVERY}, and may then miss a brief fault",
+            )
+        self._busy, self._timed_since = 0.0, time.monotonic()
+
+    def _first_verdict(self, samples: int, machine: Machine) -> Iterator[Notice]:
+        """How long it will take, if it keeps the user waiting."""
         if self._rate is None:
             return
         self._rate.note(samples)
@@ -109,8 +133,8 @@ class Hints:
         settings = self._settings
         if settings.baseline is None:
             return
-        if settings.count_every > 1:
-            yield "every window must meet the baseline, so all are counted despite --count-every"
+        if flag := "--fast" if settings.fast else "--count-every" * (settings.count_every > 1):
+            yield f"every window must meet the baseline, so all are counted despite {flag}"
         if (loss := settings.baseline.unseen_loss(settings.window, settings.tolerance)) > _WIDE:
             yield (
                 f"with this window and tolerance, the baseline lets the source lose {loss:.0%} of "

@@ -21,7 +21,7 @@ class Interims:
             self._due = time.monotonic() + _FIRST_SECONDS
 
     def note(self, event: Event) -> None:
-        if isinstance(event, Window):
+        if isinstance(event, Window) and event.stable_min_entropy is not None:
             self._estimated_at = event.offset
             self._due = max(self._due or 0, time.monotonic() + _SECONDS)
 

@@ -17,6 +17,7 @@ OWN_CGROUPS = Path("/proc/self/cgroup")
 _FIXED_BYTES = 70_000_000
 _BYTES_PER_SAMPLE = 32
 _BYTES_PER_SAMPLE_AND_FURTHER_ORDER = 8
+_COPIES_OF_HELD = 4
 
 _THREAD_STACK_BYTES = 1 << 20
 _M_ARENA_MAX = -8
@@ -25,7 +26,9 @@ _M_ARENA_MAX = -8
 def worst_case_bytes(settings: Settings) -> int:
     further_orders = max(0, len({2, *settings.alphas}) - 2)
     per_sample = _BYTES_PER_SAMPLE + further_orders * _BYTES_PER_SAMPLE_AND_FURTHER_ORDER
-    return _FIXED_BYTES + settings.threads * settings.window * per_sample
+    # The gate holds the light windows, and copies them to let them out.
+    held = _COPIES_OF_HELD * settings.light_windows * settings.step * settings.input_bits // 8
+    return _FIXED_BYTES + settings.threads * settings.window * per_sample + held
 
 
 def check_memory(settings: Settings) -> None:

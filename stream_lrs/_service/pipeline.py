@@ -110,8 +110,6 @@ class Pipeline:
                     return
                 case Data(payload):
                     self._take(payload)
-                    arrived = engine.machine.offset - offset
-                    self._deliver([*self._hints.after_data(arrived, engine.machine)])
                 case Gap():
                     engine.interrupt(self._interruption_by(arrival))
                     if isinstance(arrival, FrameGap) and arrival.rebooted:
@@ -153,8 +151,11 @@ class Pipeline:
             self._deliver([])
         self._note_testing()
         self._interims.note_data()
-        self.engine.feed(payload)
+        engine, offset, began = self.engine, self.engine.machine.offset, time.monotonic()
+        engine.feed(payload)
         self._note_testing()
+        arrived, seconds = engine.machine.offset - offset, time.monotonic() - began
+        self._deliver([*self._hints.after_data(arrived, seconds, engine.machine)])
 
     def _note_testing(self) -> None:
         self.lapse_if_due()

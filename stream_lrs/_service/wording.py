@@ -3,7 +3,7 @@
 import math
 
 from stream_lrs import events
-from stream_lrs._health.settings import MIN_WINDOW
+from stream_lrs._health.settings import FAST_EVERY, MIN_WINDOW
 from stream_lrs.events import Event
 
 
@@ -49,6 +49,7 @@ def why_untested(summary: events.Summary) -> str:
 
 def _start(start: events.Start) -> str:
     step = "" if start.step == start.window else f" every {start.step:,}"
+    fast = f", with the costly tests on one in {FAST_EVERY}" * start.fast
     output = ""
     if start.credit is not None:
         output = (
@@ -58,12 +59,14 @@ def _start(start: events.Start) -> str:
         )
     return (
         f"testing {start.bits}-bit samples against a claim of {start.claim:g} bits each, in "
-        f"windows of {start.window:,}{step}; false-alarm probability "
+        f"windows of {start.window:,}{step}{fast}; false-alarm probability "
         f"2^{math.log2(start.false_alarm):.3g} a sample{output}"
     )
 
 
 def _figures(event: events.Window | events.Interim, claim: float | None) -> str:
+    if event.stable_min_entropy is None:
+        return "by the cheap tests alone"
     words = f"{event.stable_min_entropy:.3f} bits a sample"
     if event.lacks:
         words += " by short tuples alone"

@@ -21,6 +21,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     tests = parser.add_argument_group("tests")
     add = tests.add_argument
+
+    def switch(flag: str, text: str) -> None:
+        add(flag, action=argparse.BooleanOptionalAction, default=False, help=text)
+
     add(
         "--claim",
         type=values.number,
@@ -61,6 +65,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the probability of a false alarm at each sample (default: 2^-50)",
     )
     add("--threads", type=int, default=1, metavar="N", help="examine N windows at once")
+    switch(
+        "--fast",
+        "while healthy, run the costly tests on one window in 16; output waits for that window",
+    )
     add(
         "--count-every",
         type=values.count,
@@ -76,9 +84,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
     add_source_arguments(parser, live=True)
-
-    def switch(flag: str, text: str) -> None:
-        add(flag, action=argparse.BooleanOptionalAction, default=False, help=text)
 
     add = parser.add_argument_group("output").add_argument
     switch("--pipe", "copy the input that passes to standard output; events go to standard error")

@@ -91,6 +91,7 @@ def start_event(settings: Settings, checks: list[Check]) -> Start:
         alphas=settings.alphas,
         false_alarm=settings.false_alarm,
         cutoffs=Cutoffs(**cutoffs, repeated_start=start_span(settings)),
+        fast=settings.light_windows > 0,
         credit=settings.credit,
         block_bytes=settings.block_bytes,
         output_ratio=ratio,

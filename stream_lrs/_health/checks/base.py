@@ -24,6 +24,8 @@ class Check:
     """Weight set aside for false alarms that no cutoff controls."""
     needs_counts: ClassVar[bool] = False
     """Whether `examine` does, so that it sits out the windows that --count-every skips."""
+    costly: ClassVar[bool] = False
+    """Whether `scan` is, so that it sits out the light windows of --fast. `examine` always does."""
     forgets_all: ClassVar[bool] = False
     """Whether `forget` leaves nothing of earlier scans, so that it may sit out a failed window."""
     advisory: ClassVar[bool] = False
@@ -53,6 +55,11 @@ class Check:
         """For the `start` event: where it fires on a full window."""
         return None
 
+    @property
+    def doubtful(self) -> bool:
+        """Of a costly test: it has gathered more evidence than a sound source often gives it."""
+        return False
+
     def scan(self, tape: Tape, start: int, stop: int) -> Outcome | None:
         """The first failure in [start, stop), the samples that follow the last scan's."""
         return None
@@ -63,6 +70,9 @@ class Check:
 
     def forget(self, offset: int) -> None:
         """A window has failed. Evidence up to here is spent, and must not fail a later one too."""
+
+    def resume(self, offset: int) -> None:
+        """A costly test has sat out the samples before this one. Its evidence still stands."""
 
     def start_over(self) -> None:
         """After a gap in an alarm: the source may have been replaced, so an old run must end."""

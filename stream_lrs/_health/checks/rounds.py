@@ -40,6 +40,9 @@ class RoundCheck(Check):
         return self._play_until(tape, stop)
 
     def forget(self, offset: int) -> None:
+        self.resume(offset)
+
+    def resume(self, offset: int) -> None:
         self._played_until = offset
 
     def _play_until(self, tape: Tape, stop: int) -> Outcome | None:
@@ -61,6 +64,10 @@ class BettingCheck(RoundCheck):
     @property
     def cutoff(self) -> float:
         return self._bets.bits_needed(self.share.of_window(self.round_samples))
+
+    @property
+    def doubtful(self) -> bool:
+        return self._bets.doubtful
 
     def forget(self, offset: int) -> None:
         super().forget(offset)

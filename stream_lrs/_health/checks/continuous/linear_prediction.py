@@ -20,6 +20,7 @@ class LinearPrediction(BettingCheck):
     name = "linear_prediction"
     cause = "tones or hum that stand in for the noise, or noise that is filtered too narrowly"
     weight = 1 / 8
+    costly = True
 
     @classmethod
     def applies_to(cls, settings: Settings) -> bool:

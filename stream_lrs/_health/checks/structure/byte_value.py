@@ -42,7 +42,7 @@ _SURELY = 20
 class ByteValue(StructureCheck, RoundCheck):
     name = "byte_value"
     cause = _CAUSE
-    forgets_all = True
+    costly = forgets_all = True
 
     @classmethod
     def applies_to(cls, settings: Settings) -> bool:
@@ -61,6 +61,10 @@ class ByteValue(StructureCheck, RoundCheck):
     @property
     def cutoff(self) -> float:
         return self._excess.bits_needed(self.share.of_window(self.round_samples) / 2)
+
+    @property
+    def doubtful(self) -> bool:
+        return self._excess.doubtful or self._lack.doubtful
 
     def forget(self, offset: int) -> None:
         super().forget(offset)

@@ -34,6 +34,7 @@ class LinearRelation(StructureCheck):
     name = "linear_relation"
     cause = "check bits left in the data, or a shift register that runs on without its noise"
     weight = 1 / 16
+    costly = True
 
     def prepare(self) -> None:
         surprise = ROW_BITS - math.log2(self.share.per_sample)
@@ -50,6 +51,9 @@ class LinearRelation(StructureCheck):
         return self._differences
 
     def forget(self, offset: int) -> None:
+        self.resume(offset)
+
+    def resume(self, offset: int) -> None:
         self._basis, self._next_bit = Basis(), offset * self.settings.bits
 
     def scan(self, tape: Tape, start: int, stop: int) -> Outcome | None:

@@ -10,7 +10,7 @@ leave less than the claim, by the count of base.left_after.
 import functools
 import math
 import random
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -72,10 +72,10 @@ def _close_searches(bits: int) -> list[Search]:
     ]
 
 
-def _quick_searches(turn: int) -> list[Search]:
+def _quick_searches(turns: Iterable[int]) -> list[Search]:
     """Enough for 128 bits of state in any lane, and for rand()'s 527 in each byte in turn."""
-    byte = 8 * (turn % 8)
-    return [Search(64, range(64), 128), Search(64, range(byte, byte + 8), 544)]
+    firsts = sorted({8 * (turn % 8) for turn in turns})
+    return [Search(64, range(64), 128), *(Search(64, range(x, x + 8), 544) for x in firsts)]
 
 
 @functools.cache
@@ -137,13 +137,13 @@ class LinearRecurrence(StructureCheck):
     def examine(self, window: WindowStats) -> Outcome | None:
         """Every other window, in turn with the glance of `lag`."""
         every = max(self.settings.step, _QUICK_EVERY_BITS // self.settings.bits)
-        turn, since = divmod(window.stop, every)
-        is_due = since < window.new_samples and turn % 2 == 1
+        latest = window.stop // every
+        turns = [turn for turn in range(window.since // every + 1, latest + 1) if turn % 2]
         # The start-up test had too few words, so look closely again as the history grows.
-        doubled = window.stop.bit_length() > (window.stop - window.new_samples).bit_length()
-        if (doubled and turn == 0) or (is_due and turn == _HISTORY_BITS // _QUICK_EVERY_BITS + 1):
+        doubled = window.stop.bit_length() > window.since.bit_length()
+        if (doubled and latest == 0) or _HISTORY_BITS // _QUICK_EVERY_BITS + 1 in turns:
             return self.examine_closely(window)
-        return self._test(window, _quick_searches(turn // 2)) if is_due else None
+        return self._test(window, _quick_searches(x // 2 for x in turns)) if turns else None
 
     def examine_closely(self, window: WindowStats) -> Outcome | None:
         return self._test(window, _close_searches(self.settings.bits))

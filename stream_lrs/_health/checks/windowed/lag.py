@@ -56,9 +56,9 @@ class Lag(Check):
         return chernoff_fraction(samples - longest, self.settings.theta, probability)
 
     def examine(self, window: WindowStats) -> Alarm | None:
-        if (alarm := self._short(window)) or window.turn % 2:
+        if (alarm := self._short(window)) or not window.has_turn(2):
             return alarm
-        return self._long(window, NEAR_GLANCE if window.turn % _FAR_EVERY else GLANCE)
+        return self._long(window, GLANCE if window.has_turn(_FAR_EVERY) else NEAR_GLANCE)
 
     def examine_closely(self, window: WindowStats) -> Alarm | None:
         return self._long(window, CLOSE_LOOK)

@@ -33,7 +33,7 @@ from stream_lrs.events import Alarm
 class ThetaHat(Check):
     name = "theta_hat"
     cause = "the source has less entropy than claimed: bias, memory or repeated data"
-    needs_counts = True
+    costly = needs_counts = True
 
     def prepare(self) -> None:
         self._k = 1 << self.settings.bits
@@ -54,6 +54,10 @@ class ThetaHat(Check):
         evidence = np.log(len(stakes.rate) / self._share_of_part(0, self.settings.step))
         needed = (evidence - samples * stakes.miss) / (stakes.hit - stakes.miss)
         return entropy_of(min(1.0, float(needed.min()) / samples))
+
+    @property
+    def doubtful(self) -> bool:
+        return self._proposal is not None and self._bets.doubtful
 
     def forget(self, offset: int) -> None:
         self._bets.forget()
