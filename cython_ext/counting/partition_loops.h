@@ -37,20 +37,16 @@ TARGET static size_t NAMED(list_nonzero)(uint16_t *restrict indices, const uint1
                                          size_t count) {
     size_t index = 0, listed = 0;
 #ifdef LRS_NEON
-    /* Four values at a time: a table gives the places of those that are set, side by side. */
-    static const uint64_t places[16] = {
-        0, 0, 0x1, 0x10000, 0x2, 0x20000, 0x20001, 0x200010000,
-        0x3, 0x30000, 0x30001, 0x300010000, 0x30002, 0x300020000, 0x300020001, 0x3000200010000,
-    };
-    const uint16x4_t weights = {0x11, 0x12, 0x14, 0x18};
-    for (; index + 4 <= count; index += 4) {
-        uint16x4_t four = vld1_u16(values + index);
-        unsigned set = vaddv_u16(vand_u16(vtst_u16(four, four), weights));
-        lrs_store_word((uint8_t *)(indices + listed), places[set & 15] + index * 0x1000100010001u);
-        listed += set >> 4;
+    /* A table gives the places of those among eight values that are set, side by side. */
+    const uint16x8_t weights = {0x101, 0x102, 0x104, 0x108, 0x110, 0x120, 0x140, 0x180};
+    for (; index + 8 <= count; index += 8) {
+        uint16x8_t eight = vld1q_u16(values + index);
+        unsigned set = vaddvq_u16(vandq_u16(vtstq_u16(eight, eight), weights));
+        vst1q_u16(indices + listed, vaddw_u8(vdupq_n_u16(index), vld1_u8(lrs_places[set & 255])));
+        listed += set >> 8;
     }
 #elif VECTOR_BYTES == 32
-    /* Eight values at a time: a table gives the places of those that are set, side by side. */
+    /* The same table. */
     __m128i numbers = _mm_setzero_si128();
     for (; index + 32 <= count; index += 32) {
         const SHORTS *pair = (const SHORTS *)(values + index);

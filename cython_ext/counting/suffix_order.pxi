@@ -35,21 +35,13 @@ cdef inline void rewind(Buckets buckets, bint to_ends) noexcept nogil:
 cdef int32_t list_lms(const symbol_t *text, int32_t size, int32_t *end) noexcept nogil:
     """Their positions go just before `end`, in rising order."""
     cdef int32_t *place = end
-    cdef size_t stop = size, count, back
-    cdef uint64_t s_type = 0, lms
-    while stop > 1:
-        # Bit i stands for position stop - 1 - i, and the top one carries over.
-        count, s_type = min(stop - 1, <size_t>63), s_type >> 63
-        lms = s_type
-        for back in range(1, count + 1):
-            s_type = text[stop - 1 - back] < text[stop - back] + s_type
-            lms |= s_type << back
-        s_type, lms = lms, lms & ~(lms >> 1) & low_bits(count)
-        while lms:
+    cdef int32_t position
+    cdef bint s_type = False, later_is_s
+    for position in range(size - 1, 0, -1):
+        later_is_s, s_type = s_type, text[position - 1] < text[position] + s_type
+        if later_is_s and not s_type:
             place -= 1
-            place[0] = stop - 1 - trailing_zeros(lms)
-            lms &= lms - 1
-        stop -= count
+            place[0] = position
     return end - place
 
 

@@ -5,9 +5,9 @@ at which the count is at its cutoff or above, or -1.
 """
 
 cimport cython
-from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 
-from bitstream cimport check_bits, check_span, leading_zeros, low_bits, peek, trailing_zeros
+from bitstream cimport PEEK_BITS, check_bits, check_span, leading_zeros, low_bits, peek
 
 
 cdef extern from * nogil:
@@ -25,21 +25,25 @@ cdef extern from * nogil:
 include "levels.pxi"
 
 cdef enum:
-    CHUNK = 56
     # skip_to_run finds runs of this many bits, in a vector of up to so many.
     SOUGHT_BITS = 16
     VECTOR_BITS = 512
 
 
-cdef inline bint has_run_of_ones(uint64_t word, int64_t length) noexcept nogil:
-    cdef int found = 1, shift
-    if length > CHUNK:
-        return False
-    while found < length:
-        shift = min(found, <int>length - found)
-        word &= word >> shift
-        found += shift
-    return word != 0
+cdef inline int64_t run_start(
+    const uint8_t *data, uint32_t bits, int64_t earliest, int64_t index
+) noexcept nogil:
+    """Where the run that holds sample `index` begins, or `earliest` if that is later."""
+    cdef int64_t count
+    cdef uint64_t word, changes
+    while index > earliest:
+        count = min(index - earliest, <int64_t>(PEEK_BITS // bits - 1))
+        index -= count
+        word = peek(data, index * bits)
+        changes = (word ^ word >> bits) & low_bits(count * bits)
+        if changes:
+            return index + 1 + <uint32_t>(63 - leading_zeros(changes)) // bits
+    return earliest
 
 
 @cython.final
@@ -60,10 +64,9 @@ cdef class RepetitionCounter:
 
     def scan(self, const uint8_t[::1] packed, int64_t start, int64_t stop):
         check_span(packed.shape[0], self.bits, start, stop)
-        cdef int64_t failure = -1, index, chunk_stop, run, ahead
-        cdef int64_t search_from = start + CHUNK
+        cdef int64_t failure = -1, index, first, ahead
+        cdef int64_t search_from = start + PEEK_BITS
         cdef bint can_skip = (self.cutoff - 1) * self.bits >= SOUGHT_BITS
-        cdef uint64_t sample, last
         cdef const uint8_t *data = &packed[0]
         cdef int bits = self.bits
         with nogil:
@@ -76,30 +79,19 @@ cdef class RepetitionCounter:
                     if ahead > start:
                         start, self.run = ahead, 0
                     search_from = start + VECTOR_BITS // bits
-                chunk_stop = min(stop, start + CHUNK)
-                if not (bits == 1 and chunk_stop - start == CHUNK and self.skip(data, start)):
-                    run, last = self.run, self.last
-                    for index in range(start, chunk_stop):
-                        sample = peek(data, index * bits) & low_bits(bits)
-                        run = run * (sample == last) + 1
-                        last = sample
-                        if run >= self.cutoff and failure < 0:
-                            failure = index
-                    self.run, self.last = run, last
-                start = chunk_stop
+                # No run can reach the cutoff before this sample, so only its run matters.
+                index = stop - 1
+                if failure < 0:
+                    index = min(index, start + max(0, self.cutoff - self.run - 1))
+                first = run_start(data, bits, start, index)
+                if first > start or peek(data, start * bits) & low_bits(bits) != self.last:
+                    self.run = 0
+                self.run += index + 1 - first
+                self.last = peek(data, index * bits) & low_bits(bits)
+                if self.run >= self.cutoff and failure < 0:
+                    failure = index
+                start = index + 1
         return failure
-
-    cdef inline bint skip(self, const uint8_t *data, size_t start) noexcept nogil:
-        """Take CHUNK bits at once, unless a run among them may reach the cutoff."""
-        cdef uint64_t word = peek(data, start) & low_bits(CHUNK)
-        cdef uint64_t changes = (word ^ (word << 1 | self.last)) & low_bits(CHUNK)
-        if changes == 0 or self.run + trailing_zeros(changes) >= self.cutoff:
-            return False
-        if has_run_of_ones(changes ^ low_bits(CHUNK), self.cutoff - 1):
-            return False
-        self.run = leading_zeros(changes) - (63 - CHUNK)
-        self.last = word >> (CHUNK - 1)
-        return True
 
 
 @cython.final

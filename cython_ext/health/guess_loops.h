@@ -19,10 +19,21 @@ TARGET static inline void NAMED(gain)(INTS *evidence, const int32_t *gains, int3
 
 /* One block, in which guess g had hits[g]. True if one reaches `cutoff`. */
 TARGET static int NAMED(play)(int32_t *evidence, const int32_t *gains, const int *hits,
-                              size_t guesses, int32_t cutoff) {
-    INTS room = {0};
+                              size_t guesses, int32_t cutoff, int harmless_hits,
+                              int *someone_is_ahead) {
+    INTS room = {0}, held = {0};
+    int most = 0;
     for (size_t guess = 0; guess < guesses; guess++)
-        NAMED(gain)((INTS *)evidence + PARTS * guess, gains + LRS_STAKES * hits[guess], cutoff, &room);
+        most = hits[guess] > most ? hits[guess] : most;
+    if (most <= harmless_hits && !*someone_is_ahead)
+        return 0;
+    for (size_t guess = 0; guess < guesses; guess++) {
+        INTS *own = (INTS *)evidence + PARTS * guess;
+        NAMED(gain)(own, gains + LRS_STAKES * hits[guess], cutoff, &room);
+        for (int part = 0; part < PARTS; part++)
+            held |= own[part];
+    }
+    *someone_is_ahead = NAMED(any)((WORDS)held);
     return NAMED(any)((WORDS)(room >> 31));
 }
 

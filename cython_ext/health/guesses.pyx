@@ -21,7 +21,8 @@ cdef extern from * nogil:
         STAKE_COUNT "LRS_STAKES"
 
     bint play "LRS_AT_LEVEL(play)"(
-        int32_t *evidence, const int32_t *gains, const int *hits, size_t guesses, int32_t cutoff
+        int32_t *evidence, const int32_t *gains, const int *hits, size_t guesses, int32_t cutoff,
+        int harmless_hits, int *someone_is_ahead
     ) noexcept
     size_t play_bits "LRS_AT_LEVEL(play_bits)"(
         int32_t *evidence, const int32_t *gains, const uint8_t *data, size_t bit, size_t end,
@@ -48,6 +49,9 @@ cdef class Gamblers:
     cdef int bits, lags, block
     cdef readonly int guesses
     cdef int32_t cutoff
+    # No stake gains from so few hits.
+    cdef int harmless_hits
+    cdef int someone_is_ahead
     cdef int32_t gains[LONGEST_BLOCK + 1][STAKE_COUNT]
     cdef int32_t evidence[MOST_GUESSES][STAKE_COUNT]
     cdef int hits[MOST_GUESSES]
@@ -61,11 +65,14 @@ cdef class Gamblers:
             raise ValueError("lags or the cutoff is out of range")
         self.guesses = (lags * (2 if bits == 1 else 1)) or 1 << bits
         cdef int hits, stake
+        self.harmless_hits = self.block
         for hits in range(self.block + 1):
             for stake in range(STAKE_COUNT):
                 if not -LARGEST <= gains[hits, stake] <= LARGEST:
                     raise ValueError("a gain is out of range")
                 self.gains[hits][stake] = gains[hits, stake]
+                if gains[hits, stake] > 0:
+                    self.harmless_hits = min(self.harmless_hits, hits - 1)
 
     def forget(self):
         memset(self.evidence, 0, self.guesses * sizeof(self.evidence[0]))
@@ -92,7 +99,10 @@ cdef class Gamblers:
                 else:
                     self.count_samples(&packed[0], start)
                     start += self.block
-                    if not play(evidence, gains, self.hits, self.guesses, self.cutoff):
+                    if not play(
+                        evidence, gains, self.hits, self.guesses, self.cutoff, self.harmless_hits,
+                        &self.someone_is_ahead,
+                    ):
                         continue
                 leader = 0
                 # Only the first win is reported. After the last block of bits there may be none.

@@ -146,6 +146,8 @@ cdef class ReplayTable:
                 samples[index] = anchors[index] // bits
                 # The anchor's place within its sample goes in too: only whole samples can repeat.
                 first[index] = mix(anchors[index] - samples[index] * bits)
+        for index in range(count):
+            second[index] = ~first[index]
         hash_spans(first, second, chunks, data, anchors, count, self.span_bits)
         for index in range(min(count, <size_t>LOOKAHEAD)):
             prefetch(slots + (second[index] >> shift))

@@ -1,4 +1,4 @@
-/* For levels.h: the loops of replay.pyx. */
+/* For levels.h: the loops of replay.pyx and spans.pyx. */
 
 #define LRS_DIFFERS(lag) (words ^ (words << lag | before >> (64 - lag)))
 
@@ -30,20 +30,19 @@ TARGET static size_t NAMED(list_bits)(uint32_t *restrict list, const uint64_t *w
     return (size_t)(next - list);
 }
 
-/* Two hashes of the `span` bits that end at each anchor. `first` comes with its seeds. */
+/* A hash of the `span` bits that end at each anchor, and another unless `second` is NULL. Both come
+ * with their seeds. */
 TARGET static inline void NAMED(hash_spans)(uint64_t *restrict first, uint64_t *restrict second,
-                                     uint64_t *restrict chunks, const uint8_t *data,
-                                     const uint32_t *anchors, size_t count, uint32_t span) {
-    for (size_t index = 0; index < count; index++)
-        second[index] = ~first[index];
+                                            uint64_t *restrict chunks, const uint8_t *data,
+                                            const uint32_t *anchors, size_t count, uint32_t span) {
     for (uint32_t left = span; left; left -= left < 56 ? left : 56) {
         uint64_t mask = ((uint64_t)1 << (left < 56 ? left : 56)) - 1;
         for (size_t index = 0; index < count; index++)
             chunks[index] = lrs_peek(data, anchors[index] + 1 - left);
-        for (size_t index = 0; index < count; index++) {
+        for (size_t index = 0; index < count; index++)
             first[index] = lrs_mix(first[index] + 0x9E3779B97F4A7C15u + (chunks[index] & mask));
+        for (size_t index = 0; second && index < count; index++)
             second[index] = lrs_mix(second[index] ^ (chunks[index] & mask));
-        }
     }
 }
 

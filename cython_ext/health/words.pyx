@@ -32,12 +32,14 @@ cdef enum:
     # Words of 8, 16, 24, 32 and 64 bits all fit it.
     PERIOD = 192
     SHORTEST_RUN = 16
-    LONGEST_RUN_WORD = 64
-    WORD_SIZES = 9
+    SIZE_COUNT = 4
     VECTOR_BITS = 512
 
 LANE_PERIOD = PERIOD
+ODD_SIZES = (16, 24, 32, 64)
 
+cdef int64_t sizes[SIZE_COUNT]
+sizes[:] = ODD_SIZES
 cdef uint64_t ALL = ~(<uint64_t>0)
 
 
@@ -93,55 +95,69 @@ def byte_counts(const uint8_t[::1] packed, int64_t start, int64_t stop):
     return counts
 
 
-def words_in_runs(const uint8_t[::1] packed, int64_t start, int64_t stop, int lag, bint ones):
-    """[w // 8]: how many words of w bits, 16 to 64, fit side by side in the runs of matching bits.
+def odd_words(const uint8_t[::1] packed, int64_t start, int64_t stop):
+    """For each of ODD_SIZES: the words that are zero; then all ones; then equal to the one before.
 
-    With a `lag`, a bit matches if it equals the one that far before; otherwise if it is `ones`.
+    They are counted at any alignment, side by side within each run of matching bits.
     """
-    check_span(packed.shape[0], 1, start - max(lag, 0), stop)
-    cdef int64_t words[WORD_SIZES]
+    check_span(packed.shape[0], 1, start, stop)
+    cdef int64_t words[3][SIZE_COUNT]
+    cdef int64_t doubled[SIZE_COUNT]
     cdef const uint8_t *data = &packed[0]
-    cdef size_t bit = start, end = stop, run = 0, ahead
-    cdef size_t search_from = start + 64 if lag == 0 or (lag > 8 and lag % 8 == 0) else end
-    cdef uint64_t broken, matching, flip = ALL if ones else 0
-    cdef int place, last
+    cdef int index
     with nogil:
-        memset(words, 0, sizeof(words))
-        while bit < end:
-            if bit >= search_from and run < SHORTEST_RUN:
-                ahead = 8 * skip_to_run(data, (bit - run) // 8, end // 8, lag, flip)
-                if ahead > bit:
-                    bit, run = ahead, 0
-                search_from = bit + VECTOR_BITS
-            broken = word_at(data, bit) ^ (word_at(data, bit - lag) if lag > 0 else flip)
-            bit += 64
-            if bit > end:
-                broken |= ~within(bit - 64, end)
-            if broken == 0:
-                run += 64
-                continue
-            last = trailing_zeros(broken)
-            note_run(words, run + last)
-            run = leading_zeros(broken)
-            matching = ~(broken | broken >> 1)
-            matching &= matching >> 2
-            matching &= matching >> 4
-            if matching & matching >> 8:
+        count_runs(words[0], data, start, stop, 0, 0)
+        count_runs(words[1], data, start, stop, 0, ALL)
+        for index in range(SIZE_COUNT):
+            # Only at the very start of the buffer is there no word before.
+            count_runs(doubled, data, max(start, sizes[index]), stop, sizes[index], 0)
+            words[2][index] = doubled[index]
+    return [words[index // SIZE_COUNT][index % SIZE_COUNT] for index in range(3 * SIZE_COUNT)]
+
+
+cdef void count_runs(
+    int64_t *words, const uint8_t *data, size_t bit, size_t end, int lag, uint64_t flip
+) noexcept nogil:
+    """With a `lag`, a bit matches if it equals the one that far before; otherwise, `flip`'s."""
+    cdef size_t run = 0, ahead, search_from = bit + 64
+    cdef uint64_t broken, matching
+    cdef int place, last
+    memset(words, 0, SIZE_COUNT * sizeof(int64_t))
+    while bit < end:
+        if bit >= search_from and run < SHORTEST_RUN:
+            ahead = 8 * skip_to_run(data, (bit - run) // 8, end // 8, lag, flip)
+            if ahead > bit:
+                bit, run = ahead, 0
+            search_from = bit + VECTOR_BITS
+        broken = word_at(data, bit) ^ (word_at(data, bit - lag) if lag else flip)
+        bit += 64
+        if bit > end:
+            broken |= ~within(bit - 64, end)
+        if broken == 0:
+            run += 64
+            continue
+        last = trailing_zeros(broken)
+        note_run(words, run + last)
+        run = leading_zeros(broken)
+        matching = ~(broken | broken >> 1)
+        matching &= matching >> 2
+        matching &= matching >> 4
+        if matching & matching >> 8:
+            broken &= broken - 1
+            while broken:
+                place = trailing_zeros(broken)
+                note_run(words, place - last - 1)
+                last = place
                 broken &= broken - 1
-                while broken:
-                    place = trailing_zeros(broken)
-                    note_run(words, place - last - 1)
-                    last = place
-                    broken &= broken - 1
-        note_run(words, run)
-    return words
+    note_run(words, run)
 
 
 cdef inline void note_run(int64_t *words, size_t run) noexcept nogil:
-    cdef size_t size
-    if run >= SHORTEST_RUN:
-        for size in range(SHORTEST_RUN, min(run, <size_t>LONGEST_RUN_WORD) + 1, 8):
-            words[size // 8] += <uint32_t>run // <uint32_t>size
+    # Constant divisors, since biased data has a run in every word.
+    words[0] += run // 16
+    words[1] += run // 24
+    words[2] += run // 32
+    words[3] += run // 64
 
 
 def recurring_word(const uint8_t[::1] packed, int64_t start, int64_t stop, uint32_t wanted):

@@ -104,11 +104,9 @@ def _hashes(
 ) -> tuple[NDArray[np.uint32], NDArray[np.uint64]]:
     """Where each span begins, and its hash."""
     first = max(span - 1, 64 * anchors_only)
-    room = max(0, len(row) - first)
-    lasts, hashes = np.empty(room, np.uint32), np.empty(room, np.uint64)
-    if not room:
-        return lasts, hashes
+    if len(row) <= first:
+        return np.empty(0, np.uint32), np.empty(0, np.uint64)
     tape = Tape(bits)
     tape.append_samples(row)
-    count = spans.hash_spans(*tape.span(first, len(row)), span, anchors_only, lasts, hashes)
-    return lasts[:count] + np.uint32(first + 1 - span), hashes[:count].copy()
+    lasts, hashes = spans.tags(*tape.span(first, len(row)), span, anchors_only)
+    return lasts + np.uint32(first + 1 - span), hashes

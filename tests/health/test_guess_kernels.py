@@ -141,14 +141,20 @@ def sparse_runs(draw):
     return bits
 
 
-@given(bit_arrays | sparse_runs(), st.sampled_from([0, 0, 16, 24, 64]), st.booleans(), offsets)
-def test_words_in_runs(bits, lag, ones, before):
-    bits = np.concatenate([np.zeros(lag, np.uint8), bits])
-    matching = bits[lag:] == (bits[:-lag] if lag else ones)
-    runs = [len(list(run)) for matches, run in itertools.groupby(matching) if matches]
-    packed, start, stop = bit_range(bits, before)
-    found = words.words_in_runs(packed, start + lag, stop, lag, ones)
-    assert found[2:] == [sum(run // size for run in runs) for size in range(16, 65, 8)]
+@given(bit_arrays | sparse_runs(), st.integers(0, 100))
+def test_odd_words(bits, start):
+    def count(matching, size):
+        return sum(
+            len(list(run)) // size for matches, run in itertools.groupby(matching) if matches
+        )
+
+    start, sizes = min(start, len(bits)), (16, 24, 32, 64)
+    expected = [count(bits[start:] == value, size) for value in (0, 1) for size in sizes]
+    for size in sizes:
+        doubled = [bits[at] == bits[at - size] for at in range(max(start, size), len(bits))]
+        expected.append(count(doubled, size))
+    packed, _, stop = bit_range(bits, 0)
+    assert words.odd_words(packed, start, stop) == expected
 
 
 @given(bit_arrays, offsets)
@@ -237,7 +243,7 @@ SHORT = np.zeros(20, np.uint8)
         lambda: contexts.Favourites(1, 9, 4).play(SHORT, 0, 40),
         lambda: linear.count_hits(np.zeros(40, np.int16), np.zeros(3, np.int16), 0, 0),
         lambda: words.byte_counts(SHORT, 0, 40),
-        lambda: words.words_in_runs(SHORT, 8, 16, 16, False),
+        lambda: words.odd_words(SHORT, -1, 16),
         lambda: rank.Basis().take(SHORT, 0, 1, 1),
     ],
 )

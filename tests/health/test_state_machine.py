@@ -28,7 +28,7 @@ class Seen(NamedTuple):
     """What the observer remembers. Counts are of samples back from the latest."""
 
     held: str = ""
-    """A letter a sample: untested, passed a partial window, vouched for by a whole one, bad."""
+    """A letter a sample: untested, passed a light window or a partial one, vouched for, or bad."""
     undisturbed: int = 0
     """Since the last alarm, failed window, reboot or lapse, or the end of a healthy run."""
     unspent: int = 0
@@ -42,6 +42,8 @@ class Seen(NamedTuple):
     """Nothing has happened that justifies dropping a sample."""
     latched: bool = False
     """A failure was announced, in this run of the monitor or an earlier one, and not cleared."""
+    lights: int = 0
+    """The light windows since the last that was fully tested and left no doubt."""
 
 
 def inputs(module, machine):
@@ -54,7 +56,11 @@ def inputs(module, machine):
             "offset": due.stop,
             "samples": due.stop - due.start,
         }
-        return [module.Examined(figures, outcomes) for outcomes in ([], [FIRED])]
+        passed = module.Examined(figures, [])
+        if not due.stands_for:
+            return [passed]
+        doubtful = [passed._replace(doubtful=True)] * bool(machine.sizes.light_windows)
+        return [passed, module.Examined(figures, [FIRED]), *doubtful]
 
     yield module.Lapse(""), None
     yield module.Interruption(module.Break.ERROR, alarm=LINK), None  # A crash, at any moment.
@@ -72,7 +78,9 @@ def inputs(module, machine):
 
 
 def observe(seen, before, given, due, after):
-    held, undisturbed, unspent, tested, suspect, board_failing, asked, faultless, latched = seen
+    held, undisturbed, unspent, tested, suspect, board_failing, asked, faultless, latched = seen[
+        :-1
+    ]
     size, name = before.sizes.window, type(given).__name__
     kind = given.kind.name if name == "Interruption" else None
     window = given if name == "Examined" else getattr(given, "partial", None)
@@ -81,11 +89,18 @@ def observe(seen, before, given, due, after):
         held, undisturbed, unspent = held + "u", undisturbed + 1, unspent + 1
     if getattr(given, "outcomes", None) or (window and (window.outcomes or suspect)):
         held, undisturbed, tested, suspect, faultless = "b" * len(held), 0, False, True, False
-    if window:
+    if window and not due.stands_for:
+        held, lights = held.replace("u", "l"), lights + 1
+        assert before.state == "healthy", "a window is light while the source is not healthy"
+        assert lights <= before.sizes.light_windows, "too many windows are light"
+    elif window:
         length = due.stop - due.start
         assert 0 < due.new_samples <= unspent, "a share of the budget is spent twice"
         assert length >= MIN_WINDOW
         held = held[:-length] + held[-length:].replace("u", "p")
+        if length == size:
+            held = held.replace("l", "v" if tested else "p")
+        lights *= window.doubtful and name == "Examined" and not suspect
         tested |= name == "Examined" and undisturbed >= size and not board_failing
         if tested and name == "Examined":
             held = held.replace("p", "v")
@@ -100,6 +115,8 @@ def observe(seen, before, given, due, after):
         assert set(passing) == {"v"}, "a sample passes untested"
         later = after.offset if after.ended else after.whole_window().start
         assert after.released.stop <= later, "a sample passes before its last window"
+        in_doubt = lights * before.sizes.step * (name == "Examined")
+        assert after.released.stop <= later - in_doubt, "doubt lets out more than the defaults do"
         assert kind != "ERROR", "an error opens the gate"
         assert before.state != "failed" or asked, "a sample passes after a failure"
     assert before.settled <= after.settled <= after.offset
@@ -111,7 +128,9 @@ def observe(seen, before, given, due, after):
     if abandoned or kind in WITH_ALARM:
         held = "b" * len(held)
     held = held[after.settled - before.settled :]
-    assert len(held) <= state_machine.HELD_WINDOWS * size, "too much is held"
+    most = state_machine.HELD_WINDOWS * size + before.sizes.light_windows * before.sizes.step
+    assert len(held) <= most, "too much is held"
+    assert not (kind and "l" in held), "the next run would vouch for a light window"
     assert not (after.ended and held)
 
     if kind not in (None, "END", "STOP") or (name == "Lapse" and before.state == "healthy"):
@@ -131,7 +150,17 @@ def observe(seen, before, given, due, after):
     said = [each.message for each in after.events if each.event == "failed"]
     latched = (latched and "recovered" not in shown) or any("on-demand" in x for x in said)
     counts = (min(undisturbed, size), min(unspent, 2 * size))
-    return Seen(held, *counts, tested, suspect, board_failing, asked, faultless, latched)
+    return Seen(
+        held,
+        *counts,
+        tested,
+        suspect,
+        board_failing,
+        asked,
+        faultless,
+        latched,
+        lights * (not kind),
+    )
 
 
 def restarted(module, machine, seen):
@@ -148,7 +177,7 @@ def key_of(machine, seen):
     size, fields = machine.sizes.window, dict(vars(machine))
     del fields["events"], fields["released"], fields["sizes"]
     now, fields["failure"] = fields.pop("offset"), machine.failure is None
-    for name in ("settled", "examined", "window_start"):
+    for name in ("settled", "examined", "fully_tested", "window_start"):
         fields[name] = now - fields[name]
     fields["pool_start"] = min(size, now - machine.pool_start)
     fields["earliest_pass"] = max(0, machine.earliest_pass - machine.window_start)
@@ -162,9 +191,9 @@ def name_of(given):
     return getattr(getattr(given, "kind", None), "name", type(given).__name__) + "!" * bool(fired)
 
 
-def explore(module, window, step):
+def explore(module, window, step, light_windows=0):
     """The machines reached, by their keys, and the steps between them."""
-    first = module.Machine(module.Sizes(window, step, MIN_WINDOW, STRIKE_MEMORY))
+    first = module.Machine(module.Sizes(window, step, MIN_WINDOW, STRIKE_MEMORY, light_windows))
     reached, steps = {key_of(first, Seen()): first}, 0
     waiting = deque([(first, Seen(), ())])
     while waiting:
@@ -201,12 +230,12 @@ def recovers(machine):
 
 @pytest.mark.timeout(600)
 @pytest.mark.parametrize(
-    ("window", "step"),
-    [(3, 3), *(pytest.param(3, n, marks=pytest.mark.slow) for n in (2, 1))],
+    ("step", "light_windows"),
+    [(3, 2), *(pytest.param(*each, marks=pytest.mark.slow) for each in ((3, 0), (1, 0), (2, 2)))],
 )
-def test_no_reachable_state_breaks_a_promise(window, step):
-    reached, steps = explore(state_machine, window, step)
-    print(f"window {window}, step {step}: {len(reached):,} states, {steps:,} steps")
+def test_no_reachable_state_breaks_a_promise(step, light_windows):
+    reached, steps = explore(state_machine, 3, step, light_windows)
+    print(f"step {step}, {light_windows} light windows: {len(reached):,} states, {steps:,} steps")
     machines = {key[:-1]: machine for key, machine in reached.items()}.values()
     assert {each.state for each in machines} == {"starting", "healthy", "alarmed", "failed"}
     assert all(map(recovers, machines))
@@ -248,8 +277,8 @@ PLANTED = [
     ),
     (
         "sliding windows release at once",
-        "self._release(self.window_start)",
-        "self._release(self.offset)",
+        "self._release(self.window_start -",
+        "self._release(self.offset -",
         "before its last window",
     ),
     (
@@ -280,8 +309,8 @@ PLANTED = [
     ("unexamined samples pass", "if start > self.examined:", "if False:", "untested"),
     (
         "pooled pieces spend twice",
-        "min(self.sizes.step, stop - self.examined)",
-        "self.sizes.step",
+        "min(step, start + window - self.examined)",
+        "step",
         "spent twice",
     ),
     ("a gap loses samples", "if kind is Break.REBOOT and self", "if self", "is lost"),
@@ -294,6 +323,12 @@ PLANTED = [
         "_, self.strikes = frozenset()",
         "not reported",
     ),
+    ("a light window releases", "        if light:\n", "        if False:\n", "untested|too many"),
+    ("a stop frees light windows", "else self.fully_tested", "else self.examined", "untested"),
+    ("a gap hides light windows", "        if self._unseen:", "        if False:", "vouch|lost"),
+    ("doubt frees everything", " - self.skipped * self.sizes.step", "", "doubt"),
+    ("doubt ends in light windows", "(passed and window.doubtful)", "False", "doubt|too many"),
+    ("a start-up test is light", "if self.state is not HEALTHY:", "if False:", "not healthy"),
 ]
 
 
@@ -306,7 +341,7 @@ def test_a_planted_fault_is_found(monkeypatch, right, wrong, promise):
     monkeypatch.setitem(sys.modules, "planted", module := types.ModuleType("planted"))
     exec(source.replace(right, wrong), vars(module))
     with pytest.raises(AssertionError, match=promise):
-        explore(module, 3, 2)
+        explore(module, 3, 2, 1)
 
 
 def test_the_docs_draw_the_real_table():

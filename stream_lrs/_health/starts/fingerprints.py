@@ -1,7 +1,6 @@
 """Fingerprints of the first samples of a run. They go to disk, so they must not give those away."""
 
 import hashlib
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -18,15 +17,18 @@ DIGEST_BYTES = 16
 _STRIDE_BITS, _STRIDES = 1024, 10
 MOST_PRINTS = _STRIDES + 2
 _LONGEST_HASHED_BITS = 2048
-_BATCH = 1 << 18
 
 
 class Print(NamedTuple):
     place: int
     """Where its span begins, in samples from the start."""
     tag: int
-    """32 bits of a quick hash, which can be looked for all along a stream."""
+    """A quick hash, which can be looked for all along a stream."""
     digest: bytes
+
+    @property
+    def filter_places(self) -> tuple[int, int]:
+        return self.tag % (1 << spans.FILTER_BITS), self.tag >> 64 - spans.FILTER_BITS
 
 
 class Start(NamedTuple):
@@ -47,21 +49,20 @@ class Fingerprinter:
     def __init__(self, tape: Tape, bits: int, span: int) -> None:
         self._tape, self._bits, self.span = tape, bits, span
         self._stride = -(-_STRIDE_BITS // bits)
-        self._lasts, self._hashes = np.empty(_BATCH, np.uint32), np.empty(_BATCH, np.uint64)
 
     def digest(self, end: int) -> bytes:
         samples = packing.unpack(*self._tape.span(end - self.span, end))
         return hashlib.sha256(samples.data).digest()[:DIGEST_BYTES]
 
     def tags(
-        self, after: int, last: int, *, anchors_only: bool
-    ) -> Iterator[tuple[int, NDArray[np.uint32], NDArray[np.uint64]]]:
-        """(base, ends less base, tags) of the spans that end in (after, last], in batches."""
+        self, after: int, last: int, wanted: NDArray[np.uint16] | None = None, *, anchors_only: bool
+    ) -> list[tuple[int, int]]:
+        """(end, tag) of the spans that end in (after, last]. `wanted` is the kernel's filter."""
         hashed = min(self.span, _LONGEST_HASHED_BITS // self._bits)
-        for start in range(after, last, _BATCH):
-            span = self._tape.span(start, min(last, start + _BATCH))
-            count = spans.hash_spans(*span, hashed, anchors_only, self._lasts, self._hashes)
-            yield start + 1, self._lasts[:count], self._hashes[:count] >> np.uint64(32)
+        if after >= last:
+            return []
+        lasts, tags = spans.tags(*self._tape.span(after, last), hashed, anchors_only, wanted)
+        return [(after + 1 + x, tag) for x, tag in zip(lasts.tolist(), tags.tolist(), strict=True)]
 
     def start(self, first: int, stop: int) -> Start:
         """Of samples [first, stop): the first and last spans, and one in each stride between.
@@ -69,11 +70,7 @@ class Fingerprinter:
         Those end on an anchor where there is one, so that a search of anchors alone finds them.
         """
         earliest, ends = first + self.span, {first + self.span, stop}
-        anchors = [
-            base + each
-            for base, found, _ in self.tags(earliest, stop, anchors_only=True)
-            for each in found.tolist()
-        ]
+        anchors = [end for end, _ in self.tags(earliest, stop, anchors_only=True)]
         by_stride = {(end - earliest - 1) // self._stride: end for end in reversed(anchors)}
         for number, end in enumerate(range(earliest, stop, self._stride)):
             ends.add(by_stride.get(number, end))
@@ -81,5 +78,5 @@ class Fingerprinter:
         return Start(self._bits, self.span, tuple(prints))
 
     def _tag(self, end: int) -> int:
-        ((_, _, tags),) = self.tags(end - 1, end, anchors_only=False)
-        return int(tags[0])
+        ((_, tag),) = self.tags(end - 1, end, anchors_only=False)
+        return tag

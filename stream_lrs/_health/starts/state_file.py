@@ -25,7 +25,7 @@ VERSION = 1
 MAX_BYTES = 1 << 20
 
 _KIND = "stream-lrs state"
-_PRINT = struct.Struct(f"<HI{DIGEST_BYTES}s")
+_PRINT = struct.Struct(f"<HQ{DIGEST_BYTES}s")
 
 
 class StateFileError(InputError):

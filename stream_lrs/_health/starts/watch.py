@@ -27,6 +27,7 @@ from stream_lrs._health.starts.fingerprints import (
     start_length,
 )
 from stream_lrs._health.state_machine import Latch, Outcome
+from stream_lrs._kernels.health.spans import FILTER_BITS
 from stream_lrs.events import Alarm, Notice
 
 NAME = "repeated_start"
@@ -35,7 +36,8 @@ _CAUSE = (
     "a banner"
 )
 _SHORTEST_SPAN_BITS = 128
-_FILTER_SHIFT = 14
+# A search begins again after each copy, so it should not run far ahead.
+_SEARCHED_AT_ONCE = 1 << 18
 
 
 class Copy(NamedTuple):
@@ -70,7 +72,7 @@ class StartWatch:
         self.resting = False
         """After a latch there is no more to say, until the next start or on-demand test."""
         self._by_tag: dict[int, list[tuple[Start, int]]] = {}
-        self._filter = np.zeros(1 << 32 - _FILTER_SHIFT, np.uint16)
+        self._filter = np.zeros(1 << FILTER_BITS, np.uint16)
         self._copies: list[Copy] = []
         self._first = self._offset = 0
         self._remembered = self._advise = False
@@ -112,16 +114,16 @@ class StartWatch:
         return outcomes
 
     def _find_copy(self, stop: int) -> bool:
-        after, self._offset = max(self._offset, self._first + self._span - 1), stop
-        for base, ends, tags in self._printer.tags(after, stop, anchors_only=self._remembered):
-            likely = np.flatnonzero(self._filter[tags >> np.uint64(_FILTER_SHIFT)])
-            for end, tag in zip(ends[likely].tolist(), tags[likely].tolist(), strict=True):
-                if tag in self._by_tag:
-                    candidates = [Copy(base + end, *each, 0) for each in self._by_tag[tag]]
-                    if copies := self._advanced(candidates, base + end):
-                        self._copies, self._offset = copies, base + end
-                        self._advise |= not self._remembered
-                        return True
+        after = max(self._offset, self._first + self._span - 1)
+        self._offset = stop = min(stop, self._offset + _SEARCHED_AT_ONCE)
+        for end, tag in self._printer.tags(
+            after, stop, self._filter, anchors_only=self._remembered
+        ):
+            candidates = [Copy(end, *each, 0) for each in self._by_tag.get(tag, ())]
+            if candidates and (copies := self._advanced(candidates, end)):
+                self._copies, self._offset = copies, end
+                self._advise |= not self._remembered
+                return True
         return False
 
     def _advanced(self, copies: list[Copy], end: int) -> list[Copy]:
@@ -178,11 +180,13 @@ class StartWatch:
         self.changes += 1
         if len(self.starts) == MOST_STARTS and self._is_comparable(oldest := self.starts.popleft()):
             for each in oldest.prints:
-                self._filter[each.tag >> _FILTER_SHIFT] -= 1
+                for place in each.filter_places:
+                    self._filter[place] -= 1
                 del self._by_tag[each.tag][0]
                 if not self._by_tag[each.tag]:
                     del self._by_tag[each.tag]
         self.starts.append(start)
         for index, each in enumerate(start.prints if self._is_comparable(start) else ()):
-            self._filter[each.tag >> _FILTER_SHIFT] += 1
+            for place in each.filter_places:
+                self._filter[place] += 1
             self._by_tag.setdefault(each.tag, []).append((start, index))

@@ -1,16 +1,17 @@
 import numpy as np
 from numpy.typing import NDArray
 
-def hash_spans(
+FILTER_BITS: int
+
+def tags(
     packed: NDArray[np.uint8],
     bits: int,
     start: int,
     stop: int,
     span: int,
     anchors_only: bool,
-    lasts: NDArray[np.uint32],
-    hashes: NDArray[np.uint64],
-) -> int: ...
+    wanted: NDArray[np.uint16] | None = None,
+) -> tuple[NDArray[np.uint32], NDArray[np.uint64]]: ...
 
 LEVELS: range
 

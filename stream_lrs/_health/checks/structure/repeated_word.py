@@ -21,7 +21,7 @@ from stream_lrs._health.checks.rounds import BettingCheck
 from stream_lrs._health.checks.structure.base import Segment, StructureCheck
 from stream_lrs._health.finding import Finding
 from stream_lrs._health.settings import DEFAULT_CLAIM_PER_BIT
-from stream_lrs._kernels.health.words import recurring_word, words_in_runs
+from stream_lrs._kernels.health.words import ODD_SIZES, odd_words, recurring_word
 
 _CAUSE = "a register that is read before it is ready, or an error code taken for data"
 _KINDS = {
@@ -30,8 +30,10 @@ _KINDS = {
     "doubled_words": "equal the one before",
     "constant_word": "hold one constant",
 }
-_SIZES = (16, 24, 32, 64)
-_GUESSES = [*((size, kind) for kind in list(_KINDS)[:3] for size in _SIZES), (32, "constant_word")]
+_GUESSES = [
+    *((size, kind) for kind in list(_KINDS)[:3] for size in ODD_SIZES),
+    (32, "constant_word"),
+]
 # Added to a count before it is recorded, since a few more might as well have come.
 _UNSEEN = 3
 # A constant is given up for another once it has not been seen for so many bits.
@@ -57,7 +59,7 @@ class RepeatedWord(StructureCheck, BettingCheck):
             self._replaceable_from = stop * bits + _PATIENCE_BITS
         elif another is not None and stop * bits >= self._replaceable_from:
             self._constant, self._replaceable_from = another, stop * bits + _PATIENCE_BITS // 2
-        hits = [*_word_counts(packed, first, last), seen]
+        hits = [*odd_words(packed, first, last), seen]
         trials = [last - first] * (len(hits) - 1) + [(last - first) // 8]
         gains = any(map(operator.gt, hits, map(operator.mul, self._chances, trials)))
         if not (gains or self._bets.someone_is_ahead):
@@ -79,7 +81,7 @@ def find(segment: Segment) -> Iterator[Finding]:
     """Such words, where they are commoner than the segment's entropy allows."""
     packed, bits, first, last = segment.span
     first, last = first * bits, last * bits
-    counts = [*_word_counts(packed, first, last), _constants(packed, first, last)]
+    counts = [*odd_words(packed, first, last), _constants(packed, first, last)]
     for kind in _KINDS:
         found = []
         for (size, guess), count in zip(_GUESSES, counts, strict=True):
@@ -104,13 +106,6 @@ def _describe(kind: str, size: int, count: int, words: int) -> str:
     return f"{count:,} of {words:,} {size}-bit words {_KINDS[kind]}"
 
 
-def _word_counts(packed: NDArray[np.uint8], first: int, last: int) -> list[int]:
-    """For each of _GUESSES but the constant, between those bits."""
-    runs = [words_in_runs(packed, first, last, 0, ones) for ones in (False, True)]
-    doubled = [_count("doubled_words", size, packed, first, last) for size in _SIZES]
-    return [words[size // 8] for words in runs for size in _SIZES] + doubled
-
-
 def _constants(packed: NDArray[np.uint8], first: int, last: int) -> int:
     """The copies of a word that recurs, beyond the two that chose it."""
     first = min(last, first + -first % 8)
@@ -118,16 +113,8 @@ def _constants(packed: NDArray[np.uint8], first: int, last: int) -> int:
     return 0 if constant is None else recurring_word(packed, first, last, constant)[0] - 2
 
 
-def _count(kind: str, size: int, packed: NDArray[np.uint8], first: int, last: int) -> int:
-    lag = size if kind == "doubled_words" else 0
-    # Only at the very start of the input is there no word before.
-    if (first := max(first, lag)) >= last:
-        return 0
-    return words_in_runs(packed, first, last, lag, kind == "all_ones_words")[size // 8]
-
-
 def _first_at(kind: str, size: int, packed: NDArray[np.uint8], first: int, last: int) -> int:
     def seen_by(end: int) -> bool:
-        return _count(kind, size, packed, first, end) > 0
+        return odd_words(packed, first, end)[_GUESSES.index((size, kind))] > 0
 
     return bisect.bisect_left(range(last), True, first, key=seen_by) - size

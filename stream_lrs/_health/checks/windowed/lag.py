@@ -4,8 +4,9 @@ Each sample matches with probability at most p, so Chernoff's bound holds. Lags 
 the share and the longer ones half, divided among the lags and the two directions. Every alarm
 rests on an exact count; the searches only choose which lags to count.
 
-Counting every short lag is slow. Where the cutoff is far above most lags, an eighth of the window,
-in stretches spread over it, first shows which lags come even half way, and only those are counted.
+Counting every short lag is slow. Where the cutoff is far above most lags, a sixteenth or an eighth
+of the window, in stretches spread over it, first shows which lags come even half way, and only
+those are counted.
 predictors/long_lag.py searches the longer ones.
 """
 
@@ -30,10 +31,10 @@ from stream_lrs._kernels.health import lags
 from stream_lrs.events import Alarm
 
 LONG_CAUSE = "a buffer that is read twice, a loop with some noise on it, or a short generator"
-_STRETCH, _STRIDE = 1 << 13, 1 << 16
+_STRETCHES, _STRIDE = (1 << 12, 1 << 13), 1 << 16
 _FEWEST_STRETCHES = 16
 # Half way to the cutoff must be this many standard deviations of the stretches' figure.
-_SAFETY = 7
+_SAFETY = 6
 _MOST_SUSPECTS = 32
 _FAR_EVERY = 16
 _LAGS = np.arange(1.0, MAX_LAG + 1)
@@ -97,10 +98,18 @@ class Lag(Check):
         """Exact for every lag that may reach the cutoff."""
         if (stretches := window.samples // _STRIDE) < _FEWEST_STRETCHES:
             return window.lag_fractions
-        equal = _glance(window, stretches)
-        guessed = self._guessed(equal)
-        margin = (cutoff - float(np.partition(guessed, MAX_LAG // 2)[MAX_LAG // 2])) / 2
-        if margin < _SAFETY * math.sqrt(cutoff * (1 - cutoff) / (stretches * _STRETCH)):
+        chance = 2.0**-self.settings.bits
+        for length in _STRETCHES:
+            deviation = math.sqrt(cutoff * (1 - cutoff) * length / stretches) / (length - MAX_LAG)
+            # No source leaves more of a margin than a uniform one.
+            if (cutoff - chance) / 2 < _SAFETY * deviation:
+                continue
+            equal = _glance(window, stretches, length)
+            guessed = self._guessed(equal)
+            margin = (cutoff - float(np.partition(guessed, MAX_LAG // 2)[MAX_LAG // 2])) / 2
+            if margin >= _SAFETY * deviation:
+                break
+        else:
             return window.lag_fractions
         suspects = 1 + np.flatnonzero(guessed >= cutoff - margin)
         if len(suspects) > _MOST_SUSPECTS:
@@ -119,21 +128,21 @@ def relation_at(lag: int, bits: int) -> str:
     return f"{verb} the one {abs(lag):,} before"
 
 
-def _glance(window: WindowStats, stretches: int) -> NDArray[np.float64]:
+def _glance(window: WindowStats, stretches: int, length: int) -> NDArray[np.float64]:
     packed, bits, _, _ = window.span
     # At uneven places, so that no rhythm of the source can keep out of them.
     base = (window.start + 7) // 8 * 8 - window.tape.origin
     turn = window.start // _STRIDE
     firsts = [
         (base + number * _STRIDE) * bits // 8
-        + int((turn + number) * _GOLDEN % 1 * _STRETCH / 8) * bits
+        + int((turn + number) * _GOLDEN % 1 * _STRETCHES[-1] / 8) * bits
         for number in range(stretches)
     ]
-    size = _STRETCH * bits // 8
+    size = length * bits // 8
     joined = np.concatenate([*(packed[first : first + size] for first in firsts), _PADDING])
-    matches = lags.count_matches(joined, bits, 0, stretches * _STRETCH, MAX_LAG)
+    matches = lags.count_matches(joined, bits, 0, stretches * length, MAX_LAG)
     # Pairs from different stretches are taken to match as often as the average pair does.
-    joins, pairs = (stretches - 1) * _LAGS, stretches * (_STRETCH - _LAGS)
-    usual = float(matches.sum()) / (MAX_LAG * (stretches * _STRETCH - (MAX_LAG + 1) / 2))
+    joins, pairs = (stretches - 1) * _LAGS, stretches * (length - _LAGS)
+    usual = float(matches.sum()) / (MAX_LAG * (stretches * length - (MAX_LAG + 1) / 2))
     equal: NDArray[np.float64] = (matches - joins * usual) / pairs
     return equal
