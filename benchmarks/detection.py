@@ -22,12 +22,13 @@ from fault_scenarios import (
     faulty_bytes_through_the_gate,
     first_alarm,
     run_trial,
+    windows_later_with_fast,
 )
 
 from stream_lrs._counting.tape import Tape
 from stream_lrs._health.checks import checks_for
 from stream_lrs._health.runner import Runner
-from stream_lrs._health.settings import checked_settings
+from stream_lrs._health.settings import FAST_EVERY, checked_settings
 
 FIPS_BLOCK = 20_000
 
@@ -42,6 +43,8 @@ class Outcome(NamedTuple):
     """With --count-every 16; None if that misses the deadline."""
     missed_as_advised: bool
     """With the command that `assess` prints for fair samples. For rows of the default claim."""
+    later_with_fast: float = 0.0
+    """In windows."""
 
 
 def approved_tests_fire(stream: Bits, fault: Fault) -> bool:
@@ -83,7 +86,9 @@ def compare(trial: Trial, fault: Fault) -> Outcome:
 
 
 def one_run(index: int, seed: int) -> Outcome:
-    return compare(run_trial(FAULTS[index], seed), FAULTS[index])
+    trial = run_trial(fault := FAULTS[index], seed)
+    later = windows_later_with_fast(fault, seed, trial)
+    return compare(trial, fault)._replace(later_with_fast=later)
 
 
 def print_row(fault: Fault, outcomes: list[Outcome]) -> bool:
@@ -98,16 +103,18 @@ def print_row(fault: Fault, outcomes: list[Outcome]) -> bool:
     later = sum((each.sparing_delay or 0) > each.delay for each in caught)
     sparing = f"{later} later, {missed} missed" if later or missed else "the same"
     as_advised = sum(not each.missed_as_advised for each in outcomes)
+    fast = max(each.later_with_fast for each in outcomes)
     print(
         f"| {fault.name} | {fault.claim or 'default'} | {fault.deadline} | "
         f"{len(caught)}/{len(outcomes)} | "
         f"{statistics.median(delays):,.0f} / {max(delays):,} | {tests} | "
         f"{sum(each.approved_tests_fired for each in outcomes)}/{len(outcomes)} | {failed:.2%} | "
-        f"{sparing} | {'' if fault.claim else f'{as_advised}/{len(outcomes)}'} |",
+        f"{sparing} | {'' if fault.claim else f'{as_advised}/{len(outcomes)}'} | {fast:.1f} |",
         flush=True,
     )
     return (
         min(len(caught) - missed, as_advised) >= 0.99 * len(outcomes)
+        and fast <= FAST_EVERY
         and statistics.median(delays) <= fault.median
     )
 
@@ -122,9 +129,8 @@ def main() -> int:
         sys.exit("rngtest is missing: install Debian's rng-tools5")
     print(
         "| fault | claim | deadline | caught | delay in samples: median / worst | first to fire | "
-        "RCT or APT | blocks that rngtest fails | with `--count-every 16` | as advised |\n"
-        + "|---" * 10
-        + "|"
+        "RCT or APT | blocks that rngtest fails | with `--count-every 16` | as advised | "
+        "with `--fast`: windows later, at most |\n" + "|---" * 11 + "|"
     )
     missed = False
     with ProcessPoolExecutor() as pool:

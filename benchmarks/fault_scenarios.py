@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from stream_lrs import Monitor, models
 from stream_lrs._health.engine import Engine
-from stream_lrs._health.settings import checked_settings
+from stream_lrs._health.settings import FAST_EVERY, checked_settings
 from stream_lrs.events import Alarm
 
 WINDOW = 1 << 20
@@ -30,8 +30,9 @@ Bits = NDArray[np.uint8]
 class Fault(NamedTuple):
     name: str
     deadline: str
-    bits: Callable[[Generator], Bits]
-    """From the start of the fault up to the deadline."""
+    bits: Callable[..., Bits]
+    """From the start of the fault up to the deadline. Those that may need a costly test also take
+    `more`, the samples to add beyond it."""
     claim: float | None = 1.0
     """None is the default."""
     width: int = 1
@@ -52,8 +53,8 @@ class Trial(NamedTuple):
         return self.alarm is not None and self.alarm.offset > self.start
 
 
-def lagged(random: Generator, lag: int, p: float) -> Bits:
-    return models.Lagged(lag, p, seed=int(random.integers(2**32))).read(2 * WINDOW)
+def lagged(random: Generator, lag: int, p: float, more: int = 0) -> Bits:
+    return models.Lagged(lag, p, seed=int(random.integers(2**32))).read(2 * WINDOW + more)
 
 
 def stuck_lane(random: Generator, lanes: int) -> Bits:
@@ -106,7 +107,7 @@ FAULTS = [
     Fault(
         "0.6 at a lag from 2 to 1024",
         TWO_WINDOWS,
-        lambda random: lagged(random, int(random.integers(2, 1025)), 0.6),
+        lambda random, more=0: lagged(random, int(random.integers(2, 1025)), 0.6, more),
     ),
     Fault("one bit of 8 stuck", TWO_WINDOWS, functools.partial(stuck_lane, lanes=8)),
     Fault("one bit of 32 stuck", TWO_WINDOWS, functools.partial(stuck_lane, lanes=32)),
@@ -135,8 +136,8 @@ FAULTS = [
 ]
 
 
-def _source(source: Callable[..., Bits], count: int, *args: object) -> Callable[[Generator], Bits]:
-    return lambda random: source(random, count, *args)
+def _source(source: Callable[..., Bits], count: int, *args: object) -> Callable[..., Bits]:
+    return lambda random, more=0: source(random, count + more, *args)
 
 
 def _within(name: str, windows: int, source: Callable[..., Bits], *args: object) -> Fault:
@@ -240,12 +241,21 @@ def first_alarm(
     return None
 
 
-def run_trial(fault: Fault, seed: int) -> Trial:
+def run_trial(fault: Fault, seed: int, **more: int) -> Trial:
     """Good samples, then the fault, from a random offset within the second window."""
     random = np.random.default_rng([seed, FAULTS.index(fault)])
     start = int(random.integers(WINDOW, 2 * WINDOW))
-    stream = np.concatenate([fault.before(random, start), fault.bits(random)])
+    stream = np.concatenate([fault.before(random, start), fault.bits(random, **more)])
     return Trial(stream, start, first_alarm(stream, fault.claim, fault.width, fault.test))
+
+
+def windows_later_with_fast(fault: Fault, seed: int, trial: Trial) -> float:
+    """The fault begins just after a fully tested window, and lasts until it must be caught."""
+    alarm = first_alarm(trial.stream, fault.claim, fault.width, fault.test, fast=True)
+    if alarm is None:
+        trial = run_trial(fault, seed, more=FAST_EVERY * WINDOW)
+        alarm = first_alarm(trial.stream, fault.claim, fault.width, fault.test, fast=True)
+    return (alarm.offset - trial.alarm.offset) / WINDOW if alarm and trial.caught else math.inf
 
 
 def faulty_bytes_through_the_gate(seed: int, latest: int = WINDOW) -> int:

@@ -12,7 +12,7 @@ import statistics
 import subprocess
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 
 import fault_sources
@@ -128,51 +128,62 @@ def linear(args: argparse.Namespace) -> None:
         row(name, f"{once:.2f} s", f"{tenfold:.2f} s", f"{tenfold / once:.1f}")
 
 
-def run_on(path: str, *command: str) -> None:
+def run_on(path: str, *command: str, statuses: Collection[int] = (0, 1)) -> None:
+    """rngtest exits with 1 when any block fails, as some always do."""
     with open(path, "rb") as data:
         status = subprocess.run(command, stdin=data, capture_output=True).returncode
-    # rngtest exits with 1 when any block fails, as some always do, and so does a faulty source.
-    assert status in (0, 1), f"{command} ended with {status}"
+    assert status in statuses, f"{command} ended with {status}"
 
 
-def pinned(path: str, *command: str) -> None:
+def pinned(path: str, *command: str, statuses: Collection[int] = (0, 1)) -> None:
     with one_core():
-        run_on(path, *command)
+        run_on(path, *command, statuses=statuses)
 
 
-def slow_sources(size: int) -> dict[str, tuple[Samples, list[str]]]:
-    bit_streams = {
-        "stuck": np.zeros(size, np.uint8),
-        "a loop of 4 KiB": np.resize(good(1, 1 << 15), size),
-        "98% zeros": fault_sources.biased(RANDOM, size, 0.02),
-        "a ring with a jitter of 0.001": fault_sources.ring(RANDOM, size, 1e-3),
+def raw_sources(size: int) -> dict[str, tuple[Samples, list[str]]]:
+    """Each passes at the claim that `assess` suggests for it."""
+    pieces = range(size // (16 * SIZE))
+
+    def packed(source: Callable[..., Samples], parameter: float) -> Samples:
+        return np.concatenate([np.packbits(source(RANDOM, 16 * SIZE, parameter)) for _ in pieces])
+
+    adc = np.concatenate([fault_sources.adc(RANDOM, 16 * SIZE, 1) for _ in pieces])
+    return {
+        "97% zeros": (packed(fault_sources.biased, 0.03), ["--claim=0.025"]),
+        "a ring with a jitter of 0.001": (packed(fault_sources.ring, 1e-3), ["--claim=0.143"]),
+        "an 8-bit ADC with a noise of 1": (adc, ["--bits=8", "--claim=1.037"]),
     }
-    inputs = {name: (np.packbits(bits), []) for name, bits in bit_streams.items()}
-    return inputs | {"an ADC with a noise of 1": (fault_sources.adc(RANDOM, size, 1), ["--bits=8"])}
 
 
 def monitor(args: argparse.Namespace) -> None:
     """rngtest reads good bits throughout."""
-    table("monitor", "samples a second", "rngtest's bits", "times its rate")
+    table("input", "flags", "samples a second", "rngtest's bits", "times its rate")
     with tempfile.TemporaryDirectory() as folder:
-        Path(path := f"{folder}/good").write_bytes(RANDOM.bytes(size := 96_000_000))
-        cases = {
-            "good bits, one core": (8 * size, functools.partial(pinned, path, *MONITOR)),
-            "--threads 2": (8 * size, functools.partial(run_on, path, *MONITOR, "--threads=2")),
-            "--count-every 16, one core": (
-                8 * size,
-                functools.partial(pinned, path, *MONITOR, "--count-every=16"),
-            ),
-        }
-        for name, (data, flags) in slow_sources(64 * SIZE).items():
-            data.tofile(file := f"{folder}/{len(cases)}")
-            cases[name] = 64 * SIZE, functools.partial(pinned, file, *MONITOR, *flags)
-        Path(short := f"{folder}/short").write_bytes(RANDOM.bytes(size // 6))
-        for name, (samples, call) in cases.items():
+        peer_input, path = f"{folder}/peer", f"{folder}/input"
+        Path(peer_input).write_bytes(RANDOM.bytes(peer_bytes := 24_000_000))
+
+        def compare(name: str, data: Samples, flags: list[str], *tuning: str, status: int = 0):
+            data.tofile(path)
+            runner = run_on if "--threads=2" in tuning else pinned
             # The machine's pace changes within a minute, so each case has the peer beside it.
-            peer, mine = medians(lambda: pinned(short, "rngtest"), call, repeats=3)
-            rate, peer_rate = samples / mine / 1e6, 8 * (size // 6) / peer / 1e6
-            row(name, f"{rate:.1f} million", f"{peer_rate:.0f} million", f"{rate / peer_rate:.2f}")
+            peer, mine = medians(
+                lambda: pinned(peer_input, "rngtest"),
+                lambda: runner(path, *MONITOR, *flags, *tuning, statuses=[status]),
+                repeats=args.repeats,
+            )
+            rate = len(data) * (1 if "--bits=8" in flags else 8) / mine / 1e6
+            peer_rate = 8 * peer_bytes / peer / 1e6
+            figures = f"{rate:.0f} million", f"{peer_rate:.0f} million", f"{rate / peer_rate:.2f}"
+            row(name, " ".join(tuning), *figures)
+
+        good_bytes = good(8, 96_000_000)
+        for tuning in ([], ["--threads=2"], ["--count-every=16"], ["--fast"]):
+            compare("good bits", good_bytes, [], *tuning)
+        for name, (data, flags) in raw_sources(256 * SIZE).items():
+            compare(name, data[: len(data) // 8], flags)
+            compare(name, data, flags, "--fast")
+        compare("stuck", np.zeros(4 * SIZE, np.uint8), [], status=1)
+        compare("a loop of 4 KiB", np.resize(good(8, 4096), 4 * SIZE), [], status=1)
 
 
 def incremental(args: argparse.Namespace) -> None:
@@ -210,12 +221,16 @@ def windows(args: argparse.Namespace) -> None:
 
 def memory(args: argparse.Namespace) -> None:
     table("input", "resident after a tenth", "at the end", "peak")
-    cases = {"200 MB of good bits": (1, None), "200 MB of good 8-bit samples": (8, None)}
-    cases |= {
-        f"{bits}-bit, the hard inputs in turn": (bits, hard_inputs(bits)) for bits in (1, 2, 8)
+    cases = {
+        f"200 MB of good {bits}-bit samples {' '.join(flags)}".strip(): (bits, None, flags)
+        for flags in ([], ["--fast", "--pipe"])
+        for bits in (1, 8)
     }
-    for name, (bits, hard) in cases.items():
-        command = [STREAM_LRS, "monitor", "--quiet", "--bits", str(bits)]
+    cases |= {
+        f"{bits}-bit, the hard inputs in turn": (bits, hard_inputs(bits), []) for bits in (1, 2, 8)
+    }
+    for name, (bits, hard, flags) in cases.items():
+        command = [STREAM_LRS, "monitor", "--quiet", "--bits", str(bits), *flags]
         pieces = (RANDOM.bytes(10**6) for _ in range(200))
         count = 200
         if hard is not None:
@@ -289,6 +304,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--data", type=Path, default=Path(__file__).parents[2] / "shared/data")
+    parser.add_argument("--repeats", type=int, default=5, help="of each case of `monitor`")
     args = parser.parse_args()
     # As an install does. Under PYTHONDONTWRITEBYTECODE, a clone would compile itself in each run.
     for package in (stream_lrs, firmware_bridge):

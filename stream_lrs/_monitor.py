@@ -37,7 +37,7 @@ class Monitor:
         alphas: the orders at which the paper's estimate is reported.
         false_alarm: the probability, for each sample and over all tests, of an alarm on a source
             that meets the claim.
-        threads: how many windows of one `feed` are examined at once.
+        threads: how many windows of one `feed` are counted at once.
         baseline: a file from `stream-lrs assess --save-baseline`. It supplies the claim, the format
             and the width, and adds the `baseline` test.
         tolerance: the fraction of its baseline that a figure may lose; 0.1 unless given.

@@ -3,6 +3,10 @@
 import numpy as np
 
 from stream_lrs import Monitor
+from stream_lrs._health.checks import link
+from stream_lrs._health.engine import Engine
+from stream_lrs._health.settings import checked_settings
+from stream_lrs._health.state_machine import Break, Interruption
 
 WINDOW = 4096
 
@@ -45,3 +49,20 @@ def alarms(events):
 
 def windows(events):
     return [event for event in events if event.event == "window"]
+
+
+class Gated:
+    def __init__(self, packed, bits, **tuning):
+        self.engine = Engine(checked_settings(packed, bits, **tuning), self.take, gated=True)
+        self.events, self.output, self.feed = [], b"", self.engine.feed
+
+    def take(self, events, released):
+        self.events += events
+        self.output += released
+
+    def interrupt(self, kind):
+        alarm = link.stall(self.engine.machine.offset, 1, 1) if kind is Break.STALL else None
+        self.engine.interrupt(Interruption(kind, alarm=alarm))
+
+    def finish(self):
+        self.interrupt(Break.END)

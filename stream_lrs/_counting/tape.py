@@ -1,6 +1,5 @@
 """The recent samples of a stream, in the packed form that the kernels read."""
 
-import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +33,6 @@ class Tape:
         self._packed = np.zeros(packing.PADDING_BYTES, np.uint8)
         self._bits_held = 0
         self._rounds: dict[int, TupleTable] = {}
-        self._rounds_lock = threading.Lock()
 
     @property
     def stop(self) -> int:
@@ -44,7 +42,7 @@ class Tape:
         return Span(self._packed, self._bits, start - self.origin, stop - self.origin)
 
     def table(self, start: int, stop: int) -> TupleTable:
-        """Of the short tuples that lie within [start, stop). Safe in any thread."""
+        """Of the short tuples that lie within [start, stop)."""
         table, before = TupleTable(self._bits), tuple_length(self._bits) - 1
         counted = start + before
         for first in range(start + -start % TABLE_ROUND, stop - TABLE_ROUND + 1, TABLE_ROUND):
@@ -79,10 +77,9 @@ class Tape:
         if (table := self._rounds.get(first)) is None:
             table = TupleTable(self._bits)
             table.add(*self.span(first + table.length - 1, first + TABLE_ROUND))
-            with self._rounds_lock:
-                self._rounds[first] = table
-                if len(self._rounds) > _ROUNDS_KEPT:
-                    del self._rounds[next(iter(self._rounds))]
+            self._rounds[first] = table
+            if len(self._rounds) > _ROUNDS_KEPT:
+                del self._rounds[next(iter(self._rounds))]
         return table
 
     def _make_room(self, new_bits: int) -> None:

@@ -1,14 +1,14 @@
 """Does what the state machine asks: tests the samples, examines its windows, and moves the gate.
 
 Where the windows fall depends only on offsets and interruptions, never on chunking. That is what
-lets threads examine several at once and leaves the events the same.
+lets threads count several at once and leaves the events the same.
 
 The tape runs on across gaps, so that evidence adds up however the source is cut into pieces. The
 cutoffs still hold there: the claim bounds each sample after any past, lost samples included.
 """
 
 import threading
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -42,12 +42,11 @@ from stream_lrs._kernels.counting import packing
 from stream_lrs.events import Alarm, Event, Interim, Notice, State
 
 if TYPE_CHECKING:
-    from concurrent.futures import ThreadPoolExecutor
+    from stream_lrs._health.counting_pool import CountingPool
 
 # Enough windows at a time to keep the threads busy, and few enough to keep the tape short.
 _STEPS_PER_THREAD = 8
 _PIECE_BYTES = range(1 << 14, 1 << 24)
-
 Sink = Callable[[list[Event], bytes], object]
 
 
@@ -83,7 +82,7 @@ class Engine:
         self._saved = (self._starts.changes, state.failure if state else None)
         self._runner = Runner(checks, self._tape, reach=reach)
         self._gate = Gate(settings.input_bits) if gated else None
-        self._threads: ThreadPoolExecutor | None = None
+        self._pool: CountingPool | None = None
         self._started, self._forgone, self._whole_windows = False, 0, 0
 
     @property
@@ -146,8 +145,8 @@ class Engine:
                 self.sink([*events, self.totals.summary(self.received, machine.state)], data)
 
     def close(self) -> None:
-        if self._threads is not None:
-            self._threads.shutdown(cancel_futures=True)
+        if self._pool is not None:
+            self._pool.close()
         if self._state is not None:
             self._state.close()
 
@@ -218,22 +217,25 @@ class Engine:
             self._gate.hold(piece.tobytes())
         count = (self._tape.stop - self.machine.whole_window().stop) // self.settings.step + 1
         windows = [self.machine.whole_window(ahead) for ahead in range(count)]
-        examined_ahead = self._examine_ahead(windows)
+        self._count_ahead(windows)
         for window in windows:
             # First, so that a stuck source's alarm does not wait for its slow count.
             self._scan(window.stop)
-            self._close_whole(examined_ahead)
+            self._close_whole()
             self._whole_windows += 1
             if self.halted:
-                return
-        self._scan(self._tape.stop)
+                break
+        else:
+            self._scan(self._tape.stop)
+        if self._pool is not None:
+            self._pool.clear()
 
     def _scan(self, stop: int) -> None:
         if stop > self.machine.offset:
             found = [*self._runner.scan(stop, self.machine.reported), *self._starts.scan(stop)]
             self.decide(Scanned(stop, sorted(found, key=lambda each: each.offset)))
 
-    def _close_whole(self, examined_ahead: Mapping[Due, Callable[[], Examined]]) -> None:
+    def _close_whole(self) -> None:
         if not self.machine.whole_window().stands_for:
             self._catch_up(light=True)
         # A Lapse from another thread would make the window a start-up test.
@@ -242,7 +244,7 @@ class Engine:
                 self.decide(Examined(no_figures(due.start, due.stop), ()))
                 return
         counted = self._is_counted(self._whole_windows, due)
-        self.decide(self._conclude(due, examined_ahead.get(due), counted=counted))
+        self.decide(self._conclude(due, counted=counted))
         healthy = self.machine.state is State.HEALTHY
         self._runner.resting = healthy and self.settings.light_windows > 0
 
@@ -256,45 +258,32 @@ class Engine:
         settings = self.settings
         return number % settings.count_every < due.stands_for or settings.baseline is not None
 
-    def _examine_ahead(self, windows: list[Due]) -> dict[Due, Callable[[], Examined]]:
-        """The results serve only if the windows fall due as foreseen."""
+    def _count_ahead(self, windows: list[Due]) -> None:
         if self.settings.threads == 1 or len(windows) < 2:
-            return {}
-        if self._threads is None:
-            from concurrent.futures import ThreadPoolExecutor
+            return
+        if self._pool is None:
+            # Only now, since importing the threads' library takes time.
+            from stream_lrs._health.counting_pool import CountingPool
 
-            self._threads = ThreadPoolExecutor(self.settings.threads, "stream-lrs-window")
-        return {
-            due: self._threads.submit(self._examine, due, self._is_counted(number, due)).result
-            for number, due in enumerate(windows, self._whole_windows)
-            if due.stands_for
-        }
+            self._pool = CountingPool(self.settings)
+        numbered = enumerate(windows, self._whole_windows)
+        counted = (due for number, due in numbered if self._is_counted(number, due))
+        self._pool.begin({due.stop: self._tape.span(due.start, due.stop) for due in counted})
 
-    def _conclude(
-        self,
-        due: Due,
-        ahead: Callable[[], Examined] | None = None,
-        *,
-        counted: bool = True,
-        may_pass: bool = True,
-    ) -> Examined:
-        runner = self._runner
+    def _conclude(self, due: Due, *, counted: bool = True, may_pass: bool = True) -> Examined:
         self._catch_up(light=False)
+        runner, window = self._runner, WindowStats(self.settings, self._tape, *due)
+        if self._pool is not None and (exact := self._pool.result(due.stop)):
+            window.exact = exact
         skip = self.machine.reported if runner.failing else ()
         starting = self.machine.state is not State.HEALTHY
-        result = ahead() if ahead else self._examine(due, counted or starting, skip)
-        window = WindowStats(self.settings, self._tape, *due)
-        close = runner.examine_closely(window, result.outcomes, starting=starting and may_pass)
-        alarmed = any(isinstance(each, Alarm) for each in (*result.outcomes, *close))
-        if result.figures["lacks"] and (counted or starting or alarmed):
-            result = self._examine(due, True, skip)
-        outcomes = runner.close_window([*result.outcomes, *close])
-        return Examined(result.figures, outcomes, runner.doubtful)
-
-    def _examine(self, due: Due, counted: bool, skip: Collection[str] = ()) -> Examined:
-        window = WindowStats(self.settings, self._tape, *due)
+        counted |= starting
+        found = runner.examine(window, counted=counted, skip=skip)
+        close = runner.examine_closely(window, found, starting=starting and may_pass)
+        if not counted and any(isinstance(each, Alarm) for each in (*found, *close)):
+            counted, found = True, runner.examine(window, skip=skip)
         figures = window.figures() if counted else window.short_tuple_figures()
-        return Examined(figures, self._runner.examine(window, counted=counted, skip=skip))
+        return Examined(figures, runner.close_window([*found, *close]), runner.doubtful)
 
 
 def _piece_bytes(settings: Settings) -> int:

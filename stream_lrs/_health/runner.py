@@ -72,7 +72,7 @@ class Runner:
     def examine(
         self, window: WindowStats, *, counted: bool = True, skip: Collection[str] = ()
     ) -> list[Outcome]:
-        """It changes nothing, so other threads may work ahead. Its result is for `close_window`."""
+        """It changes nothing, so it may be repeated. Its result is for `close_window`."""
         checks = (each for each in self.checks if counted or not each.needs_counts)
         return list(
             filter(None, (each.examine(window) for each in checks if each.name not in skip))

@@ -1,4 +1,4 @@
-"""The exact counts and estimates of one window. Safe in any thread."""
+"""The exact counts and estimates of one window."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from stream_lrs._counting.counts import count_span
 from stream_lrs._counting.tables import TupleTable, tuple_length
-from stream_lrs._counting.tape import Tape
+from stream_lrs._counting.tape import Span, Tape
 from stream_lrs._estimate.confidence import entropy_of
 from stream_lrs._estimate.lrs import theta_hat_and_entropy
 from stream_lrs._estimate.stable import StableEstimate, at_order_2, stable_estimate
@@ -45,6 +45,18 @@ class Exact(NamedTuple):
     repeat_offsets: tuple[int, int] | None
 
 
+def count_exactly(settings: Settings, span: Span) -> Exact:
+    """Safe in any thread."""
+    counts, k = count_span(span, settings.alphas), 1 << settings.bits
+    orders = {
+        alpha: OrderFigures(*theta_hat_and_entropy(counts, alpha, k)) for alpha in settings.alphas
+    }
+    most_common = counts.most_common[1 : _SHORT_TUPLES + 1].tolist()
+    return Exact(
+        exact_ratio(counts, k), orders, most_common, counts.longest_repeat, counts.repeat_offsets
+    )
+
+
 class WindowStats:
     """Samples [start, stop), of which `new_samples` were in no earlier window.
 
@@ -78,19 +90,7 @@ class WindowStats:
 
     @once
     def exact(self) -> Exact:
-        counts, k = count_span(self.span, self._settings.alphas), self._k
-        orders = {
-            alpha: OrderFigures(*theta_hat_and_entropy(counts, alpha, k))
-            for alpha in self._settings.alphas
-        }
-        most_common = counts.most_common[1 : _SHORT_TUPLES + 1].tolist()
-        return Exact(
-            exact_ratio(counts, k),
-            orders,
-            most_common,
-            counts.longest_repeat,
-            counts.repeat_offsets,
-        )
+        return count_exactly(self._settings, self.span)
 
     @once
     def table(self) -> TupleTable:

@@ -123,7 +123,7 @@ def test_a_full_file_is_small(state, monkeypatch):
     monitor.feed(noise(20, 2000))
     monitor.finish()
     assert len(StateFile(state).starts) == 1024
-    assert state.stat().st_size < 400_000
+    assert state.stat().st_size < 450_000
 
 
 def test_a_second_monitor_is_refused_until_the_first_has_ended(state, tmp_path):

@@ -3,32 +3,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from inputs import chunks_of
-from streams import good_bytes, windows
+from streams import Gated, good_bytes, windows
 
 from stream_lrs import models
-from stream_lrs._health.checks import link
-from stream_lrs._health.engine import Engine
 from stream_lrs._health.gate import Gate
 from stream_lrs._health.runner import Runner
-from stream_lrs._health.settings import checked_settings
-from stream_lrs._health.state_machine import Break, Interruption, Lapse
-
-
-class Gated:
-    def __init__(self, packed, bits, **tuning):
-        self.engine = Engine(checked_settings(packed, bits, **tuning), self.take, gated=True)
-        self.events, self.output, self.feed = [], b"", self.engine.feed
-
-    def take(self, events, released):
-        self.events += events
-        self.output += released
-
-    def interrupt(self, kind):
-        alarm = link.stall(self.engine.machine.offset, 1, 1) if kind is Break.STALL else None
-        self.engine.interrupt(Interruption(kind, alarm=alarm))
-
-    def finish(self):
-        self.interrupt(Break.END)
+from stream_lrs._health.state_machine import Break, Lapse
 
 
 @given(st.data(), st.integers(1, 8))

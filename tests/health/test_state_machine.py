@@ -81,7 +81,7 @@ def observe(seen, before, given, due, after):
     held, undisturbed, unspent, tested, suspect, board_failing, asked, faultless, latched = seen[
         :-1
     ]
-    size, name = before.sizes.window, type(given).__name__
+    lights, size, name = seen.lights, before.sizes.window, type(given).__name__
     kind = given.kind.name if name == "Interruption" else None
     window = given if name == "Examined" else getattr(given, "partial", None)
 

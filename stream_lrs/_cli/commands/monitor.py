@@ -64,7 +64,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="P",
         help="the probability of a false alarm at each sample (default: 2^-50)",
     )
-    add("--threads", type=int, default=1, metavar="N", help="examine N windows at once")
+    add("--threads", type=int, default=1, metavar="N", help="count N windows at once")
     switch(
         "--fast",
         "while healthy, run the costly tests on one window in 16; output waits for that window",

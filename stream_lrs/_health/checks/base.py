@@ -78,7 +78,7 @@ class Check:
         """After a gap in an alarm: the source may have been replaced, so an old run must end."""
 
     def examine(self, window: WindowStats) -> Outcome | None:
-        """Must keep no state: threads examine windows in any order."""
+        """Must keep no state: a window may be examined twice."""
         return None
 
     def examine_closely(self, window: WindowStats) -> Outcome | None:
