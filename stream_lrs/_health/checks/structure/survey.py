@@ -64,7 +64,8 @@ class StructureNotice(Check):
         return not settings.uniform and settings.baseline is None
 
     def examine(self, window: WindowStats) -> Outcome | None:
-        if window.turn > _NOTICE_EVERY and not window.has_turn(_NOTICE_EVERY, 1):
+        every = _NOTICE_EVERY * (1 + self.settings.light_windows)
+        if window.turn > _NOTICE_EVERY and not window.has_turn(every, 1):
             return None
         ends = window.start, window.stop
         segment = Segment(
