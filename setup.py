@@ -25,10 +25,12 @@ DIRECTIVES = {
     "binding": False,
 }
 
+# One wheel for every Python from 3.11. It is not the default, since in a clone the kernels of an
+# earlier build would be imported in preference to these.
+STABLE_ABI = os.environ.get("STREAM_LRS_STABLE_ABI") == "1"
+ABI = "abi3" if STABLE_ABI else sys.implementation.cache_tag
 # It outlasts pip's temporary folders, so that a second install compiles only what has changed.
-BUILD = Path(
-    "build", f"{sysconfig.get_platform()}-{sys.implementation.cache_tag}-{Cython.__version__}"
-)
+BUILD = Path("build", f"{sysconfig.get_platform()}-{ABI}-{Cython.__version__}")
 # Debugging information is slow to make, and most of a wheel's size. -g in CFLAGS keeps it.
 STRIP = "-g" not in os.environ.get("CFLAGS", "").split()
 
@@ -49,6 +51,8 @@ def extension(name: str, source: Path, folders: list[Path], optimisation: str = 
         depends=sorted(map(str, inputs)),
         extra_compile_args=[optimisation, "-Wno-sign-compare", *["-g0"] * STRIP],
         extra_link_args=["-s"] * STRIP,
+        define_macros=[("Py_LIMITED_API", "0x030B0000")] * STABLE_ABI,
+        py_limited_api=STABLE_ABI,
     )
 
 
@@ -79,6 +83,7 @@ setup(
     options={
         "build": {"build_lib": str(BUILD / "lib")},
         "build_ext": {"build_lib": str(BUILD / "lib"), "parallel": os.cpu_count()},
+        "bdist_wheel": {"py_limited_api": "cp311"} if STABLE_ABI else {},
     },
     ext_modules=translated(kernels, shared_utility_qualified_name=SUPPORT) + translated(bridge),
 )

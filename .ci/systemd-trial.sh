@@ -1,5 +1,6 @@
 # Runs inside the container of .ci/systemd, where the monitor reads the FIFO /run/source.
 set -eu
+mkfifo --mode=666 /run/source
 exec 3<>/run/source
 
 show() { systemctl show --value --property="$2" "$1"; }
@@ -21,7 +22,21 @@ expect() {
     exit 1
 }
 
-expect "the boot does not wait for a verdict" 'is multi-user.target ActiveState active'
+install() { apt-get install -qq --no-install-recommends "$@" >/dev/null 2>&1; }
+install /opt/stream-lrs.deb python3-prometheus-client
+expect "it installs with no compiler" 'stream-lrs demo >/dev/null && ! command -v cc gcc'
+expect "and starts nothing" \
+    'monitor ActiveState inactive && monitor UnitFileState disabled && [[ ! -e $keys ]]'
+
+sed -i 's|/dev/hwrng|/run/source|; s|^# claim = .*|claim = 0.9|; s|^# metrics|metrics|' \
+    /etc/stream-lrs.toml
+for name in stream-lrs second; do
+    cp /usr/share/doc/stream-lrs/examples/stream-lrs-consumer.service \
+        /etc/systemd/system/$name-consumer.service
+done
+systemctl enable --quiet stream-lrs {stream-lrs,second}-consumer
+expect "a boot would not wait for a verdict" \
+    'timeout 20 systemctl start multi-user.target && monitor ActiveState activating'
 expect "the monitor reports" 'monitor StatusText "starting*"'
 first=$(show stream-lrs MainPID)
 sleep 100
@@ -35,6 +50,13 @@ expect "after 100 s more on a bad source it is up, failed, and the consumer wait
 systemctl kill --kill-whom=main --signal=KILL stream-lrs
 expect "killed and restarted, it is still failed" \
     'monitor NRestarts 1 && monitor StatusText "failed*earlier_failure" && consumer inactive'
+
+cp /etc/stream-lrs.toml /run/config
+before=$(show stream-lrs MainPID)
+expect "an upgrade does not wait for a verdict" 'timeout 60 dpkg --install /opt/stream-lrs.deb >/dev/null'
+expect "it restarts the monitor, and keeps the config and the failure" \
+    '! monitor MainPID $before && monitor StatusText "failed*earlier_failure" &&
+    cmp /run/config /etc/stream-lrs.toml'
 
 systemctl kill --kill-whom=main --signal=USR1 stream-lrs
 sleep 1
@@ -75,4 +97,10 @@ expect "running out of memory stops the consumer" 'consumer inactive'
 expect "the monitor is restarted" 'monitor NRestarts 1 && monitor StatusText "starting*"'
 send /dev/urandom 3
 expect "and the consumer follows its verdict" 'consumer active'
+
+apt-get remove -qq stream-lrs >/dev/null
+expect "removing it stops the monitor" 'monitor MainPID 0 && [[ ! -e $keys ]]'
+dpkg --purge stream-lrs >/dev/null
+expect "and even a purge keeps the log and the state" \
+    '[[ -s /var/log/stream-lrs/events.jsonl && -s /var/lib/stream-lrs/state.json ]]'
 echo "the trial passed"

@@ -10,7 +10,7 @@ import os
 import re
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NoReturn
 
 from stream_lrs._cli.overwriting import refuse_overwriting
@@ -66,6 +66,7 @@ COMMANDS = {
         "serve an emulated board, to rehearse alarms without hardware",
         "0 it ran until it was stopped or its data ended, 3 it could not be served",
     ),
+    "completion": ("print the script that completes these commands in a shell", "0 printed"),
 }
 
 
@@ -82,7 +83,13 @@ class _ShowVersion(argparse.Action):
         parser.exit()
 
 
-def _parse(argv: Sequence[str]) -> argparse.Namespace:
+def whole_parser() -> argparse.ArgumentParser:
+    """For the man page and shell completion."""
+    return _parsers(COMMANDS)[0]
+
+
+def _parsers(chosen: Collection[str]) -> tuple[_Parser, dict[str, _Parser]]:
+    """The program's, and each command's. Only those chosen get their flags."""
     parser = _Parser(
         prog="stream-lrs",
         description="Estimate and monitor the min-entropy of a hardware random number generator.",
@@ -101,16 +108,21 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
             epilog=f"exit status: {'; '.join(meanings)}",
             allow_abbrev=False,
         )
-        if argv and argv[0] == name:
+        if name in chosen:
             module = importlib.import_module(f"stream_lrs._cli.commands.{name}")
             module.add_arguments(command)
             command.set_defaults(run=module.run)
+    return parser, commands.choices
+
+
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser, commands = _parsers(argv[:1])
     args = parser.parse_args(argv)
     if getattr(args, "config", None) is None:
         return args
     from stream_lrs._cli.config import defaults_from
 
-    command = commands.choices[args.command]
+    command = commands[args.command]
     command.set_defaults(**defaults_from(args.config, command))
     return parser.parse_args(argv)
 

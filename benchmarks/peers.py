@@ -1,0 +1,82 @@
+"""The README's table: the same faulty files through the monitor, rngtest, ent and NIST's code.
+
+It needs Debian's rng-tools5 and ent, and the PyPI package sp800-90b. Run nothing beside it.
+"""
+
+import json
+import math
+import subprocess
+import time
+
+import fault_sources as sources
+import numpy as np
+from detection import rngtest
+from fault_scenarios import PACKET, Bits
+from processes import STREAM_LRS
+from sp800_90b import Data
+
+BITS = 1 << 22
+
+
+def files() -> dict[str, Bits]:
+    random = np.random.default_rng(1)
+    repeated = sources.fair(random, BITS)
+    repeated[BITS // 2 :][:PACKET] = repeated[:PACKET]
+    return {
+        "none": sources.fair(random, BITS),
+        "ones come 55% of the time": sources.biased(random, BITS, 0.55),
+        "one bit in 64 is stuck": sources.weak_bit(random, BITS, 1, 64),
+        "the link eats bytes 0x11 and 0x13": sources.lost_bytes(random, BITS),
+        "an echo, 777 bits later": sources.xor_memory(random, BITS, (777,), 0.6),
+        "64 bytes are sent twice": repeated,
+        "a loop of 64 KiB": np.resize(sources.fair(random, 1 << 19), BITS),
+        "a 64-bit shift register": sources.xor_memory(random, BITS, (64, 63, 61, 60), 1),
+        "the Mersenne Twister": sources.mersenne_twister(random, BITS),
+    }
+
+
+def output_of(*command: str, bits: Bits) -> str:
+    result = subprocess.run(command, input=np.packbits(bits).tobytes(), capture_output=True)
+    return result.stdout.decode()
+
+
+def monitor(bits: Bits) -> str:
+    events = map(json.loads, output_of(STREAM_LRS, "monitor", "--json", bits=bits).splitlines())
+    first = next(each for each in events if each["event"] in ("alarm", "summary"))
+    return f"alarm: `{first['test']}`" if "test" in first else first["verdict"]
+
+
+def fips(bits: Bits) -> str:
+    return "{} of {}".format(*rngtest(bits))
+
+
+def ent(bits: Bits) -> str:
+    """Its chi-square, as the fraction of fair files that exceed it (Wilson and Hilferty)."""
+    score, freedom = float(output_of("ent", "-t", bits=bits).splitlines()[1].split(",")[3]), 255
+    variance = 2 / (9 * freedom)
+    z = ((score / freedom) ** (1 / 3) - 1 + variance) / math.sqrt(variance)
+    return f"{p:.2f}" if (p := math.erfc(z / math.sqrt(2)) / 2) >= 0.005 else "under 0.01"
+
+
+def nist(bits: Bits) -> str:
+    return f"{Data(bits.tobytes(), 1).h_initial():.2f}"
+
+
+def main() -> None:
+    print(
+        "| fault | stream-lrs | rngtest: blocks that fail | ent: p-value of chi-square | "
+        "NIST: entropy a bit |\n|---|---|---|---|---|"
+    )
+    seconds = {}
+    for name, bits in files().items():
+        cells = []
+        for tool in (monitor, fips, ent, nist):
+            began = time.perf_counter()
+            cells.append(tool(bits))
+            seconds.setdefault(tool, time.perf_counter() - began)
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+    print(f"| *time for the good file* | {' | '.join(f'{x:.2f} s' for x in seconds.values())} |")
+
+
+if __name__ == "__main__":
+    main()
