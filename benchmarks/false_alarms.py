@@ -122,16 +122,16 @@ def summary_of(monitor: Monitor, pieces: Iterable[object]) -> Summary:
     return monitor.finish()[-1]
 
 
-def run_source(name: str, samples: int) -> Summary:
+def run_source(name: str, samples: int, fast: bool = False) -> Summary:
     source = SOURCES[name](seed=1)
-    monitor = Monitor(claim_of(source), format="samples", bits=source.bits)
+    monitor = Monitor(claim_of(source), format="samples", bits=source.bits, fast=fast)
     return summary_of(monitor, (source.read(1 << 20) for _ in range(samples >> 20)))
 
 
-def run_ideal(size: int, threads: int = 1, seed: int = 1) -> Summary:
+def run_ideal(size: int, threads: int = 1, seed: int = 1, fast: bool = False) -> Summary:
     random, piece = np.random.default_rng(seed), 4_000_000
     return summary_of(
-        Monitor(1, threads=threads), (random.bytes(piece) for _ in range(size // piece))
+        Monitor(1, threads=threads, fast=fast), (random.bytes(piece) for _ in range(size // piece))
     )
 
 
@@ -157,6 +157,9 @@ def long_runs(data: Path, samples: int, ideal_bytes: int) -> bool:
         passed += map(row, SOURCES, pool.map(run_source, SOURCES, lengths))
         halves = pool.map(functools.partial(run_ideal, ideal_bytes // 2, 1), (1, 2))
         passed += [row("fair bits at 1", each) for each in halves]
+        fast = {name: pool.submit(run_source, name, samples, True) for name in AT_THE_DEFAULT}
+        fast["fair bits at 1"] = pool.submit(run_ideal, ideal_bytes // 5, seed=3, fast=True)
+        passed += [row(f"{name}, --fast", each.result()) for name, each in fast.items()]
     return all(passed)
 
 

@@ -92,11 +92,7 @@ def test_without_a_good_verdict_it_keeps_asking_for_time_and_is_never_ready(noti
 def test_the_unit_verifies(tmp_path):
     # The check wants the program to exist, so the unit is pointed at this installation.
     program = str(Path(sys.executable).with_name("stream-lrs"))
-    unit = (
-        (DEPLOY / "stream-lrs.service")
-        .read_text()
-        .replace("=stream-lrs monitor", f"={program} monitor")
-    )
+    unit = (DEPLOY / "stream-lrs.service").read_text().replace("=stream-lrs m", f"={program} m")
     (tmp_path / "stream-lrs.service").write_text(unit)
     shutil.copy(DEPLOY / "stream-lrs.socket", tmp_path)
     consumer = shutil.copy(DEPLOY / "stream-lrs-consumer.service", tmp_path)
