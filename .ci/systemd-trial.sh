@@ -24,7 +24,7 @@ expect() {
 
 install() { apt-get install -qq --no-install-recommends "$@" >/dev/null 2>&1; }
 install /opt/stream-lrs.deb python3-prometheus-client
-expect "it installs with no compiler" 'stream-lrs demo >/dev/null && ! command -v cc gcc'
+expect "it installs with no compiler" 'stream-lrs demo &>/dev/null && ! command -v cc gcc'
 expect "and starts nothing" \
     'monitor ActiveState inactive && monitor UnitFileState disabled && [[ ! -e $keys ]]'
 
@@ -38,6 +38,9 @@ systemctl enable --quiet stream-lrs {stream-lrs,second}-consumer
 expect "a boot would not wait for a verdict" \
     'timeout 20 systemctl start multi-user.target && monitor ActiveState activating'
 expect "the monitor reports" 'monitor StatusText "starting*"'
+expect "and serves metrics" \
+    'python3 -c "from urllib.request import urlopen as get; print(get(\"http://127.0.0.1:9617\").read())" |
+    grep -q "stream_lrs_healthy 0"'
 first=$(show stream-lrs MainPID)
 sleep 100
 expect "after 100 s of silence it is up, alarmed, and the consumer waits" \

@@ -166,11 +166,12 @@ class Outputs:
             from stream_lrs._outputs.metrics import MetricsServer
         except ModuleNotFoundError:
             raise SettingError(
-                "--metrics needs prometheus-client: install the `metrics` extra"
+                "--metrics needs prometheus-client: install the `metrics` extra, or Debian's "
+                "python3-prometheus-client"
             ) from None
         server = MetricsServer(host, port, lambda: self._worker.status)
         if port == 0:
-            self.warn(f"metrics are on port {server.port}")
+            self.warn(f"metrics are on port {server.server_port}")
 
     def _show(self, event: Event) -> None:
         try:

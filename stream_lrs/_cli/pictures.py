@@ -18,7 +18,9 @@ def check_can_draw(path: str) -> None:
     try:
         importlib.import_module("matplotlib")
     except ModuleNotFoundError:
-        raise SettingError("drawing needs matplotlib: install the `plot` extra") from None
+        raise SettingError(
+            "drawing needs matplotlib: install the `plot` extra, or Debian's python3-matplotlib"
+        ) from None
 
 
 def save(figure: "Figure", path: str) -> None:

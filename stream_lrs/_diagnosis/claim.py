@@ -21,13 +21,13 @@ from stream_lrs._health.window import WindowStats
 from stream_lrs.events import Alarm
 
 _ROOM = 0.85
-# For a source with moments that are worse than its assessed figure, whose worst are yet to come.
+# The claim is lowered by this factor if the capture has bad moments: a long run will have worse.
 _MORE_ROOM = 0.72
 
 # The chance that a source which meets the higher claim fails the trial all the same.
 _TRIAL_RISK = 2.0**-7
 _PRECISION = 1.01
-# Of the width: half way from the default claim to uniform.
+# A capture is tested at the default claim only if it passes at this fraction of a sample's width.
 _DEFAULT_WITH_ROOM = 0.95
 
 

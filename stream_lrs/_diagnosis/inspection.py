@@ -24,7 +24,8 @@ _LINEAR = {"linear_relation", "linear_recurrence"}
 _PLACES = {"bit_position", "bit_period"}
 _COPIES = {*_GUESSES, *_BYTES, *_WORDS, *_LINEAR, *_PLACES, "tone", "repeat", "echo"}
 _FIELDS = {"fixed_field", "counter"}
-# What each kind can cause. Fields need no entry: they are taken out, and the rest is probed.
+# The findings that each kind can cause as a side effect, which are then left out. Fixed fields need
+# no entry: they are replaced by fair bits before the other probes run.
 _CAUSES = {
     **dict.fromkeys(("few_records", "echo", "linear_recurrence"), _COPIES | _FIELDS),
     **dict.fromkeys(_PLACES, _COPIES - {"repeat"}),

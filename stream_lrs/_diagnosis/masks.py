@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 _ASSESSED = 1 << 15
 # Readings that swing so many times as far as their noise are mostly a signal.
 _MOSTLY_SIGNAL = 2
-# Captures differ by about this much, and of two masks as good the wider shows more of a fault.
+# A wider mask shows more of a fault, so it wins if it has this fraction of the best entropy.
 _AS_GOOD = 0.97
 
 

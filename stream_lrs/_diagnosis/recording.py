@@ -29,11 +29,11 @@ from stream_lrs._health.window import WindowStats
 from stream_lrs.events import Alarm
 
 _MOST_PIECES = 32
-# With fewer, the spread is at least what that of shorter windows implies. Short windows need more,
-# since there the spread sets the limit, and not the tolerance.
+# A spread measured on fewer pieces is unreliable, so it is raised to what shorter windows imply.
+# Short windows need more pieces, since their limit is set by the spread and not by the tolerance.
 _ENOUGH_PIECES, _ENOUGH_SHORT_PIECES = 8, 24
 _STEADY_PIECE = 1 << 17
-# So faint a structure is recorded too, or a later window might just reach it.
+# Even faint structure is recorded, or a later window could cross the threshold by chance.
 _NATURE_SIGMAS = 2
 
 

@@ -17,8 +17,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from stream_lrs._health.budget import chernoff_fraction
 
-# The boldest stake earns this much of what certainty would. Bolder ones would only repeat the
-# repetition count test.
+# The boldest stake's expected gain a sample, as a fraction of an always-right gambler's. A bolder
+# one would only duplicate the repetition count test.
 _BOLDEST = 0.53
 
 _Counts = int | NDArray[Any]

@@ -37,7 +37,7 @@ from stream_lrs.events import (
 )
 
 HELD_WINDOWS = 4
-# One passing fault can touch two windows, so it takes three to show a lasting or recurring one.
+# A brief fault can touch two windows, so it takes three to show a lasting or recurring one.
 STRIKES = 3
 # Pooled pieces are examined again once this much of them is new, so many gaps cost little.
 _POOL_GROWTH = 0.1

@@ -26,9 +26,9 @@ from stream_lrs.events import OrderFigures
 CONTEXT_PARTS = 16
 _CHEAP_SLOT_BITS, _MOST_SLOT_BITS = 20, 24
 _SHORT_TUPLES = 16
-# Once this much of a part has known contexts, later parts have little more to show.
+# The context predictor stops learning once it knows the context of this fraction of the samples.
 _LEARNED = 0.98
-# The same where contexts that share a slot keep it lower, and it has stopped rising.
+# Or of this fraction, if that has stopped rising: contexts that share a slot evict each other.
 _NEARLY_LEARNED = 0.9
 _NEED_COUNTS = ("orders", "longest_repeat", "forecast_min_entropy", "baseline_margin")
 _NEED_TABLES = ("stable_min_entropy", "theta_hat", "stable_w", "stable_order")

@@ -1,10 +1,14 @@
 """`--metrics`: the status for Prometheus, read afresh at each scrape."""
 
 import math
+import socket
+import threading
 import time
 from collections.abc import Callable, Iterator
+from socketserver import ThreadingMixIn
+from wsgiref.simple_server import WSGIRequestHandler, WSGIServer
 
-from prometheus_client import CollectorRegistry, ProcessCollector, start_http_server
+from prometheus_client import CollectorRegistry, ProcessCollector, make_wsgi_app
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
@@ -14,19 +18,31 @@ from stream_lrs._service.status import Status
 from stream_lrs.events import State
 
 
-class MetricsServer:
+class _QuietHandler(WSGIRequestHandler):
+    def log_message(self, *_: object) -> None:
+        """Scrapes are not worth a line each."""
+
+
+class MetricsServer(ThreadingMixIn, WSGIServer):
+    """Not the library's own, which in Debian's version cannot be asked for its port."""
+
+    daemon_threads = True
+
     def __init__(self, host: str, port: int, status: Callable[[], Status]) -> None:
         registry = CollectorRegistry()
         registry.register(_StatusCollector(status))
         ProcessCollector(registry=registry)
         try:
-            self._server, _ = start_http_server(port, host, registry)
+            self.address_family, *_, address = socket.getaddrinfo(host, port)[0]
+            super().__init__((str(address[0]), port), _QuietHandler)
         except (OSError, UnicodeError) as error:
             reason = getattr(error, "strerror", None) or error
             raise InputError(f"cannot serve metrics on {host}, port {port}: {reason}") from None
-        # A scraper that hangs up early is no reason to print a traceback.
-        self._server.handle_error = lambda *_: None  # type: ignore[method-assign]
-        self.port = self._server.server_port
+        self.set_app(make_wsgi_app(registry))
+        threading.Thread(target=self.serve_forever, name="stream-lrs-metrics", daemon=True).start()
+
+    def handle_error(self, *_: object) -> None:
+        """A scraper that hangs up early is no reason to print a traceback."""
 
 
 class _StatusCollector(Collector):

@@ -17,11 +17,11 @@ from stream_lrs._health.checks.structure.bit_period import BitPeriod
 from stream_lrs._health.finding import Finding, Severity, is_or_are, listed
 from stream_lrs._health.settings import MIN_WINDOW
 
-# Words of 8 to 64 bits all fit it.
+# A common multiple of the word sizes from 8 to 64 bits.
 _WORD_BYTES = 24
-# In bits: what a field must save, so that none of the 10^8 that could be tried does so by chance.
+# The bits of evidence that a field needs. 10^8 fields are tried, and none may show by chance.
 _PENALTY = 44
-# A counter may wrap early, or skip.
+# The fraction of a counter's steps that must be equal, since it may wrap early or skip.
 _STEADY = 0.7
 _FIELD_CAUSE = "a header, padding or line end left in the data, or a buffer that is not filled"
 _COUNTER_CAUSE = "a sequence number or time stamp left in the data"

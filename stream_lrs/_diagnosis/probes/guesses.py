@@ -18,7 +18,7 @@ _NEXT = (
 )
 # In bits a sample: how nearly the bits, each by itself, must account for the commonest value.
 _ACCOUNTED = 0.2
-# The memory of noise fades well within so many bits, or at least explains less.
+# A lag is called an echo only from so many bits on, where the memory of noise has faded.
 _ECHO_BITS, _STRONG_ECHO = 128, 0.15
 
 

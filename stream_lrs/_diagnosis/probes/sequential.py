@@ -15,9 +15,10 @@ from stream_lrs.events import Alarm
 
 # In bits: the odds against each test's firing on a whole good capture.
 _EVIDENCE = 24
-# By test. Other probes do not look for these, which can therefore stand beside their findings.
+# The kind of finding for each of these tests. No other probe looks for those faults, so they are
+# reported whatever else is found.
 _ALWAYS = {"bias": "burst", "short_memory": "burst", "bit_period": "bit_period"}
-# A window that the monitor saved may have too little of its fault for the other probes.
+# Reported only if nothing else is: a saved alarm may hold too little of its fault for the probes.
 _LAST_RESORT = {
     "repetition_count": "stuck_stretch",
     "bit_position": "bit_position",
@@ -27,7 +28,8 @@ _LAST_RESORT = {
     "theta_hat": "memory",
     "linear_prediction": "memory",
 }
-# Less than any alarm of `linear_relation` takes, whose attempts may fall elsewhere here.
+# The end of a saved alarm that is searched for a linear relation. The monitor needs more bits than
+# this to raise that alarm, so all of them are faulty.
 _LAST_BITS = 1 << 17
 
 

@@ -16,7 +16,8 @@ class Effort(NamedTuple):
     """The bytes that it compares at each lag: for bits, and for wider samples."""
 
 
-# A glance tells 70% of the bits from 50% by 5.5 standard deviations, and a close look 54%.
+# A lag at which 70% of the bits match stands out in a glance by 5.5 standard deviations. In a close
+# look, 54% does.
 NEAR_GLANCE, GLANCE, CLOSE_LOOK = Effort(4, (24, 64)), Effort(1, (24, 64)), Effort(1, (640, 2048))
 
 _SAMPLED_PAIRS = 1 << 14

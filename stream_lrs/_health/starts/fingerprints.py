@@ -13,7 +13,8 @@ from stream_lrs._kernels.health import spans
 MOST_STARTS = 1024
 DIGEST_BYTES = 16
 
-# A host may join 8 strides, a kilobyte, late. Two more show whether a copy runs on.
+# One print is kept for each stride. Eight let the host join a kilobyte late, and two more show
+# whether a copy runs on.
 _STRIDE_BITS, _STRIDES = 1024, 10
 MOST_PRINTS = _STRIDES + 2
 _LONGEST_HASHED_BITS = 2048

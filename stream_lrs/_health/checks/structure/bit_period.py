@@ -23,9 +23,9 @@ _PERIODS = np.arange(2, 257)
 _MULTIPLES = np.concatenate([np.arange(period - 1, MAX_LAG, period) for period in _PERIODS])
 _COUNTS = MAX_LAG // _PERIODS
 _FIRSTS = np.cumsum(_COUNTS) - _COUNTS
-# In standard deviations. It only saves the count on good data.
+# A period is counted exactly only if the screen shows a bias of so many standard deviations.
 _WORTH_COUNTING = 5
-# From this length on, a glance at some rows of each period sees all that the lags would propose.
+# In windows of these lengths, a quick count of some rows finds every period that the lags would.
 _GLANCED_AT = range(1 << 18, (1 << 20) + 1)
 
 

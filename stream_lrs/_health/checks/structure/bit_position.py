@@ -24,7 +24,7 @@ SIZES = (8, 16, 24, 32, 64)
 
 # The evidence, in nats, that a sound position seldom exceeds.
 _LUCK = 3
-# The least lean, which the others are set against, is itself up to this many deviations too low.
+# Each position's bias is compared with the smallest, which chance lowers by up to 3 deviations.
 _LEAN_LUCK = 3
 _SIZE_OF_LANE = np.repeat(SIZES, SIZES)
 _PLACE_OF_LANE = np.concatenate([np.arange(size) for size in SIZES])

@@ -34,7 +34,7 @@ _DOUBLED = 256
 _MOST_NAMED = 8
 _RARE, _COMMON = 0.25, 1.5
 _NEIGHBOURS = 4
-# With fewer values in use, a peak is the shape of the noise.
+# If fewer values occur, one common value is just the peak of narrow noise.
 _WIDE_RANGE = 64
 _SURELY = 20
 

@@ -19,12 +19,12 @@ from stream_lrs._kernels.health.rank import ROW_BITS, Basis
 
 # Attempts take these in turn. A relation within words shows if their size divides the stride.
 _STRIDES = (384, 960, 576, 448)
-# Rows at these strides leave no bit out, as a count of what they save needs.
+# No longer than a row, so that every bit is in some row and `saving` can count them all.
 _COVERING_STRIDES = (256, 240, 224, 216, 192)
 # `find` is tried only where a guess at one bit is wrong at least this often.
 _LEAST_DOUBT = 0.1
 _SEARCHED_BITS = 1 << 21
-# After so many rows that add nothing, the rank is taken as final. Every attempt has at least these.
+# The rank is taken as final once this many rows have failed to raise it.
 _SURELY_COMPLETE = 10
 # The first columns lack the earlier bits that would determine them.
 _UNDETERMINED = 96

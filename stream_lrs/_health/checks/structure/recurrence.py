@@ -29,7 +29,7 @@ _LONGEST = 20_000
 _TRIED_WORDS = 2048
 _HISTORY_BITS = 64 * (2 * _LONGEST + SPARE_BITS + _TRIED_WORDS)
 _QUICK_EVERY_BITS = 1 << 20
-# More than the fits of both searches, times their lanes.
+# For the union bound: at least the number of fits in a window, times the lanes tried on each.
 _ATTEMPTS = 1 << 15
 _SHORT, _LEAST_SURPRISE = 16, 0.1
 _CAUSE = "a pseudo-random generator, a counter or a loop that stands in for the noise"

@@ -34,7 +34,7 @@ _GUESSES = [
     *((size, kind) for kind in list(_KINDS)[:3] for size in ODD_SIZES),
     (32, "constant_word"),
 ]
-# Added to a count before it is recorded, since a few more might as well have come.
+# Added to the count that a baseline records, since a typical capture could have had a few more.
 _UNSEEN = 3
 # A constant is given up for another once it has not been seen for so many bits.
 _PATIENCE_BITS = 1 << 21

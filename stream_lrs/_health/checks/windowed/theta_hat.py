@@ -1,4 +1,4 @@
-"""θ̂ proposes a length of context, and guesses at fresh samples confirm it.
+"""A low θ̂ selects a context length, and the alarm comes if such contexts predict new samples.
 
 Collision counts alone prove nothing: pairs that depend on each other let a source that meets its
 claim hold the ratio near p. So where the stable estimate rests on a ratio that no memoryless source
