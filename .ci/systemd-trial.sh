@@ -58,8 +58,8 @@ cp /etc/stream-lrs.toml /run/config
 before=$(show stream-lrs MainPID)
 expect "an upgrade does not wait for a verdict" 'timeout 60 dpkg --install /opt/stream-lrs.deb >/dev/null'
 expect "it restarts the monitor, and keeps the config and the failure" \
-    '! monitor MainPID $before && monitor StatusText "failed*earlier_failure" &&
-    cmp /run/config /etc/stream-lrs.toml'
+    '! monitor MainPID $before && monitor ActiveState activating &&
+    monitor StatusText "failed*earlier_failure" && cmp /run/config /etc/stream-lrs.toml'
 
 systemctl kill --kill-whom=main --signal=USR1 stream-lrs
 sleep 1

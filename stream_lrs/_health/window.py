@@ -78,7 +78,7 @@ class WindowStats:
         self.new_samples, self._k = new_samples, 1 << settings.bits
         self.turn = stop // settings.step
         """Rises by one with each whole window, for the tests that take only some."""
-        self._stands_for = stands_for
+        self.stands_for = stands_for
         self.since = stop - new_samples - (stands_for - 1) * settings.step
         """Where the samples begin that it is the first to answer for."""
         self.span = tape.span(start, stop)
@@ -86,7 +86,7 @@ class WindowStats:
         self._long_lags: dict[long_lag.Effort, long_lag.LongLag | None] = {}
 
     def has_turn(self, every: int, remainder: int = 0) -> bool:
-        return (self.turn - remainder) % every < self._stands_for
+        return (self.turn - remainder) % every < self.stands_for
 
     @once
     def exact(self) -> Exact:

@@ -19,6 +19,8 @@ class Effort(NamedTuple):
 # A lag at which 70% of the bits match stands out in a glance by 5.5 standard deviations. In a close
 # look, 54% does.
 NEAR_GLANCE, GLANCE, CLOSE_LOOK = Effort(4, (24, 64)), Effort(1, (24, 64)), Effort(1, (640, 2048))
+# A glance misses now and then, which --fast would take 16 windows to make up for.
+STEADY_GLANCE = Effort(1, (48, 128))
 
 _SAMPLED_PAIRS = 1 << 14
 

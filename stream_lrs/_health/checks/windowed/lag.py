@@ -22,6 +22,7 @@ from stream_lrs._health.predictors.long_lag import (
     CLOSE_LOOK,
     GLANCE,
     NEAR_GLANCE,
+    STEADY_GLANCE,
     Effort,
     shortest_like,
 )
@@ -59,6 +60,8 @@ class Lag(Check):
     def examine(self, window: WindowStats) -> Alarm | None:
         if (alarm := self._short(window)) or not window.has_turn(2):
             return alarm
+        if window.stands_for > 1:
+            return self._long(window, STEADY_GLANCE)
         return self._long(window, GLANCE if window.has_turn(_FAR_EVERY) else NEAR_GLANCE)
 
     def examine_closely(self, window: WindowStats) -> Alarm | None:
