@@ -73,10 +73,11 @@ def test_the_steps_from_the_sketch_to_a_verdict_with_an_adc_that_needs_a_mask(tm
 
     kit, adc = tmp_path / "kit", "-DTWELVE_BIT_ADC"
     said("firmware", "--bits=12", "--claim=1", "-o", kit)
-    with booted("uno", kit, tmp_path, adc, "-DGOOD_SAMPLES=0x7fffffff") as (port, go):
+    with booted("uno", kit, tmp_path, adc, "-DGOOD_SAMPLES=0x7fffffffu") as (port, go):
         go()
         mask = re.search(r"--mask (0x[0-9a-f]+)", said("inspect", port, "--samples=1e4"))[1]
-        assert mask == "0x3c"
+        # Three or four noisy bits are assessed about alike. Neither takes the two dead ones.
+        assert mask in ("0x1c", "0x3c")
         said("assess", port, "--mask", mask, "--samples=1e5", "--save-baseline=board.json")
     command = said("firmware", "--baseline=board.json", "-o", kit).splitlines()[-1].split()
     with (
