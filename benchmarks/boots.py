@@ -1,4 +1,4 @@
-"""Repeated starts and `compare`: what they catch, and that they keep quiet. For docs/boots.md."""
+"""Repeated starts and `compare`: what they catch, and that they keep quiet."""
 
 import argparse
 from collections import Counter

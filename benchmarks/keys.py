@@ -1,4 +1,4 @@
-"""`--full-entropy` from end to end, for docs/keys.md.
+"""`--full-entropy` from end to end, for docs/measurements.md.
 
 python benchmarks/keys.py boards   each emulated raw mode, into rngtest and our own monitor
 python benchmarks/keys.py faults   each fault of the detection table stops the output

@@ -1,10 +1,10 @@
-"""Do the advised claim and the baseline hold, and does `inspect` keep quiet? For docs/baseline.md.
+"""Do the advised claim and the baseline hold, and does `inspect` keep quiet?
 
 python benchmarks/own_source.py claims      the advised claim, on 64 further windows
 python benchmarks/own_source.py fades       how soon a baseline sees each fade, in 100 runs
 python benchmarks/own_source.py steady      256 good windows, and 16 that have lost 3% to 7%
 python benchmarks/own_source.py findings    `inspect` on 1,000 good megabytes
-python benchmarks/own_source.py picture     the README's picture
+python benchmarks/own_source.py picture     the picture of docs/usage.md
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""The stable estimate on wide samples, for docs/method.md and docs/baseline.md.
+"""The stable estimate on wide samples, for docs/measurements.md.
 
 python benchmarks/wide_accuracy.py accuracy   at 2^20 samples, beside order 2 alone
 python benchmarks/wide_accuracy.py short      how shorter windows read, in 1,000 runs
