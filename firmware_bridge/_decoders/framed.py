@@ -136,7 +136,7 @@ class FramedDecoder(Decoder):
         if rebooted:
             lost = frame.first_sample
             self._recent.clear()
-            reasons.append(f"the board rebooted, and {lost:,} samples were lost since")
+            reasons.append(f"the board rebooted, and {lost:,} samples were lost since then")
         elif last and (lost or damaged):
             how = (
                 f"{counted(damaged, 'byte')} held no whole frame"

@@ -101,7 +101,9 @@ class LiveView(Display):
             "rate",
             Text(
                 f"{_with_prefix(status.samples_per_second * self._bits)}bit/s; "
-                f"{status.samples:,} samples; {status.windows:,} windows"
+                f"{status.samples:,} samples; {status.windows:,} window"
+                + "s"
+                * (status.windows != 1)
             ),
         )
         if status.output_ratio is not None:

@@ -110,8 +110,8 @@ class Hints:
                 self._explained = True
                 yield Notice(
                     event.offset,
-                    f"the estimate overstates this source: a predictor that looks further back "
-                    f"than θ̂ can leaves {forecast:.3f} bits a sample (`stream-lrs inspect` says "
+                    f"the estimate overstates this source: a predictor with a longer memory "
+                    f"finds only {forecast:.3f} bits a sample (`stream-lrs inspect` says "
                     "more)",
                 )
 

@@ -48,9 +48,7 @@ def run(args: argparse.Namespace) -> int:
     _write(Path(args.output), files)
     second = f"{proportion:,} of {window:,}" if proportion <= window else "off, at so low a claim"
     print(f"wrote {printable(args.output)}; start from examples/AdcNoise/AdcNoise.ino")
-    print(
-        f"it sends {bits} bits of a reading, and tests the bits {mask:#x} at a claim of {claim:g}"
-    )
+    print(f"it sends {bits}-bit readings, and tests the bits {mask:#x} at a claim of {claim:g}")
     print(f"cutoffs: repetition count {repetitions:,}; adaptive proportion {second}")
     print(f"a 256-bit key is the SHA-256 of {key_samples:,} healthy samples")
     if baseline and baseline.decoded_format == "samples" and args.claim is None:
