@@ -132,7 +132,7 @@ def test_a_board_that_leaves_its_raw_mode_alarms_in_every_window(window):
 @pytest.mark.parametrize(
     ("content", "reason"),
     [
-        (lambda: raw(count=W // 2), "too few"),
+        (lambda: raw(count=96_000), "too few"),
         (lambda: np.concatenate([raw(), raw(1.6, W // 4)]), "not steady"),
         (lambda: np.insert(raw(), 9000, np.zeros(100, np.uint8)), "no claim"),
         (lambda: np.random.default_rng(1).bytes(W // 7).replace(b"\n", b"\r\n"), "looks faulty"),

@@ -102,13 +102,18 @@ def test_a_lasting_fault_is_caught_and_none_of_it_passes(test, length, end):
 
 @pytest.mark.slow
 def test_a_fault_that_takes_several_windows_gets_no_further_than_at_the_defaults():
-    faulty = sources.xor_memory(np.random.default_rng(1), 28 * W, (2, 5, 8), 0.5405)
-    runs = [Gated(True, 1, fast=fast) for fast in (False, True)]
-    for gated in runs:
-        gated.feed(good_bytes(W // 8) + np.packbits(faulty).tobytes())
-    usual, fast = (alarms(each.events)["theta_hat"].offset for each in runs)
-    assert 2 * W < usual < fast <= usual + 16 * W
-    assert len(runs[1].output) <= len(runs[0].output)
+    def until_the_alarm(fast):
+        gated, random = Gated(True, 1, fast=fast), np.random.default_rng(1)
+        gated.feed(good_bytes(W // 8))
+        while not alarms(gated.events):
+            window = random.integers(0, 256, W // 8, np.uint8)
+            window[random.random(W // 8) < 0.0044] = 0x3A
+            gated.feed(window)
+        return alarms(gated.events)["byte_value"].offset, len(gated.output)
+
+    (usual, passed_usually), (fast, passed_fast) = until_the_alarm(False), until_the_alarm(True)
+    assert 2 * W < usual < 17 * W < fast <= usual + 16 * W
+    assert passed_fast <= passed_usually
 
 
 def test_a_baseline_holds_for_every_window():
