@@ -5,6 +5,7 @@ It needs Debian's rng-tools5 and ent, and the PyPI package sp800-90b. Run nothin
 
 import json
 import math
+import multiprocessing
 import subprocess
 import time
 
@@ -16,6 +17,7 @@ from processes import STREAM_LRS
 from sp800_90b import Data
 
 BITS = 1 << 22
+NIST_SECONDS = 30
 
 
 def files() -> dict[str, Bits]:
@@ -58,8 +60,17 @@ def ent(bits: Bits) -> str:
     return f"{p:.2f}" if (p := math.erfc(z / math.sqrt(2)) / 2) >= 0.005 else "under 0.01"
 
 
+def assessed(samples: bytes) -> float:
+    return Data(samples, 1).h_initial()
+
+
 def nist(bits: Bits) -> str:
-    return f"{Data(bits.tobytes(), 1).h_initial():.2f}"
+    """In a process that can be ended, since a long repeat takes it very long."""
+    with multiprocessing.Pool(1) as pool:
+        try:
+            return f"{pool.apply_async(assessed, [bits.tobytes()]).get(NIST_SECONDS):.2f}"
+        except multiprocessing.TimeoutError:
+            return f"no result in {NIST_SECONDS} s"
 
 
 def main() -> None:
