@@ -7,9 +7,7 @@ NAMES = ("device", "stall", "monitor", "earlier_failure")
 
 def device_failure(offset: int) -> Alarm:
     cause = "the tests of the board or its driver have failed, or its replies are out of step"
-    return Alarm(
-        offset, "device", 1, 1, "the source reported a failure, or ended (cutoff 1)", cause
-    )
+    return Alarm(offset, "device", 1, 1, "the source reported a failure, or ended", cause)
 
 
 def stall(offset: int, seconds: float, limit: float) -> Alarm:
