@@ -239,10 +239,12 @@ def test_a_terminal_gets_the_live_view(no_color):
     environment = {**os.environ, "TERM": "xterm", "NO_COLOR": no_color, "COLUMNS": "90"}
     with Running("monitor", "--window", 8192, stdout=terminal, env=environment) as monitor:
         os.close(terminal)
-        monitor.send(FAULTY)
         shown = b""
-        while b"repetition_count at sample" not in shown.partition(b"HEALTHY")[2]:
-            shown += os.read(screen, 1 << 16)
+        # The panel shows only the latest state, so the fault waits until `healthy` is drawn.
+        for part, awaited in ((FAULTY[:4000], b"HEALTHY"), (FAULTY[4000:], b"repetition_count at")):
+            monitor.send(part)
+            while awaited not in shown:
+                shown += os.read(screen, 1 << 16)
         monitor.process.stdin.close()
         with contextlib.suppress(OSError):
             while more := os.read(screen, 1 << 16):
