@@ -4,7 +4,6 @@ It needs Debian's rng-tools5 and ent, and the PyPI package sp800-90b. Run nothin
 """
 
 import json
-import math
 import multiprocessing
 import subprocess
 import time
@@ -15,6 +14,8 @@ from detection import rngtest
 from fault_scenarios import PACKET, Bits
 from processes import STREAM_LRS
 from sp800_90b import Data
+
+from stream_lrs._assess.iid import chi_square
 
 BITS = 1 << 22
 NIST_SECONDS = 30
@@ -53,11 +54,9 @@ def fips(bits: Bits) -> str:
 
 
 def ent(bits: Bits) -> str:
-    """Its chi-square, as the fraction of fair files that exceed it (Wilson and Hilferty)."""
-    score, freedom = float(output_of("ent", "-t", bits=bits).splitlines()[1].split(",")[3]), 255
-    variance = 2 / (9 * freedom)
-    z = ((score / freedom) ** (1 / 3) - 1 + variance) / math.sqrt(variance)
-    return f"{p:.2f}" if (p := math.erfc(z / math.sqrt(2)) / 2) >= 0.005 else "under 0.01"
+    """Its chi-square, as the fraction of fair files that exceed it."""
+    score = float(output_of("ent", "-t", bits=bits).splitlines()[1].split(",")[3])
+    return f"{p:.2f}" if (p := chi_square.verdict(score, 255).p_value) >= 0.005 else "under 0.01"
 
 
 def assessed(samples: bytes) -> float:

@@ -101,9 +101,8 @@ class LiveView(Display):
             "rate",
             Text(
                 f"{_with_prefix(status.samples_per_second * self._bits)}bit/s; "
-                f"{status.samples:,} samples; {status.windows:,} window"
-                + "s"
-                * (status.windows != 1)
+                f"{status.samples:,} samples; "
+                f"{status.windows:,} window{'s' * (status.windows != 1)}"
             ),
         )
         if status.output_ratio is not None:

@@ -133,7 +133,8 @@ class Hints:
         settings = self._settings
         if settings.baseline is None:
             return
-        if flag := "--fast" if settings.fast else "--count-every" * (settings.count_every > 1):
+        if settings.fast or settings.count_every > 1:
+            flag = "--fast" if settings.fast else "--count-every"
             yield f"every window must meet the baseline, so all are counted despite {flag}"
         if (loss := settings.baseline.unseen_loss(settings.window, settings.tolerance)) > _WIDE:
             yield (

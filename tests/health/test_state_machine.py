@@ -78,10 +78,9 @@ def inputs(module, machine):
 
 
 def observe(seen, before, given, due, after):
-    held, undisturbed, unspent, tested, suspect, board_failing, asked, faultless, latched = seen[
-        :-1
-    ]
-    lights, size, name = seen.lights, before.sizes.window, type(given).__name__
+    held, undisturbed, unspent, tested, suspect, board_failing, *rest = seen
+    asked, faultless, latched, lights = rest
+    size, name = before.sizes.window, type(given).__name__
     kind = given.kind.name if name == "Interruption" else None
     window = given if name == "Examined" else getattr(given, "partial", None)
 

@@ -70,9 +70,10 @@ class Check:
 
     def forget(self, offset: int) -> None:
         """A window has failed. Evidence up to here is spent, and must not fail a later one too."""
+        self.resume(offset)
 
     def resume(self, offset: int) -> None:
-        """A costly test has sat out the samples before this one. Its evidence still stands."""
+        """Go on from this sample, having sat out those before. The evidence still stands."""
 
     def start_over(self) -> None:
         """After a gap in an alarm: the source may have been replaced, so an old run must end."""

@@ -39,9 +39,6 @@ class RoundCheck(Check):
     def catch_up(self, tape: Tape, stop: int) -> Outcome | None:
         return self._play_until(tape, stop)
 
-    def forget(self, offset: int) -> None:
-        self.resume(offset)
-
     def resume(self, offset: int) -> None:
         self._played_until = offset
 

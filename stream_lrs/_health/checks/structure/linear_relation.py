@@ -50,9 +50,6 @@ class LinearRelation(StructureCheck):
     def cutoff(self) -> int:
         return self._differences
 
-    def forget(self, offset: int) -> None:
-        self.resume(offset)
-
     def resume(self, offset: int) -> None:
         self._basis, self._next_bit = Basis(), offset * self.settings.bits
 
