@@ -230,7 +230,10 @@ def recovers(machine):
 @pytest.mark.timeout(600)
 @pytest.mark.parametrize(
     ("step", "light_windows"),
-    [(3, 2), *(pytest.param(*each, marks=pytest.mark.slow) for each in ((3, 0), (1, 0), (2, 2)))],
+    [
+        (3, 2),
+        *(pytest.param(*each, marks=pytest.mark.slow) for each in ((3, 0), (2, 0), (1, 0), (2, 2))),
+    ],
 )
 def test_no_reachable_state_breaks_a_promise(step, light_windows):
     reached, steps = explore(state_machine, 3, step, light_windows)
