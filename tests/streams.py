@@ -6,7 +6,8 @@ from stream_lrs import Monitor
 from stream_lrs._health.checks import link
 from stream_lrs._health.engine import Engine
 from stream_lrs._health.settings import checked_settings
-from stream_lrs._health.state_machine import Break, Interruption
+from stream_lrs._health.starts.state_file import StateFile
+from stream_lrs._health.state_machine import Break, Interruption, Lapse  # noqa: F401
 
 WINDOW = 4096
 
@@ -52,16 +53,28 @@ def windows(events):
 
 
 class Gated:
-    def __init__(self, packed, bits, **tuning):
-        self.engine = Engine(checked_settings(packed, bits, **tuning), self.take, gated=True)
-        self.events, self.output, self.feed = [], b"", self.engine.feed
+    def __init__(self, packed, bits, state_file=None, **tuning):
+        state = state_file and StateFile(state_file)
+        settings = checked_settings(packed, bits, **tuning)
+        self.engine = Engine(settings, self.take, gated=True, state=state)
+        self.events = []
+        self.output = b""
+        self.feed = self.engine.feed
+        self.reopen = self.engine.mark_start
+        self.lapse = self.engine.decide
+        self.close = self.engine.close
 
     def take(self, events, released):
         self.events += events
         self.output += released
 
     def interrupt(self, kind):
-        alarm = link.stall(self.engine.machine.offset, 1, 1) if kind is Break.STALL else None
+        offset = self.engine.machine.offset
+        alarm = None
+        if kind is Break.STALL:
+            alarm = link.stall(offset, 1, 1)
+        elif kind in (Break.BOARD_FAILED, Break.BOARD_FAILING, Break.ERROR):
+            alarm = link.device_failure(offset)
         self.engine.interrupt(Interruption(kind, alarm=alarm))
 
     def finish(self):

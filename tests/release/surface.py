@@ -80,6 +80,7 @@ def names():
                 yield from _arguments(name, value)
     # These keywords hide behind **tuning, so they are tried.
     keywords = {**TUNING, "threads": 2, "count_every": 2, "baseline": BASELINE, "tolerance": 0.2}
+    keywords |= {"expect": "raw", "fast": True, "state_file": None, "format": "samples", "bits": 8}
     for form in (stream_lrs.BackgroundMonitor, stream_lrs.CheckedReader):
         with form("/dev/null", **keywords):
             yield from (f"stream_lrs.{form.__name__} takes {key}" for key in keywords)
@@ -117,6 +118,11 @@ def json_keys():
         ("conditioning", ["conditioning", *CONDITIONING], b""),
     ):
         yield from _keys(name, json.loads(_run(*args, "--json", stdin=stdin).stdout))
+    with tempfile.TemporaryDirectory() as folder:
+        boots = [Path(folder, name) for name in "abc"]
+        for boot in boots:
+            boot.write_bytes(GOOD)
+        yield from _keys("compare", json.loads(_run("compare", *boots, "--json").stdout))
     with tempfile.NamedTemporaryFile() as log:
         printed = _run("monitor", *SMALL, "--json", "--log", log.name, stdin=FAULTY).stdout
         for name, lines in (("monitor", printed), ("log", log.read())):
@@ -157,6 +163,9 @@ def exit_statuses():
         "monitor, too little input": (["monitor"], GOOD[:10]),
         "monitor, a missing source": (["monitor", "/no/such/source"], b""),
         "monitor, a bad setting": (["monitor", "--claim", "7"], b""),
+        "monitor, keys without a claim": (["monitor", "--pipe", "--full-entropy"], GOOD),
+        "monitor, a state file that is none": (["monitor", "--state-file", "/dev/null"], GOOD),
+        "compare, too few captures": (["compare", "-"], GOOD),
         "monitor, a missing config file": (["monitor", "--config", "/no/such/file"], b""),
         "estimate, good input": (["estimate", "-"], GOOD),
         "estimate, no input": (["estimate", "-"], b""),
@@ -194,6 +203,7 @@ def values_to_pickle():
         stream_lrs.restart(RESTARTS, 1, 0.8),
         stream_lrs.conditioning(512, 256, 256, 400, claim=0.5),
         stream_lrs.fips_counts(GOOD),
+        stream_lrs.compare([GOOD[:512]] * 3, 8),
         *{event.event: event for event in seen}.values(),
         events.Reconnected(1),
         events.Notice(1, "a note"),

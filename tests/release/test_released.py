@@ -1,11 +1,13 @@
 """What each release offered still holds. Never edit a release's records: add new ones."""
 
+import json
 import pickle
+import shutil
 from pathlib import Path
 
 import pytest
-from release import surface
-from streams import alarms
+from release import scenarios, surface
+from streams import alarms, good_bytes
 
 from stream_lrs import Monitor
 
@@ -40,6 +42,41 @@ def test_pickled_results_and_events_load_whole(path):
 
 
 @pytest.mark.parametrize(("deviation", "fired"), [(20, []), (10, ["baseline"])])
-def test_a_released_baseline_still_holds_its_source(deviation, fired):
-    monitor = Monitor(baseline=surface.BASELINE, window=1 << 17)
+@pytest.mark.parametrize("path", sorted(RECORDS.glob("*-baseline.json")), ids=lambda x: x.stem)
+def test_a_released_baseline_still_holds_its_source(path, deviation, fired):
+    monitor = Monitor(baseline=path, window=1 << 17)
     assert list(alarms(monitor.feed(surface.raw_noise(deviation, 1 << 18, seed=3)))) == fired
+
+
+@pytest.mark.parametrize("repeated", [False, True])
+def test_a_released_state_file_still_holds_its_start_and_its_failure(tmp_path, repeated):
+    """The file was written by c2a9e60, after `good_bytes(4096, 5)` and three failed windows."""
+    state_file = shutil.copy(RECORDS / "c2a9e60-state.json", tmp_path)
+    monitor = Monitor(window=8192, state_file=state_file)
+    found = alarms(monitor.feed(good_bytes(4096, 5 if repeated else 6)))
+    assert monitor.finish()[-1].state == "failed"
+    assert "3 windows of the last 100" in found["earlier_failure"].message
+    assert ("repeated_start" in found) == repeated
+
+
+RECORDED_RUNS = [
+    json.loads(line) for line in (RECORDS / "c2a9e60-scenarios.jsonl").read_text().splitlines()
+]
+QUICK_RUNS = {f"script {seed}" for seed in range(25)}
+
+
+@pytest.mark.parametrize(
+    "recorded",
+    [
+        pytest.param(each, marks=[] if each["name"] in QUICK_RUNS else [pytest.mark.slow])
+        for each in RECORDED_RUNS
+    ],
+    ids=[each["name"] for each in RECORDED_RUNS],
+)
+def test_the_events_and_released_bytes_are_those_recorded(recorded):
+    now = scenarios.record_of(scenarios.SCENARIOS[recorded["name"]]())
+    for part in ("alarms", "bytes", "events"):
+        assert now[part] == recorded[part]
+    # That release gave only the first notice of a run. Those of other kinds may now follow it.
+    assert [each for each in now["notices"] if each in recorded["notices"]] == recorded["notices"]
+    assert now["notices"][:1] == recorded["notices"][:1]
