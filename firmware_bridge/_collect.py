@@ -21,7 +21,7 @@ def collect(
     watcher: Watcher | None,
     on_note: Callable[[str], None] | None,
 ) -> tuple[bytes, int, list[str]]:
-    """The samples, how many before a gap were given up, and the notes."""
+    """Read samples without a gap. Return them, the number given up before them, and the notes."""
     parts: list[bytes] = []
     notes: list[str] = []
     count = skipped = joined = restarts = 0

@@ -13,17 +13,17 @@ _HWRNG = "/dev/hwrng"
 class Device:
     path: str
     stable_path: str
-    """A name that survives replugging, if udev made one; else `path`."""
+    """This name survives replugging, if udev made such a name; otherwise it is `path`."""
     name: str
     serial: bool
     profile: str | None
-    """The key of PROFILES that its USB ID selects."""
+    """Its USB ID selects this key of PROFILES."""
     problem: str | None
-    """Why it cannot be opened, with the remedy."""
+    """This says why it cannot be opened, and gives the remedy."""
 
 
 def find_devices() -> list[Device]:
-    """Every USB serial port, and then the kernel's generator if there is one."""
+    """List every USB serial port, and then the kernel's generator if there is one."""
     from firmware_bridge._links.files import current_hwrng
     from firmware_bridge._links.usb import usb_ports
 

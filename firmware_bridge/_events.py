@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 @dataclass(frozen=True, slots=True)
 class Data:
-    """Decoded input: a bit stream if `Stream.packed`, else one sample a byte."""
+    """This is decoded input: a bit stream if `Stream.packed`, and otherwise one sample a byte."""
 
     # It may be key material, so a logged event must not show it.
     payload: bytes = field(repr=False)
@@ -22,10 +22,10 @@ class Gap:
 
 @dataclass(frozen=True, slots=True)
 class FrameGap(Gap):
-    """A gap in the `framed` format, whose frames say exactly what happened."""
+    """The `framed` format has a gap, and its frames say exactly what happened."""
 
     lost: int = 0
-    """Samples. Those that a reset cut short cannot be counted."""
+    """This many samples were lost. Those that a reset cut short cannot be counted."""
     rebooted: bool = False
     failing: bool = False
     """The board's tests have failed, and stay so until a later FrameGap says otherwise."""
@@ -38,14 +38,14 @@ class Resumed:
 
 @dataclass(frozen=True, slots=True)
 class Stalled:
-    """No sample has arrived for `seconds`. Reported once for each silence."""
+    """No sample has arrived for `seconds`. Each silence is reported once."""
 
     seconds: float
 
 
 @dataclass(frozen=True, slots=True)
 class Notice:
-    """Something that the user should know, and that is no fault by itself."""
+    """The user should know this, though it is no fault by itself."""
 
     message: str
 

@@ -9,7 +9,7 @@ from firmware_bridge._errors import SourceError
 
 VERSION = 1
 PAYLOAD_BYTES = 96
-"""What the kit sends. A frame may hold up to 243."""
+"""The kit sends this many bytes in a frame. A frame may hold up to 243."""
 LONGEST_ON_THE_WIRE = 257
 
 _HEADER = struct.Struct("<BBBI")
@@ -29,7 +29,7 @@ class Frame(NamedTuple):
     flags: int
     boot_id: int
     first_sample: int
-    """Its number since the board's reset, modulo 2^32."""
+    """The board numbers its samples from its last reset, modulo 2^32."""
     samples: int
     payload: bytes
 
@@ -42,7 +42,7 @@ class Frame(NamedTuple):
 
 
 def frame_in(stuffed: bytes) -> Frame | None:
-    """From the bytes between two zeros; None if they are damaged."""
+    """Parse the bytes between two zeros. Return None if they are damaged."""
     runs, at = [], 0
     # Most encoders end the longest run, which stands for no zero, with an empty one.
     if len(stuffed) == 256 and stuffed[::255] == b"\xff\x01":

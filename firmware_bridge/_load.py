@@ -30,21 +30,24 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class Capture:
     samples: bytes = field(repr=False)
-    """One sample a byte."""
+    """Each byte holds one sample."""
     bits: int
     format: str
     notes: tuple[str, ...]
-    """What the input was taken for, and what was skipped."""
+    """These say what the input was taken for, and what was skipped."""
     packed: bool = False
-    """Whether `open_stream` gives this input as a bit stream."""
+    """This is true if `open_stream` gives the same input as a bit stream."""
     numbers: bytes = field(default=b"", repr=False)
-    """If asked for: the whole numbers as little-endian int64, unless they are just the samples."""
+    """These are the whole numbers, as little-endian int64.
+
+    They are empty unless they were asked for and differ from the samples.
+    """
     outliers: str | None = None
-    """Of those numbers, the few that are far larger than the rest, in words."""
+    """This describes the few of `numbers` that are far larger than the rest."""
     options: Options | None = None
-    """Those that make `open_stream` read the input in the same way."""
+    """These make `open_stream` read the input in the same way."""
     doubt: str | None = None
-    """Why the format that was recognised may be the wrong one."""
+    """This says why the format that was recognised may be the wrong one."""
 
 
 def load(
@@ -149,7 +152,7 @@ class _Wanted(NamedTuple):
 
 
 class _Reading:
-    """How the input is decoded, once its format is known, and what is then said of it."""
+    """Decodes the input once its format is known, and makes the Capture with its notes."""
 
     def __init__(
         self, found: Source, options: Options, guess: Guess | None, *, numbers: bool
@@ -180,7 +183,7 @@ class _Reading:
         return Stream(self._found, self.options, reader, decoder, already_read)
 
     def early_doubt(self, stream: Stream) -> str | None:
-        """Once, as soon as there is enough to go by."""
+        """Return any doubt about the format, once, as soon as there is enough input to go by."""
         if self._doubted or len(stream.head) < HEAD_BYTES or (self._numbers and self._guess):
             return None
         self._doubted = True
@@ -221,7 +224,7 @@ class _Reading:
         )
 
     def _wide_numbers(self, samples: bytes, skipped: int) -> bytes:
-        """Empty if they are just the samples."""
+        """Return the whole numbers behind `samples`, or nothing if they are just the samples."""
         whole, options = memoryview(b"".join(self._kept)).cast("q"), self.options
         if options.channel and self.name not in (*WORD_TYPES, *ARRAY_FORMATS, "framed"):
             whole = whole[options.channel - 1 :: options.channels]

@@ -19,7 +19,7 @@ MAX_WORD_BITS = 256
 
 
 class _Unset(int):
-    """0, but told by `is` from a 0 that the caller gives, which overrides a recorded value."""
+    """This is a 0 that `is` tells from the caller's own 0, which overrides a recorded value."""
 
     def __reduce__(self) -> str:
         return "_UNSET"

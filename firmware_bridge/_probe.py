@@ -17,7 +17,7 @@ from firmware_bridge._links.reader import Finished, Item, Reader
 from firmware_bridge._options import ARRAY_FORMATS, Options
 
 WAIT = 0.25
-# Those whose samples are as wide as the largest, when recognised.
+# When one of these formats is recognised, its largest sample decides the width.
 FITTED = ("samples", "decimal", "log", "volts", *ARRAY_FORMATS)
 _PROBE_BYTES = 1 << 20
 _SMALLEST_PROBE = 256
@@ -34,11 +34,14 @@ class Watcher(Protocol):
     def begin(self) -> None: ...
 
     def add(self, samples: bytes, offset: int, bits: int | None) -> None:
-        """`offset` is 0 again after a gap. `bits` is None while the largest sample decides it."""
+        """Take the next samples.
+
+        `offset` is 0 again after a gap. `bits` is None while the largest sample decides it.
+        """
 
 
 class Probe:
-    """Raw input that is read ahead to recognise its format, and decoded afterwards."""
+    """Holds raw input that is read ahead to recognise its format, and is decoded afterwards."""
 
     def __init__(
         self, reader: Reader, link: Link, stall_timeout: float, watcher: Watcher | None
@@ -50,7 +53,7 @@ class Probe:
         self._size = 0
 
     def first(self, size: int, seconds: float = math.inf) -> bytes:
-        """Fewer bytes, but at least a few hundred, once they have been coming for `seconds`."""
+        """Read `size` bytes; once they have been coming for `seconds`, settle for 256."""
         silence, deadline = 0.0, math.inf
         while self._size < size and not (self.items and isinstance(self.items[-1], Finished)):
             if self.watcher and self.watcher.satisfied:
@@ -126,7 +129,7 @@ def recognise(probe: Probe, options: Options, limit: int, take: int | None) -> G
 
 
 def _with_width_of_bytes(guess: Guess, head: bytes) -> Guess:
-    """Dumped bytes are samples where the file that was dumped would be taken for those."""
+    """Take dumped bytes for samples if the file that was dumped would be taken for samples."""
     from firmware_bridge._decoders.formats import decoder_for
 
     decoder, data = decoder_for(Options(format=guess.format), None, None), b""
@@ -160,7 +163,7 @@ def took_it_for(guess: Guess, options: Options, bits: int | None) -> str:
 
 
 def doubt_about(head: bytes, options: Options, guess: Guess | None) -> str | None:
-    """A warning that the input was read as something that it hardly is."""
+    """Return a warning if the input hardly looks like the format that it was read as."""
     if options.format in ("packed", "samples") and not options.channels:
         if guess and (words := words_hint(head)):
             return words[1]

@@ -19,16 +19,20 @@ _SCHEMES = "tcp://HOST:PORT, rfc2217://HOST:PORT or unix://PATH"
 @dataclass(frozen=True)
 class Source:
     link: Link
-    """Not open yet."""
+    """The link is not open yet."""
     mode: Mode | None
-    """None unless a board's profile applies."""
+    """This is the board's mode, or None if no board's profile applies."""
     notices: tuple[str, ...]
 
 
 def resolve(
     source: str, options: Options, held: contextlib.ExitStack, *, recognises: bool = False
 ) -> Source:
-    """`held` gets what must stay open until the link is. `recognises`: the caller finds formats."""
+    """Find the link and the board's mode for `source`.
+
+    `held` gets what must stay open until the link is opened. Give `recognises` if the caller
+    finds the format itself when `options` has none.
+    """
     link = _link_to(source, options, held)
     profile = _profile_for(link, options)
     _check_line_options(link, profile, options)

@@ -48,15 +48,15 @@ def open_stream(source: str, options: Options = Options()) -> "Stream":  # noqa:
 
 
 class Stream:
-    """Made by `open_stream`. One thread polls it; any thread or signal handler may stop it."""
+    """`open_stream` makes one. One thread polls it; any thread or signal handler may stop it."""
 
     description: str
     live: bool
-    """False for a regular file."""
+    """This is false for a regular file."""
     whitened: bool
-    """True only for a known board in such a mode."""
+    """This is true only for a known board in a whitened mode."""
     head: bytes
-    """The first few kB of raw input, for `format_hint`."""
+    """These are the first few kB of raw input, for `format_hint`."""
 
     def __init__(
         self,
@@ -92,16 +92,16 @@ class Stream:
 
     @property
     def packed(self) -> bool:
-        """Whether payloads are a bit stream, MSB first, rather than one sample a byte."""
+        """Say whether payloads are a bit stream, MSB first, rather than one sample a byte."""
         return self._decoder.packed
 
     @property
     def bits(self) -> int:
-        """The width of a sample."""
+        """Return the width of a sample."""
         return self._decoder.bits
 
     def as_read(self, payload: bytes) -> bytes:
-        """A payload's bytes as they came, before `lsb_first` reversed their bits."""
+        """Return a payload's bytes as they came, before `lsb_first` reversed their bits."""
         from firmware_bridge._decoders.binary import REVERSED_BYTES
 
         return (
@@ -176,7 +176,7 @@ class Stream:
                 )
 
     def _disown(self) -> None:
-        """A forked child must not get the bytes that its parent will get too."""
+        """Drop all input in a forked child, which must not get the same bytes as its parent."""
         if self._process is not None:
             self._process, self.head = None, b""
             self._decoding = None
@@ -207,13 +207,13 @@ class Stream:
         return Data(b"".join(parts))
 
     def _decode_next(self, wait: float) -> bool:
-        """Whether the reader had anything."""
+        """Decode some more input. Return False if the reader had none."""
         if self._decoding is None:
             item = self._undecoded.popleft() if self._undecoded else self._reader.take(wait)
             if item is None:
                 return False
             self._decoding = self._decode(item)
-        # A little at a time, since one line of a dump can stand for gigabytes.
+        # Decode a little at a time, since one line of a dump can stand for gigabytes.
         size = 0
         try:
             for event in self._decoding:
@@ -257,7 +257,7 @@ class Stream:
             yield item
 
     def _all_remarks(self) -> list[str]:
-        """What the mask or the column leaves out, as far as the input has shown."""
+        """Say what the mask or the column leaves out, as far as the input has shown."""
         remarks = list(self._word_stats.remarks()) if self._word_stats else []
         return [*remarks, *filter(None, [column_remark(self.head, self._options)])]
 
@@ -272,7 +272,10 @@ class Stream:
             self._decoded.append(error)
 
     def _count_silence(self, waited: float) -> Stalled | None:
-        """Called only when there is no sample to hand over, so a slow consumer adds nothing."""
+        """Add the time since the last call to the silence, and report a stall if one is due.
+
+        Call it only when there is no sample to hand over, so that a slow consumer adds nothing.
+        """
         now = time.monotonic()
         longest = max(waited, min(_LONGEST_SILENT_STEP, self._stall_timeout / 4))
         step, self._clock = min(now - self._clock, longest), now

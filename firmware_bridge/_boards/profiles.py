@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from firmware_bridge._errors import OptionError
 
 FRAMES = "TrueRNGpro frames"
-"""The one wire format that only a profile can select."""
+"""This is the one wire format that only a profile can select."""
 
 SWIFTRNG_BLOCK = 16000
 SWIFTRNG_VERSION_REQUEST = b"v"
@@ -19,19 +19,19 @@ class Mode:
     whitened: bool = False
     format: str = "packed"
     adc_bits: int = 0
-    """The width of the ADC readings that it sends, if it sends any."""
+    """The board sends ADC readings of this width; 0 means that it sends none."""
     channels: int | None = None
     knock_baud: int | None = None
-    """The baud rate that selects it, after the knock."""
+    """This baud rate selects the mode, when it follows the rates of KNOCK."""
     parity: str | None = None
     command: bytes = b""
-    """What selects it, sent while output is paused."""
+    """This command selects the mode, and is sent while output is paused."""
     request: bytes = b""
-    """What asks a polled board for one block."""
+    """This asks a polled board for one block."""
     stale_bytes: int = 0
-    """How much the board goes on mixing while nobody reads."""
+    """The board goes on mixing this many bytes while nobody reads."""
     caveats: tuple[str, ...] = ()
-    """What a healthy verdict on it does not show."""
+    """These say what a healthy verdict on this mode does not show."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Profile:
     """The first is the board's power-on mode, and the default."""
     usb_ids: tuple[tuple[int, int], ...] = ()
     rate: float = 1e6
-    """Roughly what it delivers, in bits a second; only emulators use this."""
+    """The board delivers roughly this many bits a second. Only emulators use it."""
     pause: bytes = b""
     run: bytes = b""
 

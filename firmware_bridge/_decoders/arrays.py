@@ -30,12 +30,12 @@ _UNKNOWN_LENGTH = 0x7FFF0000
 class Contents(NamedTuple):
     dtype: np.dtype[Any]
     size: int
-    """Of a number in the file, in bytes. It is less than the dtype's for 24-bit sound."""
+    """A number takes this many bytes in the file, which for 24-bit sound is less than the dtype."""
     channels: int
     length: int | None
-    """In bytes."""
+    """The numbers take this many bytes in all, if the header says."""
     interleaved: bool = True
-    """Otherwise each channel is stored whole, after the one before."""
+    """If this is false, each channel is stored whole, after the one before."""
 
 
 class ArrayDecoder(Decoder):
@@ -50,7 +50,7 @@ class ArrayDecoder(Decoder):
 
     @abc.abstractmethod
     def read_header(self, file: io.BytesIO) -> Contents:
-        """Leaves `file` at the first number."""
+        """Read the header, and leave `file` at the first number."""
 
     def feed(self, chunk: bytes) -> Output:
         if self._head is None:

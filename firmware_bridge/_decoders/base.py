@@ -20,19 +20,19 @@ REPEATS_UNKNOWN = (
 class Decoder(abc.ABC):
     packed = False
     bits: int
-    """0 until the input has said, if it is to."""
+    """A sample has this width. If the input is to give the width, it is 0 until then."""
     joins_midway = False
     largest_feed = 1 << 20
-    """Bounds the memory that one call takes."""
+    """No chunk may be larger, which bounds the memory that one call takes."""
     word_stats: WordStats | None = None
-    """Of the numbers that a mask takes its bits from."""
+    """These describe the numbers that a mask takes its bits from."""
 
     @abc.abstractmethod
     def feed(self, chunk: bytes) -> Output: ...
 
     @abc.abstractmethod
     def finish(self, *, cut: bool) -> Output:
-        """Input has ended, at an arbitrary byte if `cut`. What is fed next is a new beginning."""
+        """End the input, at an arbitrary byte if `cut`. What is fed next is a new beginning."""
 
 
 class DamageBudget:

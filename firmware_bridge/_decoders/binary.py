@@ -13,7 +13,7 @@ REVERSED_BYTES = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
 def group_bits(bits: NDArray[np.uint8], width: int) -> NDArray[np.uint8]:
-    """Samples of `width` bits each, first bit highest. Bits left over are ignored."""
+    """Group bits into samples of `width` bits, first bit highest. Ignore those left over."""
     if width == 1:
         return bits
     rows = bits[: len(bits) - len(bits) % width].reshape(-1, width)
@@ -61,7 +61,7 @@ class PackedDecoder(Decoder):
 
 
 class WordDecoder(Decoder):
-    """One sample in each word of 1, 2 or 4 bytes."""
+    """Takes one sample from each word of 1, 2 or 4 bytes."""
 
     def __init__(self, word_type: str, bits: int, mask: int | None, channel: Channel) -> None:
         self.bits = bits
@@ -99,7 +99,7 @@ class Stage(Decoder):
         yield from ()
 
     def _at_gap(self) -> None:
-        """By default, bits short of a unit wait for those after the gap, so that none is lost."""
+        """Handle a gap. By default, bits short of a unit wait for later ones, so none is lost."""
 
     def _rework(self, output: Output) -> Output:
         for item in output:
@@ -120,7 +120,7 @@ class Stage(Decoder):
 
 
 class Grouped(Stage):
-    """From a bit stream, packed or one bit a byte, to one sample a byte."""
+    """Turns a bit stream, packed or one bit a byte, into one sample a byte."""
 
     def __init__(self, inner: Decoder, bits: int) -> None:
         super().__init__(inner)
@@ -157,7 +157,7 @@ class OneChannel(Stage):
 
 
 class Nibbles(Stage):
-    """From one hex digit a byte to a packed bit stream."""
+    """Turns one hex digit a byte into a packed bit stream."""
 
     packed = True
 
@@ -172,7 +172,7 @@ class Nibbles(Stage):
         return packed.tobytes()
 
     def _restart(self, *, quiet: bool) -> Output:
-        """An odd digit before a lost connection waits for the next."""
+        """Drop an odd last digit; but if the connection was lost, keep it for the next one."""
         yield from () if quiet else self._units.finish("hex digit", "byte")
 
 
@@ -193,7 +193,7 @@ class ReversedWords(Stage):
 
 
 class WholeNumbers(Stage):
-    """Every bit of the numbers that a masked decoder reads, one a byte."""
+    """Gives every bit of the numbers that a masked decoder reads, one a byte."""
 
     def __init__(self, inner: Decoder, width: int, lsb_first: bool) -> None:
         super().__init__(inner)
@@ -208,7 +208,7 @@ class WholeNumbers(Stage):
 
 
 class Bytes(Stage):
-    """The bytes that a decoder finds in text, as a bit stream."""
+    """Gives the bytes that a decoder finds in text as a bit stream."""
 
     packed = True
 

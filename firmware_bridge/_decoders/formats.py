@@ -43,7 +43,7 @@ def format_of(options: Options, mode: Mode | None) -> str:
 
 
 def decoder_for(options: Options, mode: Mode | None, link: Link | None) -> Decoder:
-    """With no link, it is for input that has been read whole."""
+    """Build the decoder. With no link, it is for input that has been read whole."""
     origin = Origin(link.live, link.joins_midway) if link else Origin(False, False)
     name = format_of(options, mode)
     if mode and mode.adc_bits:
@@ -105,7 +105,7 @@ def _line_decoder(name: str, options: Options, origin: Origin) -> Decoder:
 
 
 def is_bit_stream(name: str, options: Options) -> bool:
-    """Whether samples are cut from a stream of bits, and not one from each number."""
+    """Say whether samples are cut from a stream of bits, rather than one from each number."""
     whole_words = (
         name in (*_BYTE_FORMATS, *DIGIT_BITS, "dieharder", "fractions") or options.word_bits
     )
@@ -145,7 +145,7 @@ def _for_adc(options: Options, mode: Mode) -> Options:
 
 
 def _check(name: str, options: Options) -> None:
-    """A flag that did nothing would leave the user believing that other bits were tested."""
+    """Refuse a flag that would do nothing, lest the user believe that other bits were tested."""
     if options.channel and not options.channels and name not in ARRAY_FORMATS:
         raise OptionError("--channel needs --channels, the number of interleaved channels")
     if options.channels and not options.channel:

@@ -21,7 +21,7 @@ _FAILURES = sum(_TESTS)
 
 
 class FramedDecoder(Decoder):
-    """Of samples wider than 8 bits it takes the lowest 8, or `bits`, or what the mask selects."""
+    """Reads frames. Of samples over 8 bits wide it takes the lowest 8, or `bits`, or the mask's."""
 
     largest_feed = 1 << 16
 

@@ -22,7 +22,7 @@ _ONLY_IF = "If every bit should be random, that is a fault. If not,"
 
 
 def words_hint(head: bytes) -> tuple[str, str] | None:
-    """The format of the words that `head` seems to hold, and the advice."""
+    """If `head` seems to hold words, return their format and the advice."""
     import numpy as np
 
     if (guess := guess_words(head)) is None:
@@ -59,7 +59,7 @@ def _is_a_pattern(head: bytes) -> bool:
 
 
 def format_hint(head: bytes, options: Options) -> str | None:
-    """A sentence naming the flag to try, if `head` looks like another format than the one used."""
+    """Return a sentence with the flag to try, if `head` looks unlike the format that is used."""
     if options.device and profile_named(options.device).mode(options.mode).adc_bits:
         return None
     used = options.format or "packed"

@@ -24,7 +24,7 @@ class BadLine(NamedTuple):
     number: int
     size: int
     cause: str
-    """Completes "line 7 ..."."""
+    """This completes "line 7 ..."."""
     advice: str = ADVICE
 
     def error(self) -> SourceError:
@@ -32,13 +32,13 @@ class BadLine(NamedTuple):
 
 
 class LineRules:
-    """For the lines of one connection or file, in order. `title` names the format's data."""
+    """Judges the lines of one connection or file, in order. `title` names the format's data."""
 
     def __init__(self, title: str, budget: DamageBudget, *, on_link: bool, skips: bool) -> None:
         self._title, self._budget, self._on_link, self._skips = title, budget, on_link, skips
         self.started = False
         self.first: BadLine | None = None
-        """Of the bad lines since the last good one."""
+        """This is the first bad line since the last good one."""
         self._count = self._size = self._total = self._first_skipped = 0
 
     def refuse(self, line: BadLine) -> None:
@@ -58,7 +58,10 @@ class LineRules:
             raise self.first.error()
 
     def before_data(self, number: int, *, last_is_a_row: bool = False) -> Output:
-        """`last_is_a_row`: the last bad line looks like a damaged row, rather than a header."""
+        """Report or refuse the bad lines that came before the good line `number`.
+
+        Give `last_is_a_row` if the last of them looks like a damaged row, rather than a header.
+        """
         first, count, started = self.first, counted(self._count, "line"), self.started
         self.first, self._count, self._size, self.started = None, 0, 0, True
         if first is None:
@@ -80,7 +83,7 @@ class LineRules:
         )
 
     def take_back_first(self) -> None:
-        """That line has turned out to be the last of the data."""
+        """Stop counting the first bad line, which has turned out to be the last of the data."""
         assert self.first is not None
         self._count -= 1
         self.first = self.first._replace(number=self.first.number + 1) if self._count else None

@@ -12,7 +12,10 @@ _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 
 
 class Picker:
-    """Other lines become blank, so that they are no gap, and the lines keep their numbers."""
+    """Keeps the groups of the lines that match.
+
+    Other lines become blank, so that they are no gap, and the lines keep their numbers.
+    """
 
     def __init__(self, pattern: str) -> None:
         self._search = re.compile(pattern).search
@@ -20,7 +23,7 @@ class Picker:
         self.matched, self.unmatched_size = False, 0
 
     def pick(self, chunk: bytes, *, final: bool = False) -> bytes:
-        """With `final`, the last line counts though it has no end."""
+        """Return the groups, line by line. With `final`, the last line counts without an end."""
         text = self._pending + self._text.decode(chunk, final)
         # A return may be half of a line end.
         held = "\r" * (text.endswith("\r") and not final)

@@ -18,7 +18,7 @@ MASK_ADVICE = (
 
 
 def take_bits(words: Words, mask: int) -> NDArray[np.uint8]:
-    """The bits of each word that `mask` selects, closed up in their order."""
+    """Return the bits of each word that `mask` selects, closed up in their order."""
     samples = np.zeros(len(words), np.uint8)
     filled = 0
     while mask:
@@ -32,7 +32,7 @@ def take_bits(words: Words, mask: int) -> NDArray[np.uint8]:
 
 
 def bits_of(words: Words, width: int, lsb_first: bool) -> bytes:
-    """The low `width` bits of each word, one a byte."""
+    """Return the low `width` bits of each word, one a byte."""
     bits = np.unpackbits(words.astype(">u8").view(np.uint8)).reshape(-1, 64)[:, -width:]
     return bits[:, :: -1 if lsb_first else 1].tobytes()
 

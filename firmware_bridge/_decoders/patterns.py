@@ -18,7 +18,10 @@ _FEWEST_LINES = 8
 
 
 def pattern_hint(head: bytes, options: Options) -> str:
-    """Begins with "; ", or is empty. It holds only labels: the numbers may be key material."""
+    """Suggest a --match, beginning with "; ", or return "".
+
+    The hint holds only labels, since the numbers may be key material.
+    """
     if options.match or options.column:
         return ""
     lines = text_of(head).splitlines()[1:-1]
@@ -40,7 +43,7 @@ def pattern_hint(head: bytes, options: Options) -> str:
 
 
 def _candidates(lines: list[str]) -> dict[str, list[str]]:
-    """The whole numbers that follow each label, by its pattern; "" for those alone on a line."""
+    """Group the whole numbers by their label's pattern, which is "" for those alone on a line."""
     fields = defaultdict(list)
     for line in lines:
         if _ALONE.fullmatch(line.strip()):
@@ -55,7 +58,7 @@ def _candidates(lines: list[str]) -> dict[str, list[str]]:
 
 
 def _merit(values: list[str]) -> float:
-    """Roughly the bits that the values bring. A time or a counter, which only rises, has none."""
+    """Estimate the bits that the values bring. A time or a counter, which only rises, has none."""
     keys = [(len(each), each) for each in values]
     if sum(first <= second for first, second in pairwise(keys)) > 0.9 * (len(values) - 1):
         return 0

@@ -24,12 +24,12 @@ SEPARATORS = re.compile(r"""[\s,;:"'\[\]{}()\ufeff\x1a]+""")
 @dataclass(frozen=True)
 class Guess:
     format: str | None
-    """None for text that holds none of the text formats."""
+    """This is None for text that holds none of the text formats."""
     looks_like: str
     word_bits: int | None = None
-    """Of decimal numbers that fill a word."""
+    """The numbers fill words of this width, if they are decimal or in a log."""
     bits: int | None = None
-    """Of dumped bytes that are a sample each."""
+    """This is 8 if dumped bytes are a sample each."""
 
 
 def text_of(head: bytes) -> str:
@@ -37,7 +37,7 @@ def text_of(head: bytes) -> str:
 
 
 def guess_text(head: bytes, options: Options) -> Guess | None:
-    """None if `head` is not text."""
+    """Guess the format of text. Return None if `head` is not text."""
     if options.match is not None:
         from firmware_bridge._decoders.matching import Picker
 
@@ -63,7 +63,7 @@ def guess_text(head: bytes, options: Options) -> Guess | None:
 
 
 def _is_in_another_script(text: str) -> bool:
-    """Valid Unicode in lines; or, in some code page, rows that each hold a number."""
+    """Say whether this is valid Unicode in lines, or rows in some code page, each with a number."""
     lines = text.splitlines()[1:-1]
     rows = sum(bool(re.search(r"(^|[\s,;:=\"])-?[0-9]+($|[\s,;\"])", line)) for line in lines)
     valid = "\ufffd" not in text[:-1] and "\n" in text and not text.isascii()
@@ -72,7 +72,7 @@ def _is_in_another_script(text: str) -> bool:
 
 
 def _guess_lines(head: bytes, options: Options, plain: Guess | None) -> Guess | None:
-    """The formats of lines/, some of which read as `plain` numbers too."""
+    """Try the formats of lines/, some of which also read as the numbers that `plain` found."""
     from firmware_bridge._decoders.lines import (
         base64_text,
         dieharder,
@@ -119,7 +119,7 @@ def _guess_lines(head: bytes, options: Options, plain: Guess | None) -> Guess | 
 
 
 def _word_bits_of(lines: list[str]) -> int | None:
-    """A whole word, so that high bits which never change are tested too."""
+    """Find the word that the numbers fill, rounded up so that stuck high bits are tested too."""
     ends = (
         re.search(r"(?<![\w.])(-?[0-9]{1,20}|0x[0-9a-f]{1,16})\W*$", x[-40:], re.I) for x in lines
     )
@@ -141,7 +141,7 @@ def _text_guess(name: str) -> Guess:
 
 
 def _guess_numbers(text: str, options: Options) -> Guess | None:
-    """The narrowest format that most of the later lines fit."""
+    """Guess the narrowest format that most of the later lines fit."""
     lines = [line for line in re.split("[\r\n]+", text) if line.strip()[:1] not in ("", "#")]
     rows = [row for line in lines[len(lines) // 2 :] if (row := _numbers_in(line, options))]
     names = ["binary-text", "decimal", "hex"]
@@ -174,7 +174,7 @@ def _numbers_in(line: str, options: Options) -> list[str]:
 
 
 def width_of(samples: bytes) -> int:
-    """The bits that the largest sample needs."""
+    """Return the number of bits that the largest sample needs."""
     import numpy as np
 
     return max(1, int(np.frombuffer(samples, np.uint8).max(initial=0)).bit_length())
@@ -189,7 +189,7 @@ def guess_binary(data: bytes) -> Guess:
 
 
 def _bytes_are_units(data: bytes) -> bool:
-    """A bit stream has much the same bytes when read half a byte later; samples do not."""
+    """Tell samples from a bit stream, which has much the same bytes when read 4 bits later."""
     import numpy as np
 
     values = np.frombuffer(data, np.uint8)

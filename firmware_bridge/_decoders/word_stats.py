@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from firmware_bridge._plural import counted
 
-# The numbers that it takes to speak of a source that is still running, and of one that has ended.
+# It takes this many numbers to remark on a source that is still running, and on one that ended.
 _ENOUGH = 4096
 _FEWEST = 64
 # Two numbers that run together are ten times either, or more.
@@ -20,7 +20,10 @@ _MOST_WORDS = 1 << 18
 
 
 class WordStats:
-    """`width` is that of a binary word; with none, numbers have 64 bits and may be negative."""
+    """Keeps statistics of the numbers that `mask` takes its bits from.
+
+    `width` is that of a binary word. With none, numbers have 64 bits and may be negative.
+    """
 
     def __init__(self, mask: int, width: int | None = None, *, text: bool = False) -> None:
         self._text = text
@@ -95,7 +98,7 @@ class WordStats:
             )
 
     def _usual_length(self) -> int:
-        """The greatest, but for a few numbers that are far beyond all the others."""
+        """Return the greatest bit length, leaving out a few numbers far beyond all the others."""
         lengths = [length for length, count in enumerate(self._counts) if count]
         for length, following in pairwise(lengths):
             few = sum(self._counts[following:]) <= _MOST_OUTLIERS * self.count

@@ -11,7 +11,7 @@ _TYPES = {"u16le": "<i2", "u16be": ">i2", "u32le": "<i4", "u32be": ">i4"}
 
 
 def guess_words(data: bytes) -> tuple[str, str] | None:
-    """The format, and numpy's type, of words that cluster far more than the bytes do."""
+    """Return the format and numpy's type of words that cluster far more than the bytes do."""
     import numpy as np
 
     if len(data) < 512:

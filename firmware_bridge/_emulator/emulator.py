@@ -36,9 +36,9 @@ class Emulator:
     FAULTS = ("stall", "unplug", "lose-byte", "reboot", "self-test")
 
     sent: int
-    """Bytes taken from `read` so far."""
+    """This many bytes have been taken from `read` so far."""
     late: int
-    """Bytes that fell due while the link was full. A board with no buffer would have lost them."""
+    """This many bytes fell due while the link was full. A board with no buffer would lose them."""
 
     def __init__(
         self,
@@ -78,12 +78,12 @@ class Emulator:
 
     @property
     def address(self) -> str:
-        """The source to open."""
+        """Return the source to open."""
         return self._endpoint.address
 
     @property
     def mode(self) -> str:
-        """The mode that the board is in now."""
+        """Return the mode that the board is in now."""
         return self._firmware.mode.name
 
     def __enter__(self) -> Self:
@@ -114,7 +114,7 @@ class Emulator:
             raise self._error
 
     def wait(self, timeout: float | None = None) -> bool:
-        """Wait until the board has sent its last byte; False if `timeout` came first."""
+        """Wait until the board has sent its last byte. Return False if `timeout` comes first."""
         return self._finished.wait(timeout)
 
     def _run(self) -> None:
@@ -192,7 +192,7 @@ class Emulator:
                 self._endpoint.plug()
 
     def _drain(self) -> None:
-        """Closing a pty throws away what the host has not read yet."""
+        """Wait until the host has read everything, since closing a pty throws away the rest."""
         # A tty looks empty for a moment between a read and the kernel's refill.
         times_empty = 0
         while not self._stopping.is_set() and times_empty < 3:

@@ -42,10 +42,10 @@ class Endpoint(abc.ABC):
 
     @abc.abstractmethod
     def send(self, data: bytes) -> int:
-        """How much of `data` the link took, without waiting."""
+        """Send what the link takes of `data` without waiting, and return how much that was."""
 
     def drained(self) -> bool:
-        """Whether unplugging now would lose nothing that was sent."""
+        """Say whether unplugging now would lose nothing that was sent."""
         return True
 
 
@@ -56,7 +56,7 @@ def _wait(fd: int, timeout: float, until_writable: bool) -> int:
 
 
 class PtyEndpoint(Endpoint):
-    """`link` is a symbolic link to keep pointed at the pty, as udev does for a real board."""
+    """Serves a pty, and keeps the symbolic link `link` pointed at it, as udev does for a board."""
 
     def __init__(self, link: str | None) -> None:
         self._link = link

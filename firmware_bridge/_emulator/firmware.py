@@ -18,34 +18,34 @@ Noise = Callable[[int], bytes]
 
 
 class Firmware:
-    """A board that streams whenever the port is open."""
+    """Emulates a board that streams whenever the port is open."""
 
     def __init__(self, profile: Profile, mode: Mode) -> None:
         self.profile = profile
         self.mode = mode
 
     def hear(self, data: bytes) -> None:
-        """The host wrote `data`."""
+        """Take the bytes that the host wrote."""
 
     def line_changed(self, baud: int | None, odd_parity: bool) -> None:
-        """The host changed the line settings."""
+        """Take the host's line settings."""
 
     def hung_up(self) -> None:
-        """The host closed the port."""
+        """Note that the host closed the port."""
 
     @property
     def sending(self) -> bool:
         return True
 
     def output(self, noise: Noise, count: int) -> bytes:
-        """The wire bytes for about `count` bytes of noise."""
+        """Return what the board sends for about `count` bytes of noise."""
         if not self.mode.adc_bits:
             return noise(count)
         return _readings(noise(count + count % 2), self.mode)
 
 
 def _readings(noise: bytes, mode: Mode) -> bytes:
-    """Each noise byte becomes the low byte of a reading near the middle of the ADC's range."""
+    """Make each noise byte the low byte of a reading near the middle of the ADC's range."""
     import numpy as np
 
     low = np.frombuffer(noise, np.uint8, len(noise) & ~1).astype(np.int32)
@@ -59,7 +59,7 @@ def _readings(noise: bytes, mode: Mode) -> bytes:
 
 
 class _Knocked(Firmware):
-    """TrueRNGpro: the baud rate that follows the knock selects the mode, which then stays."""
+    """Emulates a TrueRNGpro. The baud rate after the knock selects the mode, which then stays."""
 
     _bauds: tuple[int | None, ...] = ()
 
@@ -72,7 +72,7 @@ class _Knocked(Firmware):
 
 
 class _ParitySwitched(Firmware):
-    """NeuG. A pty shows even parity as none, so the mode given at the start stands for both."""
+    """Emulates a NeuG. A pty shows even parity as none, so the starting mode stands for both."""
 
     def __init__(self, profile: Profile, mode: Mode) -> None:
         super().__init__(profile, mode)
@@ -84,7 +84,10 @@ class _ParitySwitched(Firmware):
 
 
 class _Commanded(Firmware):
-    """OneRNG: paused until `cmdO`. Closing the port changes neither the mode nor that."""
+    """Emulates a OneRNG, which is paused until `cmdO`.
+
+    Closing the port changes neither its mode nor whether it is paused.
+    """
 
     _heard = b""
     _running = False
@@ -107,7 +110,7 @@ class _Commanded(Firmware):
         return self._running and self._sources_on
 
     def output(self, noise: Noise, count: int) -> bytes:
-        """Beyond eight in a row, the diode's bytes of 0x00 or 0xff are withheld."""
+        """Return the noise, less the diode's bytes of 0x00 or 0xff beyond eight in a row."""
         sources = int(self.mode.command[3:4])
         if sources & 4:
             return noise(count)
@@ -121,7 +124,7 @@ class _Commanded(Firmware):
 
 
 class _Polled(Firmware):
-    """SwiftRNG: a block and a status byte for each request."""
+    """Emulates a SwiftRNG, which sends a block and a status byte for each request."""
 
     version = b"V2.1"
     _requests = b""
@@ -152,7 +155,10 @@ class _Polled(Firmware):
 
 
 class Framing(Firmware):
-    """A board with the C kit. Its noise is a bit stream at a width of 1, else a sample a byte."""
+    """Emulates a board with the C kit.
+
+    Its noise is a bit stream if `bits` is 1, and otherwise one sample a byte.
+    """
 
     def __init__(self, profile: Profile, mode: Mode, bits: int) -> None:
         super().__init__(profile, mode)

@@ -8,12 +8,12 @@ from firmware_bridge._errors import LinkClosed, LinkFailed, SourceError
 from firmware_bridge._links.gather import Gatherer
 
 TICK = 0.05
-"""How long a read waits, in seconds: the batch length, and the delay in noticing `stop`."""
+"""A read waits this many seconds. That is the batch length, and the delay in noticing `stop`."""
 CHUNK = 1 << 20
 
 
 class Link(abc.ABC):
-    """A source of raw bytes that can be opened again after it was lost."""
+    """A link is a source of raw bytes that can be opened again after it was lost."""
 
     description: str
     live = True
@@ -29,28 +29,28 @@ class Link(abc.ABC):
     size: int | None = None
     usb_id: tuple[int, int] | None = None
     closing_time = 0.5
-    """How long closing may wait for the reader thread, in seconds."""
+    """Closing may wait this many seconds for the reader thread."""
     stale_bytes = 0
-    """How much to discard after each open, and after reading was held up."""
+    """This many bytes are discarded after each open, and after reading was held up."""
     notices: tuple[str, ...] = ()
     news: tuple[str, ...] = ()
-    """Notices that arise while it is read. The reader takes them away."""
+    """These notices arise while it is read. The reader takes them away."""
 
     @abc.abstractmethod
     def open(self) -> None:
-        """Raises SourceError, with the remedy."""
+        """Open the link, or raise a SourceError that gives the remedy."""
 
     @property
     def starting(self) -> bool:
-        """The board has not been asked for data yet, so its silence is no fault."""
+        """Say whether the board has yet to be asked for data, so that its silence is no fault."""
         return False
 
     def start(self) -> None:  # noqa: B027
-        """The slow part of opening, which runs in the reader thread."""
+        """Do the slow part of opening. This runs in the reader thread."""
 
     @abc.abstractmethod
     def read(self, limit: int = CHUNK) -> bytes:
-        """The next bytes, or none after a tick. Raises LinkClosed once all have been returned."""
+        """Return the next bytes, or none after a tick. Raise LinkClosed after the last of them."""
 
     def drop(self) -> None:
         """Let go of a link that was lost."""
@@ -58,15 +58,15 @@ class Link(abc.ABC):
 
     @abc.abstractmethod
     def close(self) -> None:
-        """Safe to call twice, and never raises."""
+        """Close the link. This is safe to call twice, and never raises."""
 
     def disown(self) -> None:
-        """In a forked child: close this process's descriptors, and leave the other end alone."""
+        """Close a forked child's descriptors, and leave the other end alone."""
         self.close()
 
 
 class Port(Link):
-    """A link that can carry commands to a board."""
+    """A port is a link that can carry commands to a board."""
 
     reopens = True
     joins_midway = True
@@ -85,7 +85,7 @@ class Port(Link):
 
 
 def gather(gatherer: Gatherer, limit: int, closed: str) -> bytes:
-    """One batch; `closed` says what end of file means on this link."""
+    """Read one batch. `closed` says what end of file means on this link."""
     if not gatherer.ended and ((batch := gatherer.gather(TICK, limit)) or not gatherer.ended):
         return batch
     if gatherer.ended in (-1, errno.EIO, errno.ECONNRESET):
@@ -94,7 +94,7 @@ def gather(gatherer: Gatherer, limit: int, closed: str) -> bytes:
 
 
 def cannot_open(path: str, error: OSError) -> SourceError:
-    """The cause and the remedy, for a path that would not open."""
+    """Make the error for a path that would not open, with the cause and the remedy."""
     from firmware_bridge._links.open_errors import remedy
 
     cause = os.strerror(error.errno) if error.errno else str(error)

@@ -16,7 +16,7 @@ from firmware_bridge._links.base import CHUNK, Link, Port
 
 KNOCK_PAUSE = 0.06
 SETTLE_TIME = 0.2
-"""How long bytes of the previous mode may still be on their way."""
+"""Bytes of the previous mode may still be on their way for this many seconds."""
 KNOCK_SETTLE_TIME = 1.0
 REPLY_TIMEOUT = 2.0
 _VERSION_READS = 10
@@ -34,7 +34,7 @@ class BoardLink(Link):
         self.overruns = port.overruns and not mode.request
         if mode != profile.modes[0]:
             steps = len(KNOCK) + 1 if mode.knock_baud else 1
-            # Twice, since a stop may come just as the mode is being selected.
+            # Allow for two selections, since a stop may come just as the mode is being selected.
             self.closing_time += 2 * steps * (KNOCK_PAUSE + port.line_change_time)
         self.stale_bytes = mode.stale_bytes
         self._port = port
@@ -59,7 +59,7 @@ class BoardLink(Link):
         return self._ready_at is not None
 
     def _select(self, mode: Mode) -> float:
-        """Returns how long the board needs to change over."""
+        """Select `mode`, and return the seconds that the board needs to change over."""
         if mode.command:
             self._port.write(mode.command)
         elif mode.knock_baud and self._port.controls_line:
@@ -105,7 +105,7 @@ class BoardLink(Link):
 
 
 class PolledLink(BoardLink):
-    """A board that answers each request with a block and a status byte."""
+    """Drives a board that answers each request with a block and a status byte."""
 
     _version_known = False
 

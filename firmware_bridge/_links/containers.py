@@ -7,7 +7,7 @@ from typing import Any, Protocol
 from firmware_bridge._errors import LinkClosed, LinkFailed, SourceError
 from firmware_bridge._links.base import CHUNK, Link
 
-# How each begins: its first bytes, and then a pattern.
+# Each container begins with these bytes, and then with this pattern.
 _MARKS = {
     "gzip": (b"\x1f\x8b", rb"\x08[\x00-\x1f]"),
     "bzip2": (b"BZh", rb"[1-9](1AY|\x17rE)"),
@@ -34,7 +34,8 @@ _MARKS = {
     "MATLAB": (b"MATLAB 5", b""),
 }
 _MARK_BYTES = 13
-# zlib's header is only these, so so many bytes must unpack too. Noise fails within a few dozen.
+# zlib's header is only two bytes, so the first _ZLIB_TRIAL bytes must unpack too.
+# Noise fails within a few dozen.
 _ZLIB_HEADERS = (b"\x78\x01", b"\x78\x5e", b"\x78\x9c", b"\x78\xda")
 _ZLIB_TRIAL = 512
 _UNPACKED = ("gzip", "bzip2", "xz", "lzma", "zlib")
@@ -83,7 +84,7 @@ class _Decompressor(Protocol):
 
 
 def _decompressor(name: str) -> tuple[_Decompressor, type[Exception]]:
-    """With the error that it raises. A small build of Python may lack these modules."""
+    """Return a decompressor, and the type of error that it raises."""
     if name in ("gzip", "zlib"):
         import zlib
 
@@ -112,7 +113,7 @@ class Unpacking(Link):
             setattr(self, name, getattr(self._inner, name))
         self.compression: str | None = None
         self.container: str | None = None
-        """One whose own bytes are being read."""
+        """This names the container whose own bytes are being read, if any."""
         self._undecided, self._pending = True, b""
         self._member: _Decompressor | None = None
 

@@ -20,7 +20,7 @@ _DEVICE_UNIT = 256
 
 
 def current_hwrng() -> str | None:
-    """The driver behind /dev/hwrng."""
+    """Return the name of the driver behind /dev/hwrng, if there is one."""
     try:
         name = (HWRNG_SYSFS / "rng_current").read_text(errors="replace").strip()
     except OSError:
@@ -29,7 +29,7 @@ def current_hwrng() -> str | None:
 
 
 class _DescriptorLink(Link):
-    """A path, or standard input if the path is None."""
+    """Reads a path, or standard input if the path is None."""
 
     def __init__(self, path: str | None) -> None:
         self.description = path or "standard input"
@@ -101,7 +101,7 @@ class FifoLink(PipeLink):
         return chunk
 
     def _look_for_writer(self, limit: int) -> bytes:
-        """poll() shows neither a writer that left before we opened, nor a FIFO made anew."""
+        """Catch what poll() misses: a writer that left before we opened, and a FIFO made anew."""
         try:
             chunk = os.read(self._fd, limit)
         except BlockingIOError:
@@ -123,7 +123,7 @@ class FifoLink(PipeLink):
 
 
 class DeviceLink(_DescriptorLink):
-    """A character device such as /dev/hwrng: poll() is useless, and a read blocks until full."""
+    """Reads a device such as /dev/hwrng, where poll() is useless and a read blocks until full."""
 
     closing_time = 2 * TICK
 
@@ -167,7 +167,7 @@ class DeviceLink(_DescriptorLink):
         return chunk
 
     def _check_driver(self) -> None:
-        """The kernel can swap the generator under an open descriptor, with no error."""
+        """Fail if the kernel has swapped the generator, which it does without any error."""
         self._driver_checked = time.monotonic()
         previous, self._driver = self._driver, current_hwrng()
         if self._driver != previous:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 
 def remedy(path: str, error: OSError) -> str:
-    """The second half of the message, with its semicolon; empty if there is no advice."""
+    """Return the advice that ends the message, with its semicolon, or "" if there is none."""
     if error.errno in (errno.EACCES, errno.EPERM):
         return f"; {_permission_remedy(path)}"
     if error.errno == errno.EBUSY:
@@ -36,7 +36,7 @@ def _permission_remedy(path: str) -> str:
 
 
 def other_users(path: str) -> str:
-    """The other processes that have `path` open, as far as we may see them."""
+    """Name the other processes that have `path` open, as far as we may see them."""
     device = os.path.realpath(path)
     users = []
     for process in Path("/proc").glob("[0-9]*"):

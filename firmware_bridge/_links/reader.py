@@ -22,7 +22,7 @@ _HELD_UP = "reading fell behind the source, so some of its output goes untested"
 
 @dataclass(frozen=True)
 class Finished:
-    """The reader's last item."""
+    """This is the reader's last item."""
 
     cut: bool
     """Input stopped at an arbitrary byte, not at its own end."""
@@ -69,12 +69,12 @@ class Reader:
         self._thread.join(self._link.closing_time)
 
     def disown(self) -> None:
-        """In a forked child, where the thread does not exist."""
+        """Drop the queue and the link in a forked child, where the thread does not exist."""
         self._items, self._room = queue.SimpleQueue(), threading.Event()
         self._link.disown()
 
     def take(self, timeout: float) -> Item | None:
-        """The next item; None if there is none yet, which can be before the timeout."""
+        """Return the next item, or None if there is none yet, which can be before the timeout."""
         if self._stopped_at is not None:
             timeout = min(timeout, self._stopped_at + _STOP_GRACE - time.monotonic())
         try:
@@ -128,7 +128,7 @@ class Reader:
         return Finished(cut=True)
 
     def _reopen(self, delay: float) -> float:
-        """Try until it works, ever more slowly. Returns the delay for the next attempt."""
+        """Reopen the link, trying ever more slowly. Return the delay for the next attempt."""
         wait = self._link.paced
         reported: set[str] = set()
         while True:
@@ -172,7 +172,7 @@ class Reader:
                 unwanted = self._after_hold_up()
 
     def _wait_for_room(self) -> bool:
-        """Whether it had to wait."""
+        """Wait until the queue has room. Return True if it had none at first."""
         waited = False
         while not self.stopped:
             self._room.clear()
@@ -184,7 +184,7 @@ class Reader:
         return waited
 
     def _after_hold_up(self) -> int:
-        """Returns how many bytes to discard."""
+        """Report that reading fell behind, and return how many bytes to discard."""
         if stale := self._link.stale_bytes:
             # What the kernel holds comes first, and then what the board mixed while it waited.
             stale += len(self._link.read())

@@ -41,7 +41,7 @@ class _Inbox:
         return chunk
 
     def qsize(self) -> int:
-        """pyserial asks only in order to empty the queue, which `take` does."""
+        """Return 0: pyserial asks only in order to empty the queue, which `take` does."""
         return 0
 
 
@@ -138,7 +138,7 @@ class Rfc2217Link(Port):
 
     @contextlib.contextmanager
     def _negotiation(self) -> Iterator[_Client]:
-        """The server's answer queues behind the data, so the data is thrown away meanwhile."""
+        """Throw data away during a request, since the server's answer queues behind the data."""
         with self._connected() as client:
             client.inbox.negotiating = True
             yield client

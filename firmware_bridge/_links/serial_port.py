@@ -28,7 +28,7 @@ _HUNG_UP = "the port hung up: unplugged, or read by another program"
 
 
 def line_settings(options: Options) -> dict[str, Any]:
-    """The options as pyserial's arguments."""
+    """Turn the options into pyserial's arguments."""
     data_bits, parity, stop_bits = tuple((options.framing or "8N1").upper())
     return {
         "baudrate": options.baud or DEFAULT_BAUD,
@@ -62,7 +62,7 @@ class SerialLink(Port):
         self._is_pty = os.path.realpath(self._path).startswith("/dev/pts/")
         settings = dict(self._settings)
         if self._is_pty:
-            # A pty has neither, and the C library reports that as an error.
+            # A pty has no byte size or parity, and the C library reports setting them as an error.
             settings.update(bytesize=8, parity="N")
         self._port.apply_settings(settings)
         self._port.port = self._path

@@ -17,7 +17,7 @@ class UsbPort:
 
     @property
     def stable_path(self) -> str:
-        """A name that survives replugging, if udev made one."""
+        """Return a name that survives replugging, if udev made one, and otherwise `path`."""
         names = sorted(str(name) for name in STABLE_NAMES.glob("*"))
         return next((name for name in names if os.path.realpath(name) == self.path), self.path)
 

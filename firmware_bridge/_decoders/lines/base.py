@@ -19,7 +19,7 @@ LONGEST_LINE = 4096
 
 _LINE_END = re.compile("\r\n?|\n")
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
-# A refused line that begins as the data does, for so many characters, is no header.
+# A refused line is no header if this many of its first characters are those of the data.
 _LIKENESS = 4
 
 Parsed = TypeVar("Parsed")
@@ -31,7 +31,7 @@ class Line(NamedTuple):
 
 
 def lines_of(text: str) -> list[str]:
-    """Those that may be data."""
+    """Split `text` into lines, and keep those that may be data."""
     return [line for line in _LINE_END.split(_COLOUR.sub("", text)) if _may_be_data(line)]
 
 
@@ -41,9 +41,9 @@ def _may_be_data(line: str) -> bool:
 
 class LineDecoder(Decoder, Generic[Parsed]):
     title: ClassVar[str]
-    """Completes "line 7 is not ..."."""
+    """This completes "line 7 is not ..."."""
     wraps: ClassVar[bool] = False
-    """Whether a line may be of any length, and cut anywhere."""
+    """If this is true, a line may be of any length, and may be cut anywhere."""
     training_lines = 256
     largest_feed = 1 << 16
 
@@ -54,18 +54,18 @@ class LineDecoder(Decoder, Generic[Parsed]):
 
     @abc.abstractmethod
     def learn(self, lines: list[str], *, are_all: bool) -> Output:
-        """Take the style of the first lines. Raises SourceError if there is none."""
+        """Take the style of the first lines. Raise SourceError if there is none."""
 
     @abc.abstractmethod
     def parse(self, text: str) -> Parsed | None:
-        """None refuses the line. It changes nothing."""
+        """Parse a line, or return None to refuse it. This changes no state."""
 
     @abc.abstractmethod
     def decode(self, rows: list[tuple[int, Parsed]]) -> Output:
-        """Good lines in a row, with their numbers."""
+        """Decode consecutive good lines, each given with its line number."""
 
     def flush(self) -> Output:
-        """No more lines follow on from the last."""
+        """Give what is held back, since no more lines follow on from the last."""
         yield from ()
 
     def before_gap(self) -> Output:

@@ -34,7 +34,7 @@ class Base64Decoder(LineDecoder[str]):
     bits = 8
     wraps = True
     _rest = ""
-    """Characters short of a group of four."""
+    """These characters are left over from the last whole group of four."""
 
     def learn(self, lines: list[str], *, are_all: bool) -> Output:
         self._width = _usual_width(lines)
@@ -61,7 +61,7 @@ class Base64Decoder(LineDecoder[str]):
         yield from filter(None, [bytes(output)])
 
     def before_gap(self) -> Output:
-        """Characters short of a group wait for those after the gap, so that no bit is lost."""
+        """Keep the characters short of a group for those after the gap, so that no bit is lost."""
         yield from ()
 
     def flush(self) -> Output:

@@ -10,15 +10,15 @@ _PIECE = 1 << 18
 
 
 class DumpDecoder(LineDecoder[Row]):
-    """A row is held until the next offset says how much of it is data, and how often it came."""
+    """Holds each row until the next offset says how much of it is data, and how often it came."""
 
     title = "a line of the dump"
     bits = 8
     _held: Row | None = None
     _star: int | None = None
-    """The line of a `*` after the held row."""
+    """A `*` on this line follows the held row."""
     _end: int | None = None
-    """The offset that the dump has reached."""
+    """The dump has reached this offset."""
 
     def learn(self, lines: list[str], *, are_all: bool) -> Output:
         self._style, self._end = style_of(lines), None
@@ -56,7 +56,7 @@ class DumpDecoder(LineDecoder[Row]):
         yield from filter(None, [bytes(output)])
 
     def _beyond(self, data: bytes, missing: int, number: int) -> Output:
-        """What lies between a row and the next, if that does not follow on."""
+        """Give the repeats, or the gap, between a row and a next one that does not follow on."""
         star, self._star = self._star, None
         if star is None:
             yield Gap(f"the offset on line {number} does not follow on from the last")

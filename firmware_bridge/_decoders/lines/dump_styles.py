@@ -16,12 +16,12 @@ class Row(NamedTuple):
     offset: int | None
     data: bytes
     repeats: bool = False
-    """A `*`: the last row comes again, up to the next one's offset."""
+    """The line is a `*`: the last row comes again, up to the next one's offset."""
 
 
 @dataclass(frozen=True)
 class Words:
-    """Of hexdump and od, which print little-endian words on any common machine."""
+    """Reads the words of hexdump and od, which are little-endian on any common machine."""
 
     size: int
     radix: int
@@ -57,7 +57,7 @@ _DECIMAL_BYTES, _OCTAL_BYTES = Words(1, 10, padded=False), Words(1, 8)
 
 @dataclass(frozen=True)
 class Groups:
-    """Of xxd. `width` is where its text column begins, which no mark shows."""
+    """Reads the groups of xxd. `width` is where its text column begins, which no mark shows."""
 
     radix: int
     order: Literal["big", "little"]
@@ -93,7 +93,7 @@ class Style:
 
 
 def style_of(lines: list[str], *, offsets_only: bool = False) -> Style | None:
-    """The style that reads most lines, with offsets that follow on; of equals, the commonest."""
+    """Find the style that reads most lines with offsets in order. Ties go to the commonest."""
     styles = [style for style in _styles(lines) if style.offset_radix or not offsets_only]
     # A few lines rule out most of them.
     few = lines[len(lines) // 2 :][:8]
@@ -114,7 +114,7 @@ def is_octal_without_offsets(lines: list[str]) -> bool:
 
 
 def doubt_about(style: Style, lines: list[str]) -> tuple[str, bool] | None:
-    """Where another reading fits as well and differs: what to say, and whether to refuse."""
+    """If another reading fits as well and differs, return what to say and whether to refuse."""
     values = style.values
     if values == _DECIMAL_BYTES and _octal_words(style, lines):
         return "the bytes may be decimal or octal: dump them again in hex, as with od -tx1", True
@@ -131,14 +131,17 @@ def doubt_about(style: Style, lines: list[str]) -> tuple[str, bool] | None:
 
 
 def _octal_words(style: Style, lines: list[str]) -> set[int]:
-    """The values, if the lines read as octal too."""
+    """Return the values if the lines read as octal too, and otherwise none."""
     octal = Style(style.offset_radix, _OCTAL_BYTES)
     rows = [octal.parse(line) for line in lines if style.parse(line)]
     return {each for row in rows if row for each in row.data} if all(rows) else set()
 
 
 def _octal_by_its_digits(style: Style, lines: list[str]) -> bool:
-    """Decimal numbers that cross a carry, or take many values, would show an 8 or a 9."""
+    """Say whether the bytes are octal: decimal ones would show an 8 or a 9 by now.
+
+    They would if they crossed a carry, or took many values.
+    """
     values = _octal_words(style, lines)
     return len(values) > 16 or any(each % 8 == 7 and each + 1 in values for each in values)
 

@@ -12,7 +12,7 @@ from firmware_bridge._events import Notice
 _FRACTION = re.compile(
     r"\s*(0?[.,][0-9]{1,40}|[01]([.,]0*)?|[0-9](\.[0-9]{1,40})?[eE]-[0-9]{1,3})\s*"
 )
-# Even a float of 32 bits has these.
+# Even a float of 32 bits has this many.
 _USUAL_BITS = 16
 # Rounding to decimal digits then favours no value by more than a part in a thousand.
 _SPARE_BITS = 10
@@ -23,7 +23,7 @@ def _value(text: str) -> Decimal | None:
 
 
 def look_like_fractions(lines: list[str]) -> bool:
-    """They must fill the range, or they are more likely volts."""
+    """Say whether the lines are fractions that fill the range; others are more likely volts."""
     values = [value for value in map(_value, lines) if value is not None]
     return 10 * len(values) > 9 * len(lines) and min(values) < 0.1 < 0.9 < max(values)
 

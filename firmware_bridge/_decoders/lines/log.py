@@ -20,10 +20,10 @@ _SHORTEST_LIST = 8
 
 class Split(NamedTuple):
     label: str
-    """What all lines of one kind have in common before their values."""
+    """All lines of one kind have this in common before their values."""
     values: list[str]
     columns: str | None
-    """For a row of a table, whose labels may differ: the shape of the columns before the values."""
+    """This is the shape of the columns before the values, in a table whose labels may differ."""
 
 
 def _split(text: str, radix: int) -> Split | None:
@@ -49,11 +49,11 @@ class Style(NamedTuple):
     radix: int
     label: str
     digits: int | None
-    """Of each hex value, if all have the same."""
+    """Each hex value has this many digits, if all have the same number."""
 
 
 def style_of(lines: list[str]) -> Style | None:
-    """None unless half of the lines agree."""
+    """Find the style that half of the lines agree on, or return None."""
     for radix in (16, 10):
         splits = [split for line in lines if (split := _split(line, radix))]
         labels = Counter(split.label for split in splits).most_common(1)
@@ -80,7 +80,7 @@ def style_of(lines: list[str]) -> Style | None:
 
 
 class LogDecoder(NumberLines[list[int]]):
-    """Hex values that all have the same even number of digits are bytes, unless a flag says not."""
+    """Reads a log. Hex values of one even number of digits are bytes, unless a flag says not."""
 
     title = "like the log's other lines"
 

@@ -18,7 +18,7 @@ from firmware_bridge._options import Options
 
 _NUMBER = re.compile(r"[-+]?([0-9]{1,30}[.,]?[0-9]{0,30}|\.[0-9]{1,30})([eE][-+]?0?[0-9]{1,2})?")
 _MOST_LEVELS = 1 << 16
-# As a fraction of a step: what printing with few digits can do.
+# Printing with few digits can move a value by this fraction of a step.
 _ROUNDING = 0.2
 _TRAINING_LINES = {False: 1 << 18, True: 1 << 10}
 
@@ -28,7 +28,7 @@ def _fields(text: str) -> list[str]:
 
 
 def _value(fields: list[str], column: int | None) -> float | None:
-    """By default the last column, since a time comes first."""
+    """Return the number in `column`, or by default in the last column, since a time comes first."""
     text = "".join(fields[column - 1 : column] if column else fields[-1:])
     return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else None
 

@@ -4,7 +4,7 @@ import re
 
 
 def delimiter_of(line: str) -> str:
-    """What separates the columns of `line`; a space stands for any run of blanks."""
+    """Return what separates the columns of `line`. A space stands for any run of blanks."""
     unquoted = re.sub('"[^"]*"', "", line).strip(" ")
     return next((delimiter for delimiter in ";\t," if delimiter in unquoted), " ")
 

@@ -15,7 +15,7 @@ class Complaints:
         self._live = live
 
     def about(self, line: Line, offset: int) -> tuple[str, str]:
-        """What is wrong with `line`, and what to do about it. `offset` is the output so far."""
+        """Say what is wrong with `line`, and what to do about it. `offset` is the output so far."""
         options = self._layout.options
         if line.problem == Problem.LONG_LINE:
             return f"is over {LONGEST_TABLE_LINE:,} characters long", "omit --column for a list"
@@ -52,7 +52,7 @@ class Complaints:
         return f"has something{where} that is not {what}{self._quote(line)}", LINE_ADVICE
 
     def _quote(self, line: Line) -> str:
-        """A live source's text may be key material, so only a file's is shown."""
+        """Quote the line of a file, but not that of a live source, which may be key material."""
         if self._live:
             return ""
         text = line.text.decode().strip()

@@ -28,7 +28,7 @@ from firmware_bridge._options import Options
 from firmware_bridge._plural import counted
 
 _LINES_TO_START = 4
-# So much good text is no part of a header, whatever follows it.
+# This many characters of good text are no part of a header, whatever follows them.
 _SURELY_DATA = 256
 # Words of the wrong length this early on a link lack their zeros; later they have lost a byte.
 _SETTLED_DIGITS = 4096
@@ -158,7 +158,7 @@ class TextDecoder(Decoder):
             self._rules.refuse(self._bad(self._header)._replace(size=len(line.text)))
 
     def _held_is_data(self) -> bool:
-        """Whether good lines that a bad one follows are data, rather than part of a banner."""
+        """Say whether good lines that a bad one follows are data, rather than part of a banner."""
         if not self.joins_midway and len(self._held) > bool(self._rules.first):
             return True
         return sum(len(line.text) for line in self._held) >= _SURELY_DATA
@@ -177,7 +177,7 @@ class TextDecoder(Decoder):
             yield from self._read(line)
 
     def _read(self, line: Line) -> Output:
-        """One line at a time, where the fast path cannot be used."""
+        """Read one line by itself, where the fast path cannot be used."""
         line, rules = self._layout.examine(line.text, line.number), self._rules
         if line.text.strip() == b"*":
             raise SourceError(f"line {line.number} {REPEATS_UNKNOWN}")
@@ -200,7 +200,7 @@ class TextDecoder(Decoder):
         return line.problem == Problem.DIGIT_COUNT and self._delivered < _SETTLED_DIGITS
 
     def _short_last_word(self) -> Output:
-        """A file's last line is data though its last word is short: the bytes have run out."""
+        """Deliver a file's last line though its last word is short: the bytes have run out."""
         line = self._first_bad if self._rules.first else None
         if line and line.problem == Problem.DIGIT_COUNT and not (self.joins_midway or self._skips):
             if (digits := self._layout.with_short_last_word(line)) is None:

@@ -12,7 +12,7 @@ _BYTE_ORDER_MARKS = (
 
 
 def encoding_of(start: bytes) -> str:
-    """By the byte-order mark, or else by the zero bytes that UTF-16 puts in ASCII text."""
+    """Tell the encoding by its byte-order mark, or by the zeros that UTF-16 puts in ASCII text."""
     for mark, encoding in _BYTE_ORDER_MARKS:
         if start.startswith(mark):
             return encoding

@@ -26,7 +26,7 @@ class Line:
 
     @property
     def fits(self) -> bool:
-        """It has the form of data, though a number may be too wide."""
+        """Say whether the line has the form of data, though a number may be too wide."""
         return self.problem in (Problem.NONE, Problem.TOO_WIDE)
 
     @property
@@ -35,7 +35,7 @@ class Line:
 
 
 class Layout:
-    """Once `known`, its `scanner` accepts only lines like those that it adopted."""
+    """Learns the shape of the lines. Once it is `known`, `scanner` accepts only that shape."""
 
     def __init__(self, name: str, options: Options, sample_bits: int, joins_midway: bool) -> None:
         self.name, self.options, self.sample_bits = name, options, sample_bits
@@ -57,7 +57,7 @@ class Layout:
 
     @property
     def cut_does_harm(self) -> bool:
-        """A cut leaves a plain bit stream as it is, but it changes a number and shifts samples."""
+        """Say whether a cut would change a number or shift samples. A plain bit stream is safe."""
         return not self._plain_digits or (self.options.bits or 1) > 1 or bool(self.options.channel)
 
     def examine(self, text: bytes, number: int) -> Line:
@@ -68,7 +68,7 @@ class Layout:
         return Line(text, number, scanner.fields, scanner.digits, problem)
 
     def with_short_last_word(self, line: Line) -> bytes | None:
-        """The digits of a dump's last line, whose last word is short when the bytes run out."""
+        """Return the digits of a dump's last line, where the bytes end within a word."""
         words = re.findall(rb"\w+", line.text)
         before = self.examine(b" ".join(words[:-1]), line.number)
         last = self._any_layout.scan(words[-1], 0, True)[0]
@@ -77,7 +77,7 @@ class Layout:
         return self._any_layout.scan(line.text, 0, True)[0]
 
     def uncut(self, last: bytes) -> bytes:
-        """The part of an unfinished line that more text could not have changed."""
+        """Return the part of an unfinished line that more text could not have changed."""
         if self.column or (self.known and self.scanner.expected_fields):
             return b""
         word = re.split(rb"[^\w.+-]", last)[-1]
@@ -93,7 +93,7 @@ class Layout:
         return last[: len(last) - len(word)]
 
     def is_row_without_value(self, skipped: Line, row: Line) -> bool:
-        """Whether the line before the data is a first row whose value is missing."""
+        """Say whether the line before the data is a first row whose value is missing."""
         if not self.column:
             return bool(_MISSING_VALUE.fullmatch(skipped.text))
         shapes = [self._digits_in_columns(line) for line in (skipped, row)]
@@ -101,12 +101,12 @@ class Layout:
         return skipped.fields == row.fields and others[0] == others[1] and any(others[0])
 
     def stands_out(self, first: Line, others: list[Line]) -> bool:
-        """Whether the first line is cut, or is a header that happens to read as a number."""
+        """Say whether the first line is cut, or is a header that happens to read as a number."""
         shapes = {self._shape(line) for line in others}
         return len(shapes) == 1 and None not in shapes and self._shape(first) not in shapes
 
     def _shape(self, line: Line) -> tuple[bool, ...] | None:
-        """Which columns of a table hold digits; None if the line does not fit the layout."""
+        """Say which columns of a table hold digits, or return None if the line does not fit."""
         if not self.examine(line.text, line.number).fits:
             return None
         return self._digits_in_columns(line)
