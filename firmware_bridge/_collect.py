@@ -24,9 +24,15 @@ def collect(
     """Read samples without a gap. Return them, the number given up before them, and the notes."""
     parts: list[bytes] = []
     notes: list[str] = []
-    count = skipped = joined = restarts = 0
-    longest = (b"", 0)
-    advice = "; --skip-bad-lines would join the parts" * (options.format in SKIPPING_FORMATS)
+    count = 0
+    skipped = 0
+    joined = 0
+    restarts = 0
+    longest = b""
+    skipped_before_longest = 0
+    advice = ""
+    if options.format in SKIPPING_FORMATS:
+        advice = "; --skip-bad-lines would join the parts"
 
     def note(message: str) -> None:
         notes.append(message)
@@ -44,7 +50,8 @@ def collect(
                 raise too_long(stream.description, limit)
             on_data(event.payload, count - len(event.payload))
         elif isinstance(event, FrameGap) and not (event.lost or event.rebooted):
-            notes += [event.reason] * (event.reason not in notes)
+            if event.reason not in notes:
+                notes.append(event.reason)
         elif isinstance(event, Gap) and options.skip_bad_lines and not event.board_failed:
             joined += 1
         elif isinstance(event, Gap):
@@ -57,9 +64,13 @@ def collect(
                     "parts of text or frames, or use `stream-lrs monitor`"
                 )
             note(f"started again after {count:,} samples: {event.reason}{advice}")
-            if count > len(longest[0]):
-                longest = (b"".join(parts), skipped)
-            parts, count, skipped, restarts = [], 0, skipped + count, restarts + 1
+            if count > len(longest):
+                longest = b"".join(parts)
+                skipped_before_longest = skipped
+            skipped += count
+            restarts += 1
+            parts = []
+            count = 0
             if restarts > _MOST_RESTARTS:
                 raise SourceError(
                     f"{stream.description} has too many gaps to give {take:,} samples in a row "
@@ -72,11 +83,14 @@ def collect(
             note(event.message)
         elif isinstance(event, End):
             break
-    if watcher and watcher.satisfied and count < len(longest[0]):
-        return *longest, [*notes, "took the longest stretch between two gaps"]
+    if watcher and watcher.satisfied and count < len(longest):
+        notes.append("took the longest stretch between two gaps")
+        return longest, skipped_before_longest, notes
     if joined:
         notes.append(f"joined the samples across {counted(joined, 'gap')}")
     if not count:
-        cause = f"holds no samples ({notes[-1]})" if notes else "holds no samples"
-        raise SourceError(f"{stream.description} {cause if stream.head else 'is empty'}")
+        if not stream.head:
+            raise SourceError(f"{stream.description} is empty")
+        cause = f" ({notes[-1]})" if notes else ""
+        raise SourceError(f"{stream.description} holds no samples{cause}")
     return b"".join(parts), skipped, notes

@@ -30,14 +30,16 @@ def find_devices() -> list[Device]:
     devices = []
     for port in usb_ports():
         profile = profile_with_id(port.usb_id)
-        unknown = "{} ({:04x}:{:04x}), not a known board"
+        if profile:
+            name = profile.title
+        else:
+            vendor, product = port.usb_id
+            name = f"{port.product or 'USB'} ({vendor:04x}:{product:04x}), not a known board"
         devices.append(
             Device(
                 path=port.path,
                 stable_path=port.stable_path,
-                name=profile.title
-                if profile
-                else unknown.format(port.product or "USB", *port.usb_id),
+                name=name,
                 serial=True,
                 profile=profile.name if profile else None,
                 problem=_problem(port.path, os.R_OK | os.W_OK),

@@ -35,7 +35,8 @@ class Frame(NamedTuple):
 
     def on_the_wire(self) -> bytes:
         padding = -(self.samples * self.bits) % 8
-        kind, flags = VERSION << 4 | self.bits - 1, self.flags | padding << _PADDING_SHIFT
+        kind = (VERSION << 4) | (self.bits - 1)
+        flags = self.flags | (padding << _PADDING_SHIFT)
         body = _HEADER.pack(kind, flags, self.boot_id, self.first_sample) + self.payload
         body += zlib.crc32(body).to_bytes(_CRC_BYTES, "little")
         return b"".join(bytes([len(run) + 1]) + run for run in body.split(b"\0")) + b"\0"
@@ -43,14 +44,18 @@ class Frame(NamedTuple):
 
 def frame_in(stuffed: bytes) -> Frame | None:
     """Parse the bytes between two zeros. Return None if they are damaged."""
-    runs, at = [], 0
+    runs = []
+    at = 0
     # Most encoders end the longest run, which stands for no zero, with an empty one.
     if len(stuffed) == 256 and stuffed[::255] == b"\xff\x01":
         stuffed = stuffed[:-1]
     while at < len(stuffed):
-        runs.append(stuffed[at + 1 : (at := at + stuffed[at])])
+        end = at + stuffed[at]
+        runs.append(stuffed[at + 1 : end])
+        at = end
     whole = b"\0".join(runs)
-    body, crc = whole[:-_CRC_BYTES], int.from_bytes(whole[-_CRC_BYTES:], "little")
+    body = whole[:-_CRC_BYTES]
+    crc = int.from_bytes(whole[-_CRC_BYTES:], "little")
     if at != len(stuffed) or len(body) <= _HEADER.size or zlib.crc32(body) != crc:
         return None
     kind, flags, boot_id, first_sample = _HEADER.unpack_from(body)
@@ -59,7 +64,8 @@ def frame_in(stuffed: bytes) -> Frame | None:
             f"the frames are of version {kind >> 4}, and this release reads {VERSION}; "
             "upgrade stream-lrs"
         )
-    bits, payload = kind % 16 + 1, body[_HEADER.size :]
+    bits = kind % 16 + 1
+    payload = body[_HEADER.size :]
     samples, rest = divmod(8 * len(payload) - (flags >> _PADDING_SHIFT), bits)
     return None if rest else Frame(bits, flags % 16, boot_id, first_sample, samples, payload)
 

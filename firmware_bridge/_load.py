@@ -77,7 +77,8 @@ def load(
             "`stream-lrs monitor` tests input of any length"
         )
     # A capture is one unbroken stretch.
-    given, options = options, replace(options, reconnect=False)
+    given = options
+    options = replace(options, reconnect=False)
     found = _opened(source, options)
     link = found.link
     is_stream = link.endless or link.joins_midway
@@ -85,7 +86,8 @@ def load(
         watcher.begin()
         if_endless = if_endless or limit
     else:
-        watcher = on_note = None
+        watcher = None
+        on_note = None
     wanted = _Wanted.of(link, limit, take, if_endless)
     if not is_stream:
         options = replace(options, stall_timeout=0)  # A pipe's writer may take its time.
@@ -144,11 +146,12 @@ class _Wanted(NamedTuple):
 
     def notes(self, got: int, *, stopped: bool) -> list[str]:
         if self.by_default:
-            was_cut = stopped or got == self.samples
-            return [f"took the first {got:,} samples; --samples N takes another number"] * was_cut
-        how = "stopped" if stopped else "input ended"
-        short = self.samples and got < self.samples
-        return [f"{how} after {got:,} of the {self.samples:,} samples asked for"] if short else []
+            if stopped or got == self.samples:
+                return [f"took the first {got:,} samples; --samples N takes another number"]
+        elif self.samples and got < self.samples:
+            how = "stopped" if stopped else "input ended"
+            return [f"{how} after {got:,} of the {self.samples:,} samples asked for"]
+        return []
 
 
 class _Reading:
@@ -161,10 +164,15 @@ class _Reading:
 
         told_width = options.bits or options.mask or options.word_bits
         if guess:
-            word_bits, bits = options.word_bits or guess.word_bits, options.bits or guess.bits
+            word_bits = options.word_bits or guess.word_bits
+            bits = options.bits or guess.bits
             options = replace(options, format=guess.format, word_bits=word_bits, bits=bits)
-        self._found, self.options, self._guess, self._numbers = found, options, guess, numbers
-        self.name = name = format_of(options, found.mode)
+        self._found = found
+        self.options = options
+        self._guess = guess
+        self._numbers = numbers
+        name = format_of(options, found.mode)
+        self.name = name
         self.fitted = guess is not None and name in FITTED and not (told_width or guess.word_bits)
         one_each = name != "samples" and not is_bit_stream(name, options)
         self._unmasked = numbers and one_each and not (options.mask or options.bits)
@@ -192,7 +200,9 @@ class _Reading:
     def capture(
         self, stream: Stream, given: Options, samples: bytes, skipped: int, notes: list[str]
     ) -> Capture:
-        options, guess, link = self.options, self._guess, self._found.link
+        options = self.options
+        guess = self._guess
+        link = self._found.link
         wide = self._wide_numbers(samples, skipped)
         bits = width_of(samples) if self.fitted and not wide else stream.bits
         if guess:
@@ -200,11 +210,12 @@ class _Reading:
         doubt = doubt_about(stream.head, options, guess)
         if doubt and not (self._numbers and guess):
             notes.append(doubt)
-        doubt = doubt if guess else None
+        if not guess:
+            doubt = None
         if container := getattr(link, "container", None):
             doubt = f"these are the bytes of a {container} file, and not of its contents"
         # A board's own framing is no format, and `packed` would be a compressed file's own bytes.
-        unpacked = self.name == "packed" and getattr(link, "compression", None)
+        unpacked = self.name == "packed" and bool(getattr(link, "compression", None))
         stats = self.decoder.word_stats
         return Capture(
             samples,
@@ -225,7 +236,8 @@ class _Reading:
 
     def _wide_numbers(self, samples: bytes, skipped: int) -> bytes:
         """Return the whole numbers behind `samples`, or nothing if they are just the samples."""
-        whole, options = memoryview(b"".join(self._kept)).cast("q"), self.options
+        whole = memoryview(b"".join(self._kept)).cast("q")
+        options = self.options
         if options.channel and self.name not in (*WORD_TYPES, *ARRAY_FORMATS, "framed"):
             whole = whole[options.channel - 1 :: options.channels]
         wide = whole[skipped : skipped + len(samples)].tobytes()

@@ -15,9 +15,9 @@ _LONG_WORD = 22
 
 
 def load_lines(source: str, options: Options, *, least_bytes: int = 1) -> dict[int, Capture]:
-    """By their numbers, the lines that end in `least_bytes` of data or more. Labels are left out.
+    """Read the lines that end in at least `least_bytes` of data, keyed by line number.
 
-    With no format in `options`, it is recognised from all the lines together.
+    Labels are left out. With no format in `options`, it is recognised from all the lines together.
     """
     from firmware_bridge._decoders.formats import decoder_for, one_sample_a_byte
     from firmware_bridge._decoders.matching import Picker
@@ -31,7 +31,8 @@ def load_lines(source: str, options: Options, *, least_bytes: int = 1) -> dict[i
         text = AsciiText().convert(raw, final=True).decode()
         lines = [_without_label(line) for line in re.split("\r\n?|\n", text)]
     values = {number: x for number, x in enumerate(lines, 1) if len(x) >= least_bytes}
-    if fitted := options.format is None:
+    fitted = options.format is None
+    if fitted:
         options = _recognised(list(values.values()), options, source)
     if options.format in TEXT_FORMATS:
         options = replace(options, column=options.column or "all")
@@ -44,14 +45,12 @@ def load_lines(source: str, options: Options, *, least_bytes: int = 1) -> dict[i
         except SourceError:
             continue
         samples = b"".join(each for each in parts if isinstance(each, bytes))
-        if len(samples) * (decoder.bits if decoder.packed else 8) >= 8 * least_bytes:
+        bits_each = decoder.bits if decoder.packed else 8
+        if len(samples) * bits_each >= 8 * least_bytes:
             name = options.format or "packed"
             captures[number] = Capture(samples, decoder.bits, name, (), packed=decoder.packed)
-    if (
-        fitted
-        and options.format == "decimal"
-        and not (options.bits or options.word_bits or options.mask)
-    ):
+    told_width = options.bits or options.word_bits or options.mask
+    if fitted and options.format == "decimal" and not told_width:
         bits = max((width_of(each.samples) for each in captures.values()), default=8)
         return {number: replace(each, bits=bits) for number, each in captures.items()}
     return captures
@@ -68,10 +67,10 @@ def _without_label(line: str) -> str:
 
 
 def _recognised(values: list[str], options: Options, source: str) -> Options:
-    guess = (
-        guess_text("".join(f"{each}\n" for each in values).encode(), options) if values else None
-    )
-    name = guess and guess.format
+    guess = None
+    if values:
+        guess = guess_text("".join(f"{each}\n" for each in values).encode(), options)
+    name = guess.format if guess else None
     if name not in TEXT_FORMATS and values and all(re.fullmatch("[\\w+/-]+=*", x) for x in values):
         name = "base64"
     if guess is None or name not in (*TEXT_FORMATS, "base64"):

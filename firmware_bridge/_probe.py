@@ -46,7 +46,8 @@ class Probe:
     def __init__(
         self, reader: Reader, link: Link, stall_timeout: float, watcher: Watcher | None
     ) -> None:
-        self.link, self.watcher = link, watcher
+        self.link = link
+        self.watcher = watcher
         self.items: list[Item] = []
         self._reader = reader
         self._stall_timeout = stall_timeout
@@ -54,11 +55,13 @@ class Probe:
 
     def first(self, size: int, seconds: float = math.inf) -> bytes:
         """Read `size` bytes; once they have been coming for `seconds`, settle for 256."""
-        silence, deadline = 0.0, math.inf
+        silence = 0.0
+        deadline = math.inf
         while self._size < size and not (self.items and isinstance(self.items[-1], Finished)):
             if self.watcher and self.watcher.satisfied:
                 break
-            deadline = min(deadline, time.monotonic() + seconds if self._size else math.inf)
+            if self._size:
+                deadline = min(deadline, time.monotonic() + seconds)
             if self._size >= _SMALLEST_PROBE and time.monotonic() > deadline:
                 break
             item = self._reader.take(WAIT)
@@ -67,7 +70,8 @@ class Probe:
                 raise silent(self.link.description, silence)
             if item is not None:
                 self.items.append(item)
-                self._size += len(item) if isinstance(item, bytes) else 0
+                if isinstance(item, bytes):
+                    self._size += len(item)
         return b"".join(item for item in self.items if isinstance(item, bytes))[:size]
 
 
@@ -80,9 +84,9 @@ def recognise(probe: Probe, options: Options, limit: int, take: int | None) -> G
         # No format needs fewer bytes than packed bits, so this waits for little that is not wanted.
         size = min(size, max(take // 8, _SMALLEST_PROBE))
     if link.endless or link.joins_midway:
-        head = probe.first(
-            min(size, _SMALLEST_PROBE << 5) if probe.watcher else size, _PROBE_SECONDS
-        )
+        if probe.watcher:
+            size = min(size, _SMALLEST_PROBE << 5)
+        head = probe.first(size, _PROBE_SECONDS)
     else:
         head = probe.first(size)
     if (container := container_of(head)) in ARRAY_FORMATS:
@@ -132,10 +136,12 @@ def _with_width_of_bytes(guess: Guess, head: bytes) -> Guess:
     """Take dumped bytes for samples if the file that was dumped would be taken for samples."""
     from firmware_bridge._decoders.formats import decoder_for
 
-    decoder, data = decoder_for(Options(format=guess.format), None, None), b""
+    decoder = decoder_for(Options(format=guess.format), None, None)
+    data = b""
     with contextlib.suppress(SourceError):
         for item in itertools.chain(decoder.feed(head[: 1 << 16]), decoder.finish(cut=True)):
-            data += item if isinstance(item, bytes) else b""
+            if isinstance(item, bytes):
+                data += item
             if len(data) > _PROBE_BYTES:
                 break
     # A stuck stretch has few values, and says nothing of the rest.

@@ -47,14 +47,16 @@ def resolve(
             link = Unpacking(link, as_it_is=options.format == "packed", readable=readable)
         return Source(link, None, ())
     mode = profile.mode(options.mode)
-    notices = [_whitening_notice(profile)] * mode.whitened + list(mode.caveats)
+    notices = [_whitening_notice(profile)] if mode.whitened else []
+    notices += mode.caveats
     if (mode.knock_baud or mode.parity) and isinstance(link, Port) and not link.controls_line:
         notices.append(
             f"{link.description} cannot select a {profile.title}'s mode, so mode {mode.name} is "
             "assumed; rfc2217:// can"
         )
     if isinstance(link, Port):
-        link = (PolledLink if mode.request else BoardLink)(link, profile, mode)
+        link_type = PolledLink if mode.request else BoardLink
+        link = link_type(link, profile, mode)
     return Source(link, mode, tuple(notices))
 
 

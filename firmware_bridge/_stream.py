@@ -104,11 +104,9 @@ class Stream:
         """Return a payload's bytes as they came, before `lsb_first` reversed their bits."""
         from firmware_bridge._decoders.binary import REVERSED_BYTES
 
-        return (
-            payload.translate(REVERSED_BYTES)
-            if self._options.lsb_first and self.packed
-            else payload
-        )
+        if self._options.lsb_first and self.packed:
+            return payload.translate(REVERSED_BYTES)
+        return payload
 
     def __enter__(self) -> Self:
         return self
@@ -127,7 +125,7 @@ class Stream:
             self._decoding = None  # It refers back to this stream, and so would keep it alive.
 
     def poll(self, timeout: float, max_bytes: int = 1 << 20) -> Event | None:
-        """The next event, or None if there is none within `timeout` seconds.
+        """Return the next event, or None if there is none within `timeout` seconds.
 
         Raises SourceError, after the good data before it, if the source cannot go on.
         """
@@ -168,7 +166,8 @@ class Stream:
             if self._finished:
                 errors = (each for each in self._decoded if isinstance(each, Exception))
                 raise next(errors, SourceError(f"{self.description} ended before its first frame"))
-            self._decode_next(wait := min(_LONGEST_WAIT, self._time_to_stall()))
+            wait = min(_LONGEST_WAIT, self._time_to_stall())
+            self._decode_next(wait)
             if not self.bits and (stalled := self._count_silence(wait)):
                 raise SourceError(
                     f"{self.description} sent no frame for {stalled.seconds:.0f} s: check the "
@@ -178,7 +177,8 @@ class Stream:
     def _disown(self) -> None:
         """Drop all input in a forked child, which must not get the same bytes as its parent."""
         if self._process is not None:
-            self._process, self.head = None, b""
+            self._process = None
+            self.head = b""
             self._decoding = None
             self._undecoded.clear()
             self._decoded.clear()
@@ -197,12 +197,15 @@ class Stream:
             if not isinstance(part, bytes):
                 break
             if len(part) > room:
-                part, self._decoded[0] = part[:room], part[room:]
+                self._decoded[0] = part[room:]
+                part = part[:room]
             else:
                 self._decoded.popleft()
             parts.append(part)
             room -= len(part)
-        self._silence, self._stall_reported, self._clock = 0.0, False, time.monotonic()
+        self._silence = 0.0
+        self._stall_reported = False
+        self._clock = time.monotonic()
         self._just_delivered = True
         return Data(b"".join(parts))
 
@@ -218,7 +221,8 @@ class Stream:
         try:
             for event in self._decoding:
                 self._decoded.append(event)
-                size += len(event) if isinstance(event, bytes) else 0
+                if isinstance(event, bytes):
+                    size += len(event)
                 if size > _DECODED_AHEAD:
                     return True
         except SourceError as error:
@@ -235,15 +239,15 @@ class Stream:
     def _decode(self, item: Item) -> Iterator[bytes | Event]:
         if isinstance(item, bytes):
             self.head += item[: HEAD_BYTES - len(self.head)]
-            if len(item) > (most := self._decoder.largest_feed):
+            most = self._decoder.largest_feed
+            if len(item) > most:
                 self._undecoded.appendleft(item[most:])
                 item = item[:most]
             yield from self._decoder.feed(item)
-            enough = (
-                self._word_stats.has_seen_enough
-                if self._word_stats
-                else len(self.head) == HEAD_BYTES
-            )
+            if self._word_stats:
+                enough = self._word_stats.has_seen_enough
+            else:
+                enough = len(self.head) == HEAD_BYTES
             if self.live and enough and self._remarks is None:
                 yield from self._new_remarks()
         elif isinstance(item, Gap):
@@ -259,10 +263,13 @@ class Stream:
     def _all_remarks(self) -> list[str]:
         """Say what the mask or the column leaves out, as far as the input has shown."""
         remarks = list(self._word_stats.remarks()) if self._word_stats else []
-        return [*remarks, *filter(None, [column_remark(self.head, self._options)])]
+        if remark := column_remark(self.head, self._options):
+            remarks.append(remark)
+        return remarks
 
     def _new_remarks(self) -> Iterator[Notice]:
-        said, self._remarks = self._remarks or [], self._all_remarks()
+        said = self._remarks or []
+        self._remarks = self._all_remarks()
         return (Notice(remark) for remark in self._remarks if remark not in said)
 
     def _finish(self, error: Exception | None) -> None:
@@ -278,7 +285,8 @@ class Stream:
         """
         now = time.monotonic()
         longest = max(waited, min(_LONGEST_SILENT_STEP, self._stall_timeout / 4))
-        step, self._clock = min(now - self._clock, longest), now
+        step = min(now - self._clock, longest)
+        self._clock = now
         if self._reader.starting or self._reader.stopped:
             return None
         self._silence += step

@@ -61,7 +61,8 @@ class Profile:
 def _onerng_mode(name: str, summary: str, digit: int) -> Mode:
     whitened = digit % 2 == 0
     command = b"cmd%d\ncmdw\n" % digit
-    diode, radio = digit < 4, digit & 2
+    diode = digit < 4
+    radio = bool(digit & 2)
     caveats = []
     if whitened:
         caveats.append("its whitener, a CRC, adds no entropy: its maker gives about 7 bits in 8")

@@ -42,7 +42,8 @@ class ArrayDecoder(Decoder):
     largest_feed = 1 << 18
 
     def __init__(self, options: Options) -> None:
-        mask, self._options = options.mask, options
+        mask = options.mask
+        self._options = options
         self.bits = mask.bit_count() if mask else options.bits or 8
         self.word_stats = WordStats(mask) if mask else None
         self._sampler = Sampler(self.bits, mask, self.word_stats, MASK_ADVICE)
@@ -68,26 +69,35 @@ class ArrayDecoder(Decoder):
         self._head = b""
 
     def _begin(self, head: bytes) -> Output:
-        file, options = io.BytesIO(head[:LONGEST_HEADER]), self._options
-        self._contents = contents = self.read_header(file)
+        file = io.BytesIO(head[:LONGEST_HEADER])
+        options = self._options
+        contents = self.read_header(file)
+        self._contents = contents
         channels = options.channels or (contents.channels if options.channel else 1)
         if (options.channel or 1) > channels:
             raise SourceError(f"the file has {counted(channels, 'channel')}: check --channel")
         if contents.channels > channels:
             yield Notice(f"reading {contents.channels} channels in turn; --channel N takes one")
-        self._head, self._left, self._units = None, contents.length, Units(contents.size)
-        self._channel, self._unwanted = Channel(options.channel or 1, channels), 0
+        self._head = None
+        self._left = contents.length
+        self._units = Units(contents.size)
+        self._channel = Channel(options.channel or 1, channels)
+        self._unwanted = 0
         if options.channel and not (contents.interleaved or options.channels):
-            self._channel, self._left = Channel(1, 1), (contents.length or 0) // channels
+            self._channel = Channel(1, 1)
+            self._left = (contents.length or 0) // channels
             self._unwanted = (options.channel - 1) * self._left
         yield from self._samples(head[file.tell() :])
 
     def _samples(self, data: bytes) -> Output:
-        data, self._unwanted = data[self._unwanted :], max(0, self._unwanted - len(data))
+        dropped = min(self._unwanted, len(data))
+        data = data[dropped:]
+        self._unwanted -= dropped
         if self._left is not None:
             data = data[: self._left]
             self._left -= len(data)
-        return self._sampler.samples(self._channel.pick(self._numbers(self._units.whole(data))))
+        numbers = self._numbers(self._units.whole(data))
+        return self._sampler.samples(self._channel.pick(numbers))
 
     def _numbers(self, data: bytes) -> Words:
         dtype, size = self._contents[:2]
@@ -113,7 +123,8 @@ class NpyDecoder(ArrayDecoder):
             raise SourceError("it has no .npy header that can be read; check --format") from None
         if dtype.kind not in "biu" or min(shape, default=0) < 0:
             raise SourceError(f"the array holds {dtype.name}: save the samples as integers")
-        sides, length = [side for side in shape if side != 1], math.prod(shape) * dtype.itemsize
+        sides = [side for side in shape if side != 1]
+        length = math.prod(shape) * dtype.itemsize
         if len(sides) < 2 or not length:
             return Contents(dtype, dtype.itemsize, 1, length)
         if self._options.channel and len(sides) > 2:

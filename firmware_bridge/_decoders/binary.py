@@ -40,7 +40,8 @@ class Units:
         return chunk[:end]
 
     def finish(self, part: str, unit: str, *, quiet: bool = False) -> Output:
-        left, self._rest = len(self._rest), b""
+        left = len(self._rest)
+        self._rest = b""
         if left and not quiet:
             yield Notice(f"dropped the last {counted(left, part)}: less than a whole {unit}")
 
@@ -67,7 +68,8 @@ class WordDecoder(Decoder):
         self.bits = bits
         self._type = np.dtype(word_type)
         self._channel = channel
-        self._units = Units(size := self._type.itemsize)
+        size = self._type.itemsize
+        self._units = Units(size)
         self.word_stats = None if mask is None else WordStats(mask, 8 * size)
         advice = f"{MASK_ADVICE}, and check the byte order; --format packed tests every bit"
         if size == 1:
@@ -88,7 +90,8 @@ class Stage(Decoder):
 
     def __init__(self, inner: Decoder) -> None:
         self.bits = inner.bits
-        self.joins_midway, self.word_stats = inner.joins_midway, inner.word_stats
+        self.joins_midway = inner.joins_midway
+        self.word_stats = inner.word_stats
         self.largest_feed = min(inner.largest_feed, 1 << 18)
         self._inner = inner
 
@@ -173,7 +176,8 @@ class Nibbles(Stage):
 
     def _restart(self, *, quiet: bool) -> Output:
         """Drop an odd last digit; but if the connection was lost, keep it for the next one."""
-        yield from () if quiet else self._units.finish("hex digit", "byte")
+        if not quiet:
+            yield from self._units.finish("hex digit", "byte")
 
 
 class ReversedWords(Stage):
@@ -198,8 +202,11 @@ class WholeNumbers(Stage):
     def __init__(self, inner: Decoder, width: int, lsb_first: bool) -> None:
         super().__init__(inner)
         assert inner.word_stats is not None
-        self._numbers = inner.word_stats.kept = []
-        self.word_stats, self._width, self._lsb_first = None, width, lsb_first
+        self._numbers: list[bytes] = []
+        inner.word_stats.kept = self._numbers
+        self.word_stats = None
+        self._width = width
+        self._lsb_first = lsb_first
 
     def _convert(self, payload: bytes) -> bytes:
         words = np.frombuffer(b"".join(self._numbers), "<u8")
@@ -214,7 +221,8 @@ class Bytes(Stage):
 
     def __init__(self, inner: Decoder, bits: int, lsb_first: bool) -> None:
         super().__init__(inner)
-        self.bits, self._lsb_first = bits, lsb_first
+        self.bits = bits
+        self._lsb_first = lsb_first
 
     def _convert(self, payload: bytes) -> bytes:
         return payload.translate(REVERSED_BYTES) if self._lsb_first else payload

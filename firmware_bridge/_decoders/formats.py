@@ -63,7 +63,7 @@ def decoder_for(options: Options, mode: Mode | None, link: Link | None) -> Decod
     if name in ARRAY_FORMATS:
         from firmware_bridge._decoders.arrays import NpyDecoder, WavDecoder
 
-        return (NpyDecoder if name == "npy" else WavDecoder)(options)
+        return NpyDecoder(options) if name == "npy" else WavDecoder(options)
     if name == "packed":
         decoder: Decoder = PackedDecoder(options.bits or 1, options.lsb_first)
     elif name in LINE_FORMATS:
@@ -106,10 +106,11 @@ def _line_decoder(name: str, options: Options, origin: Origin) -> Decoder:
 
 def is_bit_stream(name: str, options: Options) -> bool:
     """Say whether samples are cut from a stream of bits, rather than one from each number."""
-    whole_words = (
-        name in (*_BYTE_FORMATS, *DIGIT_BITS, "dieharder", "fractions") or options.word_bits
-    )
-    return bool(whole_words) and not options.mask
+    if options.mask:
+        return False
+    if options.word_bits:
+        return True
+    return name in (*_BYTE_FORMATS, *DIGIT_BITS, "dieharder", "fractions")
 
 
 def _text_decoder(name: str, options: Options, sample_bits: int, origin: Origin) -> Decoder:
@@ -121,7 +122,9 @@ def _text_decoder(name: str, options: Options, sample_bits: int, origin: Origin)
     if options.lsb_first:
         digits = (options.word_bits or 8) // DIGIT_BITS[name]
         decoder = ReversedWords(decoder, digits, DIGIT_BITS[name])
-    return (Nibbles if name == "hex" else Grouped)(decoder, options.bits or 1)
+    if name == "hex":
+        return Nibbles(decoder, options.bits or 1)
+    return Grouped(decoder, options.bits or 1)
 
 
 def _for_adc(options: Options, mode: Mode) -> Options:

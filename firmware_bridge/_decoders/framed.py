@@ -32,7 +32,8 @@ class FramedDecoder(Decoder):
         self.word_stats = WordStats(mask or 0xFF)
         self._last: Frame | None = None
         self._recent: deque[Frame] = deque(maxlen=_REMEMBERED_FRAMES)
-        self._pending = self._unread = b""
+        self._pending = b""
+        self._unread = b""
         self._unread_size = 0
 
     def feed(self, chunk: bytes) -> Output:
@@ -48,13 +49,15 @@ class FramedDecoder(Decoder):
         self._pending = rest[excess:]
 
     def finish(self, *, cut: bool) -> Output:
-        pending, self._pending = self._pending, b""
+        pending = self._pending
+        self._pending = b""
         self._skip(pending)
         if self._last is None and self._unread_size and not cut:
             raise self._no_frames()
         if self._unread_size:
             yield Notice(f"dropped the last {counted(self._unread_size, 'byte')}: no whole frame")
-        self._unread, self._unread_size = b"", 0
+        self._unread = b""
+        self._unread_size = 0
 
     def _skip(self, damaged: bytes) -> None:
         self._unread += damaged[: _FIRST_SEARCH - len(self._unread)]
@@ -63,7 +66,8 @@ class FramedDecoder(Decoder):
             raise self._no_frames()
 
     def _no_frames(self) -> SourceError:
-        seen, cause = self._unread, "the baud rate is wrong, or the board sends plain bytes"
+        seen = self._unread
+        cause = "the baud rate is wrong, or the board sends plain bytes"
         longest = max(map(len, seen.split(b"\0")))
         if sum(32 <= byte < 127 or byte in b"\r\n\t" for byte in seen) > 0.95 * len(seen):
             cause = "the board prints text, for which there are other formats"
@@ -76,8 +80,10 @@ class FramedDecoder(Decoder):
         return SourceError(f"found no frames of the `framed` format. Likely cause: {cause}")
 
     def _take(self, frame: Frame) -> Output:
-        last, damaged = self._last, self._unread_size
-        self._unread, self._unread_size = b"", 0
+        last = self._last
+        damaged = self._unread_size
+        self._unread = b""
+        self._unread_size = 0
         if last is None:
             yield from self._begin(frame)
         elif frame.bits != last.bits:
@@ -91,9 +97,8 @@ class FramedDecoder(Decoder):
         self._recent.append(frame)
         if self._options.channel:
             channels = self._options.channels or 1
-            channel = Channel(
-                (self._options.channel - 1 - frame.first_sample) % channels + 1, channels
-            )
+            number = (self._options.channel - 1 - frame.first_sample) % channels + 1
+            channel = Channel(number, channels)
             words = channel.pick(_words_of(frame))
         else:
             words = _words_of(frame)
@@ -127,7 +132,8 @@ class FramedDecoder(Decoder):
         )
 
     def _gap_before(self, frame: Frame, last: Frame | None, damaged: int) -> FrameGap | None:
-        lost, reasons = _lost(frame, last) if last else 0, []
+        lost = _lost(frame, last) if last else 0
+        reasons = []
         rebooted = last is not None and bool(
             frame.flags & Flag.FIRST_AFTER_RESET
             or frame.boot_id != last.boot_id
@@ -138,13 +144,13 @@ class FramedDecoder(Decoder):
             self._recent.clear()
             reasons.append(f"the board rebooted, and {lost:,} samples were lost since then")
         elif last and (lost or damaged):
-            how = (
-                f"{counted(damaged, 'byte')} held no whole frame"
-                if damaged
-                else "frames are missing"
-            )
+            if damaged:
+                how = f"{counted(damaged, 'byte')} held no whole frame"
+            else:
+                how = "frames are missing"
             reasons.append(f"{how}: {lost:,} samples were lost")
-        failing, had_failed = _is_failing(frame), bool(last and not rebooted and _is_failing(last))
+        failing = _is_failing(frame)
+        had_failed = bool(last and not rebooted and _is_failing(last))
         if failing and not had_failed:
             tests = " and ".join(name for flag, name in _TESTS.items() if frame.flags & flag)
             reasons.append(f"the board's {tests} test failed")
@@ -167,8 +173,7 @@ def _words_of(frame: Frame) -> Words:
     data = np.frombuffer(frame.payload, np.uint8)
     if frame.bits == 8:
         return data
+    bits = np.unpackbits(data, count=frame.samples * frame.bits)
     rows = np.zeros((frame.samples, 16), np.uint8)
-    rows[:, -frame.bits :] = np.unpackbits(data, count=frame.samples * frame.bits).reshape(
-        -1, frame.bits
-    )
+    rows[:, -frame.bits :] = bits.reshape(-1, frame.bits)
     return np.packbits(rows).view(">u2")

@@ -29,7 +29,8 @@ def words_hint(head: bytes) -> tuple[str, str] | None:
         return None
     name, kind = guess
     words = np.frombuffer(head, kind, min(len(head), 1 << 16) // np.dtype(kind).itemsize)
-    flips, width = words[1:] ^ words[:-1], 8 * words.itemsize
+    flips = words[1:] ^ words[:-1]
+    width = 8 * words.itemsize
     lowest = next((bit for bit in range(width - 8) if (flips >> bit & 1).mean() > 0.3), 0)
     fixed = sum(len(set(head[lane :: words.itemsize])) == 1 for lane in range(words.itemsize))
     dead = f", and {fixed} of each {words.itemsize} bytes never change" if fixed else ""
@@ -45,8 +46,8 @@ def column_remark(head: bytes, options: Options) -> str | None:
     lines = [line for line in text_of(head).splitlines()[:-1] if line.strip()]
     rows = [columns_of(line) for line in lines[len(lines) // 4 :]]
     for number, column in enumerate(zip(*rows, strict=False), 1):
-        stuck = len(rows) >= 32 and len(set(column)) == 1 and re.fullmatch(r"\W*\d+\W*", column[0])
-        if stuck and number != options.column:
+        stuck = len(rows) >= 32 and len(set(column)) == 1
+        if stuck and re.fullmatch(r"\W*\d+\W*", column[0]) and number != options.column:
             return (
                 f"column {number} never changes in the first {len(lines):,} lines, and --column "
                 f"{options.column} leaves it untested; that is a fault if it should be random"
@@ -96,9 +97,8 @@ def format_hint(head: bytes, options: Options) -> str | None:
     if guess.format != "samples" or (used in WORD_TYPES and used != "samples") or options.mask:
         return None
     width = width_of(head)
-    if (options.bits or (8 if used == "samples" else 1)) == width and (
-        used == "samples" or width == 8
-    ):
+    default_bits = 8 if used == "samples" else 1
+    if (options.bits or default_bits) == width and (used == "samples" or width == 8):
         return None
     return (
         f"the input looks like {guess.looks_like}. {_ONLY_IF} try --format samples --bits {width}"
@@ -109,7 +109,8 @@ def _dropped_zeros_hint(head: bytes, options: Options) -> str | None:
     if options.format != "binary-text" or options.word_bits or options.mask:
         return None
     text = text_of(head)
-    if isinstance(column := options.column, int):
+    column = options.column
+    if isinstance(column, int):
         text = " ".join("".join(columns_of(x)[column - 1 : column]) for x in text.splitlines())
     words = [word.lower().removeprefix("0b") for word in SEPARATORS.split(text)[1:-1]]
     words = [word for word in words if word and not word.strip("01")]

@@ -35,20 +35,33 @@ class LineRules:
     """Judges the lines of one connection or file, in order. `title` names the format's data."""
 
     def __init__(self, title: str, budget: DamageBudget, *, on_link: bool, skips: bool) -> None:
-        self._title, self._budget, self._on_link, self._skips = title, budget, on_link, skips
+        self._title = title
+        self._budget = budget
+        self._on_link = on_link
+        self._skips = skips
         self.started = False
         self.first: BadLine | None = None
         """This is the first bad line since the last good one."""
-        self._count = self._size = self._total = self._first_skipped = 0
+        # The number and the size of the bad lines since the last good one.
+        self._count = 0
+        self._size = 0
+        # The number of bad lines since the data began, and where the first of them was.
+        self._total = 0
+        self._first_skipped = 0
 
     def refuse(self, line: BadLine) -> None:
-        self.first, self._last = self.first or line, line
-        self._count, self._size = self._count + 1, self._size + line.size
+        if self.first is None:
+            self.first = line
+        self._last = line
+        self._count += 1
+        self._size += line.size
         if self._size > DamageBudget.LONGEST_STRETCH and (self._on_link or not self.started):
             raise self._no_data(f" in {DamageBudget.LONGEST_STRETCH:,} characters")
         if not self.started:
             return
-        self._total, self._first_skipped = self._total + 1, self._first_skipped or line.number
+        self._total += 1
+        if not self._first_skipped:
+            self._first_skipped = line.number
         if self._skips and self._total > max(_ALWAYS_SKIPPED, line.number // 2):
             raise LineError(
                 f"{self._total:,} of the first {line.number:,} lines are not data, which is too "
@@ -62,8 +75,13 @@ class LineRules:
 
         Give `last_is_a_row` if the last of them looks like a damaged row, rather than a header.
         """
-        first, count, started = self.first, counted(self._count, "line"), self.started
-        self.first, self._count, self._size, self.started = None, 0, 0, True
+        first = self.first
+        count = counted(self._count, "line")
+        started = self.started
+        self.first = None
+        self._count = 0
+        self._size = 0
+        self.started = True
         if first is None:
             return
         if not started:

@@ -19,25 +19,33 @@ class Picker:
 
     def __init__(self, pattern: str) -> None:
         self._search = re.compile(pattern).search
-        self._text, self._pending = Text(), ""
-        self.matched, self.unmatched_size = False, 0
+        self._text = Text()
+        self._pending = ""
+        self.matched = False
+        self.unmatched_size = 0
 
     def pick(self, chunk: bytes, *, final: bool = False) -> bytes:
         """Return the groups, line by line. With `final`, the last line counts without an end."""
         text = self._pending + self._text.decode(chunk, final)
         # A return may be half of a line end.
-        held = "\r" * (text.endswith("\r") and not final)
+        held = "\r" if text.endswith("\r") and not final else ""
         *lines, rest = re.split("\r\n?|\n", text.removesuffix(held))
         self._pending = rest + held
+        if final and rest:
+            lines.append(rest)
         picked = []
-        for line in [*lines, *[rest] * (final and bool(rest))]:
+        for line in lines:
             if len(line) > LONGEST_LINE:
                 self._pending = line
                 break
-            if found := self._search(_COLOUR.sub("", line)):
+            found = self._search(_COLOUR.sub("", line))
+            if found:
                 self.matched = True
-            self.unmatched_size += 0 if self.matched else len(line) + 1
-            picked.append(" ".join(filter(None, found.groups())) + "\n" if found else "\n")
+                picked.append(" ".join(filter(None, found.groups())) + "\n")
+            else:
+                picked.append("\n")
+            if not self.matched:
+                self.unmatched_size += len(line) + 1
         return "".join(picked).encode()
 
     @property
@@ -47,9 +55,14 @@ class Picker:
 
 class Matching(Decoder):
     def __init__(self, inner: Decoder, pattern: str) -> None:
-        self._inner, self._pattern, self._picker = inner, pattern, Picker(pattern)
-        self.packed, self.bits, self.word_stats = inner.packed, inner.bits, inner.word_stats
-        self.joins_midway, self.largest_feed = inner.joins_midway, inner.largest_feed
+        self._inner = inner
+        self._pattern = pattern
+        self._picker = Picker(pattern)
+        self.packed = inner.packed
+        self.bits = inner.bits
+        self.word_stats = inner.word_stats
+        self.joins_midway = inner.joins_midway
+        self.largest_feed = inner.largest_feed
 
     def feed(self, chunk: bytes) -> Output:
         yield from self._inner.feed(self._picker.pick(chunk))
@@ -59,7 +72,8 @@ class Matching(Decoder):
             raise no_match(f" in {_LONGEST_SEARCH:,} characters")
 
     def finish(self, *, cut: bool) -> Output:
-        picker, self._picker = self._picker, Picker(self._pattern)
+        picker = self._picker
+        self._picker = Picker(self._pattern)
         yield from self._inner.feed(picker.pick(b"", final=not cut))
         if picker.unmatched_size and not (picker.matched or cut):
             raise no_match("")

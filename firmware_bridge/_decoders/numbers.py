@@ -34,14 +34,17 @@ def take_bits(words: Words, mask: int) -> NDArray[np.uint8]:
 def bits_of(words: Words, width: int, lsb_first: bool) -> bytes:
     """Return the low `width` bits of each word, one a byte."""
     bits = np.unpackbits(words.astype(">u8").view(np.uint8)).reshape(-1, 64)[:, -width:]
-    return bits[:, :: -1 if lsb_first else 1].tobytes()
+    if lsb_first:
+        bits = bits[:, ::-1]
+    return bits.tobytes()
 
 
 class Channel:
     """Picks one of `count` interleaved channels; `number` counts from 1."""
 
     def __init__(self, number: int, count: int) -> None:
-        self._first = self._next = number - 1
+        self._first = number - 1
+        self._next = self._first
         self._count = count
 
     def pick(self, words: Words) -> Words:
@@ -54,7 +57,7 @@ class Channel:
 
 
 class Sampler:
-    """A sample is what `mask` selects of a number; with no mask, the number must fit in `bits`.
+    """Takes what `mask` selects of each number. With no mask, the number must fit in `bits`.
 
     A negative number comes as its two's complement in 64 bits.
     """
@@ -62,7 +65,10 @@ class Sampler:
     def __init__(
         self, bits: int, mask: int | None, word_stats: WordStats | None, advice: str
     ) -> None:
-        self._bits, self._mask, self._word_stats, self._advice = bits, mask, word_stats, advice
+        self._bits = bits
+        self._mask = mask
+        self._word_stats = word_stats
+        self._advice = advice
         self._offset = 0
 
     def samples(self, words: Words, line_of: Callable[[int], int] | None = None) -> Output:

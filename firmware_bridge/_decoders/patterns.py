@@ -25,21 +25,31 @@ def pattern_hint(head: bytes, options: Options) -> str:
     if options.match or options.column:
         return ""
     lines = text_of(head).splitlines()[1:-1]
-    ranked = sorted(_candidates(lines).items(), key=lambda each: -_merit(each[1]))
-    for before, values in ranked[:1]:
-        if len(values) < _FEWEST_LINES or not _merit(values):
-            break
-        digits = "0-9" + "a-fA-Fx" * any(re.search("[a-zA-Z]", each) for each in values)
-        digits += " ," * any(" " in each for each in values) + "-" * any("-" in x for x in values)
-        pattern = f"{before}([{digits}]+)" if before else rf"^\s*([{digits}]+)\s*$"
-        found = [each[1] for line in lines if (each := re.search(pattern, line))]
-        guess = guess_text("".join(f"{each}\n" for each in found).encode(), Options())
-        if guess and guess.format and len(found) == len(values):
-            flags = f"--format {guess.format}" * (guess.format != options.format)
-            flags += f" --word-bits {guess.word_bits}" * bool(guess.word_bits)
-            flags += f" --match {shlex.quote(pattern)}"
-            return f"; to read only the data of the lines that have it: {flags.lstrip()}"
-    return ""
+    candidates = _candidates(lines)
+    if not candidates:
+        return ""
+    before, values = max(candidates.items(), key=lambda each: _merit(each[1]))
+    if len(values) < _FEWEST_LINES or not _merit(values):
+        return ""
+    digits = "0-9"
+    if any(re.search("[a-zA-Z]", each) for each in values):
+        digits += "a-fA-Fx"
+    if any(" " in each for each in values):
+        digits += " ,"
+    if any("-" in each for each in values):
+        digits += "-"
+    pattern = f"{before}([{digits}]+)" if before else rf"^\s*([{digits}]+)\s*$"
+    found = [each[1] for line in lines if (each := re.search(pattern, line))]
+    guess = guess_text("".join(f"{each}\n" for each in found).encode(), Options())
+    if not (guess and guess.format and len(found) == len(values)):
+        return ""
+    flags = []
+    if guess.format != options.format:
+        flags.append(f"--format {guess.format}")
+    if guess.word_bits:
+        flags.append(f"--word-bits {guess.word_bits}")
+    flags.append(f"--match {shlex.quote(pattern)}")
+    return f"; to read only the data of the lines that have it: {' '.join(flags)}"
 
 
 def _candidates(lines: list[str]) -> dict[str, list[str]]:

@@ -126,7 +126,9 @@ def _word_bits_of(lines: list[str]) -> int | None:
     numbers = [int(end[1], 16 if "x" in end[1].lower() else 10) for end in ends if end]
     if len(numbers) < 16:
         return None
-    width = max(map(abs, numbers)).bit_length() + (min(numbers) < 0)
+    width = max(map(abs, numbers)).bit_length()
+    if min(numbers) < 0:
+        width += 1
     if not 15 <= width <= 64 or statistics.pstdev(numbers) * math.sqrt(12) < 0.7 * 2**width:
         return None
     return next(size for size in (16, 32, 64) if size >= width)

@@ -11,7 +11,8 @@ from firmware_bridge._plural import counted
 
 _FRAME = 4
 _POSITIONS = bytes(byte >> 6 for byte in range(256))
-_POSITION_BITS, _IN_ORDER = 0xC0C0C0C0, 0xC0804000
+_POSITION_BITS = 0xC0C0C0C0
+_IN_ORDER = 0xC0804000
 # Whitened bytes pass for one frame in 256 tries, and for this many in 2^32.
 _LOCK = bytes(range(_FRAME)) * 4
 _ADVICE = "check that the board is a TrueRNGpro in its raw binary mode"
@@ -72,10 +73,12 @@ class TrueRngRawDecoder(Decoder):
             yield Gap(f"frames out of order: {self._report_dropped()}")
         elif self._dropped:
             yield Notice(f"looking for the first frame: {self._report_dropped()}")
-        self._locked = self._has_locked = True
+        self._locked = True
+        self._has_locked = True
 
     def _report_dropped(self) -> str:
-        dropped, self._dropped = self._dropped, 0
+        dropped = self._dropped
+        self._dropped = 0
         self._total_dropped += dropped
         return f"dropped {counted(dropped, 'byte')} ({self._total_dropped:,} in all)"
 

@@ -30,12 +30,14 @@ class WordStats:
         self.count = 0
         self.kept: list[bytes] | None = None
         """Set it to a list, and it gets the numbers as little-endian words of 64 bits."""
-        self._mask, self._width = mask, width
+        self._mask = mask
+        self._width = width
         # By the bits that a number needs: how many there were, where the first was, and which
         # bits were ever 1 and ever 0.
         self._counts = [0] * 65
         self._first_place = [(0, "")] * 65
-        self._ones, self._zeros = [0] * 65, [0] * 65
+        self._ones = [0] * 65
+        self._zeros = [0] * 65
 
     @property
     def has_seen_enough(self) -> bool:
@@ -49,12 +51,13 @@ class WordStats:
         signed = words.view(np.int64) if self._width is None else words
         lengths = np.frexp(signed.astype(np.float64))[1]
         for length in np.flatnonzero(np.bincount(lengths)).tolist():
-            chosen = words[like := lengths == length]
+            like = lengths == length
+            chosen = words[like]
             if not self._counts[length]:
                 index = int(like.argmax())
-                where = f"on line {line_of(index):,}" if line_of else None
                 offset = self.count + index
-                self._first_place[length] = offset, where or f"at offset {offset:,}"
+                where = f"on line {line_of(index):,}" if line_of else f"at offset {offset:,}"
+                self._first_place[length] = offset, where
             self._counts[length] += len(chosen)
             self._ones[length] |= int(np.bitwise_or.reduce(chosen))
             self._zeros[length] |= ~int(np.bitwise_and.reduce(chosen))
@@ -62,10 +65,11 @@ class WordStats:
 
     def outliers(self) -> str | None:
         usual = self._usual_length()
-        if not (far := sum(self._counts[usual + 1 :])):
+        far = sum(self._counts[usual + 1 :])
+        if not far:
             return None
         _, where = min(self._first_place[n] for n in range(usual + 1, 65) if self._counts[n])
-        cause = "; they may have run together where a line end was lost" * self._text
+        cause = "; they may have run together where a line end was lost" if self._text else ""
         return (
             f"{counted(far, 'number')} of {self.count:,} {'is' if far == 1 else 'are'} far larger "
             f"than the rest, the first {where}{cause}"
@@ -76,22 +80,30 @@ class WordStats:
             return
         if outliers := self.outliers():
             yield f"{outliers}; --mask takes bits of those too"
-        ones = zeros = 0
+        ones = 0
+        zeros = 0
         for length in range(self._usual_length() + 1):
-            ones, zeros = ones | self._ones[length], zeros | self._zeros[length]
-        changing, mask = ones & zeros, self._mask
+            ones |= self._ones[length]
+            zeros |= self._zeros[length]
+        changing = ones & zeros
+        mask = self._mask
         if not changing:
             return
         lowest = changing & -changing
         if mask & (lowest - 1):
-            better = changing & 255 * lowest | (0 if mask & changing else mask * lowest)
+            better = changing & (255 * lowest)
+            if not mask & changing:
+                better |= mask * lowest
             better &= (1 << (self._width or 64)) - 1
             fact = "is a multiple of" if not ones & (lowest - 1) else "is the same modulo"
             yield (
                 f"every value {fact} {lowest:,}, so --mask {mask:#x} takes bits that never change; "
                 f"if the source counts in such steps, use --mask {better & 255 * lowest:#x}"
             )
-        elif dead := ~changing & ~mask & (1 << (self._width or changing.bit_length())) - 1:
+            return
+        width = self._width or changing.bit_length()
+        dead = ~changing & ~mask & ((1 << width) - 1)
+        if dead:
             yield (
                 f"the bits {dead:#x} of each number never change, and --mask {mask:#x} leaves them "
                 "untested; that is a fault if the whole number should be random"

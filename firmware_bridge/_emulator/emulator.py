@@ -69,8 +69,11 @@ class Emulator:
         self._read = read
         self._byte_rate = rate / 8
         self._requested_address = address
-        self._fault, self._fault_after, self._fault_seconds = fault, fault_after, fault_seconds
-        self.sent = self.late = 0
+        self._fault = fault
+        self._fault_after = fault_after
+        self._fault_seconds = fault_seconds
+        self.sent = 0
+        self.late = 0
         self._exhausted = False
         self._error: Exception | None = None
         self._stopping = threading.Event()
@@ -141,15 +144,18 @@ class Emulator:
 
     def _serve(self, lose: int = 0) -> None:
         """Send until a fault is due or the noise runs out. The first `lose` bytes go missing."""
-        endpoint, firmware = self._endpoint, self._firmware
+        endpoint = self._endpoint
+        firmware = self._firmware
         unsent = b""
         due = 0.0
         clock = time.monotonic()
         while not self._stopping.is_set():
-            mode, was_sending = firmware.mode, endpoint.ready and firmware.sending
+            mode = firmware.mode
+            was_sending = endpoint.ready and firmware.sending
             hurry = endpoint.ready and bool(unsent or (was_sending and not self._byte_rate))
             endpoint.attend(firmware, _STEP if was_sending else _IDLE_STEP, until_writable=hurry)
-            elapsed, clock = time.monotonic() - clock, time.monotonic()
+            elapsed = time.monotonic() - clock
+            clock = time.monotonic()
             if not endpoint.ready or firmware.mode is not mode:
                 unsent = b""
             if not endpoint.ready:
@@ -161,16 +167,21 @@ class Emulator:
                 return
             elif firmware.sending:
                 due = min(due + earned, _LARGEST_BURST) if self._byte_rate else _LARGEST_BURST
-                count = int(min(due, self._fault_after - self.sent if self._fault else due))
+                count = int(due)
+                if self._fault:
+                    count = int(min(due, self._fault_after - self.sent))
                 before = self.sent
                 unsent = firmware.output(self._noise, count) if count > 0 else b""
                 due -= self.sent - before
-                unsent, lose = unsent[lose:], max(0, lose - len(unsent))
+                lost = min(lose, len(unsent))
+                unsent = unsent[lost:]
+                lose -= lost
             if unsent:
                 unsent = unsent[endpoint.send(unsent) :]
 
     def _strike(self) -> None:
-        fault, self._fault = self._fault, None
+        fault = self._fault
+        self._fault = None
         if fault == "lose-byte":
             self._serve(lose=1)
         elif fault == "reboot":
@@ -186,8 +197,10 @@ class Emulator:
             self._endpoint.unplug()
             if not self._stopping.wait(min(self._fault_seconds, threading.TIMEOUT_MAX)):
                 # It has lost power, and with it whatever the host had set.
-                found_in = self._firmware.mode if self._firmware.mode.parity == "E" else None
-                mode = found_in or self._profile.modes[0]
+                mode = self._firmware.mode
+                # A pty shows even parity as none, so the host could not select that mode again.
+                if mode.parity != "E":
+                    mode = self._profile.modes[0]
                 self._firmware = firmware_for(self._profile, mode, self._framed_bits)
                 self._endpoint.plug()
 

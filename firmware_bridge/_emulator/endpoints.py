@@ -86,7 +86,9 @@ class PtyEndpoint(Endpoint):
             if self._link and os.readlink(self._link) == self._name:
                 os.unlink(self._link)
         os.close(self._master)
-        self._master, self._opened_at, self.ready = -1, None, False
+        self._master = -1
+        self._opened_at = None
+        self.ready = False
 
     def attend(self, firmware: Firmware, timeout: float, *, until_writable: bool) -> None:
         events = _wait(self._master, timeout, until_writable)
@@ -101,13 +103,15 @@ class PtyEndpoint(Endpoint):
         if events & select.POLLHUP:
             if self._opened_at is not None:
                 firmware.hung_up()
-            self._opened_at, self.ready = None, False
+            self._opened_at = None
+            self.ready = False
             if not packet:
                 time.sleep(timeout)  # poll() does not wait on a pty that nobody has open.
             return
         self._opened_at = self._opened_at or time.monotonic()
         flushed = bool(packet and packet[0] & termios.TIOCPKT_FLUSHREAD)
-        self.ready |= flushed or time.monotonic() - self._opened_at > _FLUSH_WAIT
+        if flushed or time.monotonic() - self._opened_at > _FLUSH_WAIT:
+            self.ready = True
 
     def send(self, data: bytes) -> int:
         try:
@@ -168,7 +172,8 @@ class SocketEndpoint(Endpoint):
     def _hang_up(self) -> None:
         if self._host is not None:
             self._host.close()
-        self._host, self.ready = None, False
+        self._host = None
+        self.ready = False
 
     def attend(self, firmware: Firmware, timeout: float, *, until_writable: bool) -> None:
         assert self._listener is not None

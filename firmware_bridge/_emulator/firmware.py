@@ -103,7 +103,8 @@ class _Commanded(Firmware):
             elif letter in b"01234567":
                 chosen = [m for m in self.profile.modes if m.command.startswith(b"cmd" + letter)]
                 self._sources_on = bool(chosen)
-                self.mode = chosen[0] if chosen else self.mode
+                if chosen:
+                    self.mode = chosen[0]
 
     @property
     def sending(self) -> bool:
@@ -135,7 +136,8 @@ class _Polled(Firmware):
         self._requests = (self._requests + bytes(byte for byte in data if byte in known))[:64]
 
     def hung_up(self) -> None:
-        self._requests, self._left = b"", SWIFTRNG_BLOCK
+        self._requests = b""
+        self._left = SWIFTRNG_BLOCK
 
     @property
     def sending(self) -> bool:
@@ -150,7 +152,8 @@ class _Polled(Firmware):
         self._left -= len(part)
         if self._left:
             return part
-        self._requests, self._left = self._requests[1:], SWIFTRNG_BLOCK
+        self._requests = self._requests[1:]
+        self._left = SWIFTRNG_BLOCK
         return part + b"\0"
 
 
@@ -163,24 +166,33 @@ class Framing(Firmware):
     def __init__(self, profile: Profile, mode: Mode, bits: int) -> None:
         super().__init__(profile, mode)
         self.failed = False
-        self._bits, self._boot_id, self._sent, self._waiting = bits, random.randrange(256), 0, b""
+        self._bits = bits
+        self._boot_id = random.randrange(256)
+        self._sent = 0
+        self._waiting = b""
 
     def output(self, noise: Noise, count: int) -> bytes:
         import numpy as np
 
-        more, bits = noise(count), self._bits
+        more = noise(count)
+        bits = self._bits
         size = PAYLOAD_BYTES if bits == 1 else 8 * PAYLOAD_BYTES // bits
         data = self._waiting + more
         # When the noise runs out, the last frame is short.
         end = len(data) - len(data) % size if more else len(data)
-        wire, self._waiting = [], data[end:]
+        wire = []
+        self._waiting = data[end:]
         for start in range(0, end, size):
             payload = data[start : start + size]
             samples = len(payload) * (8 if bits == 1 else 1)
             if bits > 1:
                 rows = np.unpackbits(np.frombuffer(payload, np.uint8)).reshape(-1, 8)
                 payload = np.packbits(rows[:, -bits:]).tobytes()
-            flags = Flag.FIRST_AFTER_RESET * (not self._sent) | Flag.REPETITION_FAILED * self.failed
+            flags = 0
+            if not self._sent:
+                flags |= Flag.FIRST_AFTER_RESET
+            if self.failed:
+                flags |= Flag.REPETITION_FAILED
             frame = Frame(bits, flags, self._boot_id, self._sent % (1 << 32), samples, payload)
             wire.append(frame.on_the_wire())
             self._sent += samples
@@ -196,4 +208,6 @@ def firmware_for(profile: Profile, mode: Mode, framed_bits: int | None = None) -
         return _ParitySwitched(profile, mode)
     if mode.command:
         return _Commanded(profile, mode)
-    return (_Polled if mode.request else Firmware)(profile, mode)
+    if mode.request:
+        return _Polled(profile, mode)
+    return Firmware(profile, mode)

@@ -21,9 +21,9 @@ def kit_files(
     key_samples: int | None = None,
     mask: int | None = None,
 ) -> Iterator[tuple[str, str]]:
-    """Each file's path and text, in the layout of an Arduino library.
+    """Yield each file's path and text, in the layout of an Arduino library.
 
-    `key_samples` are those that make one key. Without it, code that makes keys does not compile.
+    `key_samples` is how many make one key. Without it, code that makes keys does not compile.
     `mask` has the bits that are tested: by default the low 8, which are those that the host takes.
     """
     from importlib import resources

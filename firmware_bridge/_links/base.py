@@ -86,8 +86,10 @@ class Port(Link):
 
 def gather(gatherer: Gatherer, limit: int, closed: str) -> bytes:
     """Read one batch. `closed` says what end of file means on this link."""
-    if not gatherer.ended and ((batch := gatherer.gather(TICK, limit)) or not gatherer.ended):
-        return batch
+    if not gatherer.ended:
+        batch = gatherer.gather(TICK, limit)
+        if batch or not gatherer.ended:
+            return batch
     if gatherer.ended in (-1, errno.EIO, errno.ECONNRESET):
         raise LinkClosed(closed)
     raise LinkFailed(f"read failed: {os.strerror(gatherer.ended)}")

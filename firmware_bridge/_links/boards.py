@@ -90,7 +90,8 @@ class BoardLink(Link):
         return self._port.read(limit)
 
     def close(self) -> None:
-        commanded, self._commanded = self._commanded, False
+        commanded = self._commanded
+        self._commanded = False
         if commanded:
             with contextlib.suppress(LinkClosed):
                 if self._profile.pause:
@@ -128,8 +129,11 @@ class PolledLink(BoardLink):
         except LinkClosed as error:
             raise type(error)(f"{error}{self._dropped()}") from error
         self._reply += part
-        # Capped, since a process that was suspended has not waited for the board.
-        self._idle_time = 0 if part else self._idle_time + min(time.monotonic() - began, 0.2)
+        if part:
+            self._idle_time = 0
+        else:
+            # The step is capped, since a process that was suspended has not waited for the board.
+            self._idle_time += min(time.monotonic() - began, 0.2)
         if self._idle_time > REPLY_TIMEOUT:
             raise LinkFailed(f"the board did not finish its reply{self._dropped()}")
         if len(self._reply) <= SWIFTRNG_BLOCK:
@@ -146,9 +150,11 @@ class PolledLink(BoardLink):
         self._port.write(SWIFTRNG_VERSION_REQUEST)
         reply = b""
         for _ in range(_VERSION_READS):
-            if len(reply := reply + self._port.read(5 - len(reply))) == 5:
+            reply += self._port.read(5 - len(reply))
+            if len(reply) == 5:
                 break
-        if not (version := re.fullmatch(rb"(?s).((\d)\.\d)\0", reply)):
+        version = re.fullmatch(rb"(?s).((\d)\.\d)\0", reply)
+        if not version:
             self._port.flush()
             return "this SwiftRNG gave no version; from firmware 2.0 on, its stream is whitened"
         firmware = f"this SwiftRNG has firmware {version[1].decode()}"

@@ -85,6 +85,7 @@ class _Decompressor(Protocol):
 
 def _decompressor(name: str) -> tuple[_Decompressor, type[Exception]]:
     """Return a decompressor, and the type of error that it raises."""
+    # The imports are late, since a small build of Python may lack these modules.
     if name in ("gzip", "zlib"):
         import zlib
 
@@ -99,13 +100,16 @@ def _decompressor(name: str) -> tuple[_Decompressor, type[Exception]]:
 
 
 class Unpacking(Link):
-    """A file, pipe or socket whose contents may be compressed.
+    """Unpacks a file, pipe or socket if its contents are compressed.
 
-    `as_it_is` only says so if they are. Any container but those and the `readable` is an error.
+    With `as_it_is` it unpacks nothing, and only gives a notice. Otherwise a container is an error
+    unless it can be unpacked or is among the `readable`.
     """
 
     def __init__(self, inner: Link, *, as_it_is: bool, readable: Collection[str]) -> None:
-        self._inner, self._as_it_is, self._readable = inner, as_it_is, readable
+        self._inner = inner
+        self._as_it_is = as_it_is
+        self._readable = readable
         self._mirror()
 
     def _mirror(self) -> None:
@@ -114,7 +118,8 @@ class Unpacking(Link):
         self.compression: str | None = None
         self.container: str | None = None
         """This names the container whose own bytes are being read, if any."""
-        self._undecided, self._pending = True, b""
+        self._undecided = True
+        self._pending = b""
         self._member: _Decompressor | None = None
 
     def open(self) -> None:
@@ -134,9 +139,12 @@ class Unpacking(Link):
         except LinkClosed:
             if not self._pending:
                 raise
-        self._undecided, container = False, container_of(self._pending)
+        self._undecided = False
+        container = container_of(self._pending)
         if container in _UNPACKED and not self._as_it_is:
-            self.compression, self.size, self._first = container, None, True
+            self.compression = container
+            self.size = None
+            self._first = True
             self.news += (f"unpacking {container}; --format packed reads the file as it is",)
             return b""
         if container and self._as_it_is:
@@ -145,7 +153,8 @@ class Unpacking(Link):
                 f"--format packed reads this {container} file's own bytes, which can look random "
                 "whatever it holds; leave the flag out to test its contents",
             )
-        head, self._pending = self._pending, b""
+        head = self._pending
+        self._pending = b""
         return self._checked(head)
 
     def _checked(self, head: bytes) -> bytes:
@@ -170,7 +179,8 @@ class Unpacking(Link):
             raise LinkFailed(f"the {self.compression} data is damaged ({error})") from None
         self._pending = getattr(member, "unconsumed_tail", b"")
         if member.eof:
-            self._member, self._pending = None, member.unused_data
+            self._member = None
+            self._pending = member.unused_data
         elif not output:
             try:
                 self._pending += self._inner.read(limit)

@@ -45,7 +45,8 @@ class _DescriptorLink(Link):
             raise cannot_open(self.description, error) from error
 
     def close(self) -> None:
-        fd, self._fd = self._fd, -1
+        fd = self._fd
+        self._fd = -1
         if fd >= 0:
             with contextlib.suppress(OSError):
                 os.close(fd)
@@ -97,7 +98,8 @@ class FifoLink(PipeLink):
 
     def read(self, limit: int = CHUNK) -> bytes:
         chunk = super().read(limit) or self._look_for_writer(limit)
-        self._had_writer |= bool(chunk)
+        if chunk:
+            self._had_writer = True
         return chunk
 
     def _look_for_writer(self, limit: int) -> bytes:
@@ -169,7 +171,8 @@ class DeviceLink(_DescriptorLink):
     def _check_driver(self) -> None:
         """Fail if the kernel has swapped the generator, which it does without any error."""
         self._driver_checked = time.monotonic()
-        previous, self._driver = self._driver, current_hwrng()
+        previous = self._driver
+        self._driver = current_hwrng()
         if self._driver != previous:
             raise LinkFailed(
                 f"the kernel's generator changed from {previous or 'none'} "

@@ -42,7 +42,8 @@ class Reader:
         # Each counter has one writer, so neither needs a lock.
         self._bytes_put = 0
         self._bytes_taken = 0
-        self._gaps_put = self._gaps_taken = 0
+        self._gaps_put = 0
+        self._gaps_taken = 0
         self._stopped_at: float | None = None
         self._in_gap = False
         self._fell_behind = False
@@ -70,7 +71,8 @@ class Reader:
 
     def disown(self) -> None:
         """Drop the queue and the link in a forked child, where the thread does not exist."""
-        self._items, self._room = queue.SimpleQueue(), threading.Event()
+        self._items = queue.SimpleQueue()
+        self._room = threading.Event()
         self._link.disown()
 
     def take(self, timeout: float) -> Item | None:
@@ -86,7 +88,8 @@ class Reader:
             return None
         if isinstance(item, bytes):
             self._bytes_taken += len(item)
-        self._gaps_taken += isinstance(item, Resumed)
+        elif isinstance(item, Resumed):
+            self._gaps_taken += 1
         self._room.set()
         return item
 
@@ -153,13 +156,17 @@ class Reader:
         link.start()
         unwanted = max(self._options.discard, link.stale_bytes)
         while not self.stopped:
-            self.starting &= link.starting
+            if not link.starting:
+                self.starting = False
             chunk = link.read()
-            news, link.news = link.news, ()
+            news = link.news
+            link.news = ()
             for message in news:
                 self._items.put(Notice(message))
             if unwanted:
-                chunk, unwanted = chunk[unwanted:], max(0, unwanted - len(chunk))
+                dropped = min(unwanted, len(chunk))
+                chunk = chunk[dropped:]
+                unwanted -= dropped
             if not chunk:
                 continue
             if self._in_gap:

@@ -145,7 +145,8 @@ class Rfc2217Link(Port):
             client.inbox.negotiating = False
 
     def close(self) -> None:
-        client, self._client = self._client, None
+        client = self._client
+        self._client = None
         if client is not None:
             client.inbox.negotiating = True
             connection = client._socket  # type: ignore[attr-defined]
@@ -157,5 +158,7 @@ class Rfc2217Link(Port):
         if (client := self._client) is not None:
             # pyserial's own close, which its finalizer calls too, shuts the connection down.
             client._socket.close()  # type: ignore[attr-defined]
-            client._socket = client._thread = self._client = None  # type: ignore[attr-defined]
+            client._socket = None  # type: ignore[attr-defined]
+            client._thread = None
+            self._client = None
             client.inbox.waiting.clear()

@@ -29,7 +29,7 @@ def bits_of(data):
 
 
 def merged(items):
-    """Payloads as bytes, adjacent ones joined; other events as they are."""
+    """Turn payloads into bytes, and join adjacent ones. Leave other events as they are."""
     result = []
     for item in items:
         item = item.payload if isinstance(item, Data) else item
@@ -53,26 +53,29 @@ def only(kind, items):
 
 
 def events_until(stream, wanted=End, *, size=None):
-    """Events up to and including one of type `wanted`, or until `size` bytes have come."""
-    events, count = [], 0
+    """Poll events up to and including one of type `wanted`, or until `size` bytes have come."""
+    events = []
+    count = 0
     deadline = time.monotonic() + PATIENCE
     while time.monotonic() < deadline:
         event = stream.poll(0.2, size - count if size else 1 << 20)
         if event is not None:
             events.append(event)
-        count += len(event.payload) if isinstance(event, Data) else 0
+        if isinstance(event, Data):
+            count += len(event.payload)
         if isinstance(event, wanted | End) or count == size:
             return merged(events)
     raise AssertionError(f"gave up after {count} bytes and {kinds(events)}")
 
 
 def decode(data, *, chunks=(), link=False, cut=False, **options):
-    """What a decoder makes of `data`, one sample a byte; an error is the last item, as text."""
+    """Decode `data` to one sample a byte. An error becomes the last item, as text."""
     options = Options(**options)
     mode = profile_named(options.device).mode(options.mode) if options.device else None
     where = SimpleNamespace(live=link, joins_midway=link)
     decoder = one_sample_a_byte(decoder_for(options, mode, where))
-    items, start = [], 0
+    items = []
+    start = 0
     try:
         for size in (*chunks, len(data)):
             items.extend(decoder.feed(data[start : start + size]))
@@ -92,7 +95,7 @@ def wait_for(condition):
 
 
 class Pty:
-    """A pty as the kernel makes it: in cooked mode."""
+    """Opens a pty and leaves it as the kernel makes it, in cooked mode."""
 
     def __init__(self):
         self.master, self.slave = os.openpty()
@@ -103,7 +106,7 @@ class Pty:
             board.write(data)
 
     def heard(self, wait=0.1):
-        """What the host has written."""
+        """Return what the host has written."""
         heard = b""
         while select.select([self.master], [], [], wait)[0]:
             heard += os.read(self.master, 4096)
@@ -119,7 +122,7 @@ class Pty:
 
 @contextlib.contextmanager
 def listener(path=None):
-    """A listening socket, and the source that names it."""
+    """Yield a listening socket, and the source that names it."""
     if path:
         server = socket.create_server(str(path), family=socket.AF_UNIX)
     else:

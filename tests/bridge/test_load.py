@@ -165,7 +165,8 @@ def test_an_endless_device_needs_take():
 
 
 def test_a_fifo_is_read_to_its_end(tmp_path):
-    os.mkfifo(fifo := tmp_path / "fifo")
+    fifo = tmp_path / "fifo"
+    os.mkfifo(fifo)
     threading.Timer(0.1, fifo.write_bytes, [DATA]).start()
     assert load(str(fifo), Options(), limit=10**6).samples == bits_of(DATA)
 

@@ -48,7 +48,9 @@ class LineDecoder(Decoder, Generic[Parsed]):
     largest_feed = 1 << 16
 
     def __init__(self, options: Options, *, live: bool, joins_midway: bool) -> None:
-        self.options, self.live, self.joins_midway = options, live, joins_midway
+        self.options = options
+        self.live = live
+        self.joins_midway = joins_midway
         self._budget = DamageBudget(LINK_ADVICE)
         self._restart()
 
@@ -72,9 +74,12 @@ class LineDecoder(Decoder, Generic[Parsed]):
         return self.flush()
 
     def _restart(self) -> None:
-        self._ascii, self._pending, self._number = AsciiText(), "", 1
+        self._ascii = AsciiText()
+        self._pending = ""
+        self._number = 1
         self._training: list[Line] | None = []
-        self._training_size, self._last_refused = 0, ""
+        self._training_size = 0
+        self._last_refused = ""
         skips = self.options.skip_bad_lines
         self._rules = LineRules(self.title, self._budget, on_link=self.joins_midway, skips=skips)
 
@@ -95,7 +100,7 @@ class LineDecoder(Decoder, Generic[Parsed]):
     def _cut(self, ascii_text: bytes) -> Iterator[Line]:
         text = self._pending + ascii_text.decode()
         # A return may be half of a line end.
-        held = "\r" * text.endswith("\r")
+        held = "\r" if text.endswith("\r") else ""
         *whole, rest = _LINE_END.split(text.removesuffix(held))
         for line in whole:
             yield from self._pieces(line)
@@ -125,7 +130,8 @@ class LineDecoder(Decoder, Generic[Parsed]):
         yield from self._read(lines)
 
     def _end_training(self, *, are_all: bool) -> Output:
-        training, self._training = self._training or [], None
+        training = self._training or []
+        self._training = None
         yield from self.learn([line.text for line in training], are_all=are_all)
         yield from self._read(iter(training))
 
@@ -134,7 +140,8 @@ class LineDecoder(Decoder, Generic[Parsed]):
         try:
             for line in lines:
                 if (parsed := self.parse(line.text)) is None:
-                    before, rows = rows, []
+                    before = rows
+                    rows = []
                     yield from self.decode(before)
                     self._refuse(line)
                     continue
@@ -157,5 +164,6 @@ class LineDecoder(Decoder, Generic[Parsed]):
     def _resume(self, line: Line) -> Output:
         alike = self._last_refused[:_LIKENESS] == line.text[:_LIKENESS]
         for event in self._rules.before_data(line.number, last_is_a_row=alike):
-            yield from self.before_gap() if isinstance(event, Gap) else ()
+            if isinstance(event, Gap):
+                yield from self.before_gap()
             yield event

@@ -45,10 +45,13 @@ class Base64Decoder(LineDecoder[str]):
         yield from ()
 
     def parse(self, text: str) -> str | None:
-        if text in self._header or not _LINE.fullmatch(text := text.strip()):
+        if text in self._header:
+            return None
+        text = text.strip()
+        if not _LINE.fullmatch(text):
             return None
         # Where lines hold whole groups, one that does not has lost or gained a character.
-        ragged = len(text) % 4 and self._width % 4 == 0 and self._width < LONGEST_LINE
+        ragged = len(text) % 4 != 0 and self._width % 4 == 0 and self._width < LONGEST_LINE
         return None if ragged and len(text) >= self._width - 3 else text
 
     def decode(self, rows: list[tuple[int, str]]) -> Output:
@@ -58,18 +61,23 @@ class Base64Decoder(LineDecoder[str]):
             end = len(digits) if text.endswith("=") else len(digits) // 4 * 4
             output += _bytes_of(digits[:end])
             self._rest = digits[end:]
-        yield from filter(None, [bytes(output)])
+        if output:
+            yield bytes(output)
 
     def before_gap(self) -> Output:
         """Keep the characters short of a group for those after the gap, so that no bit is lost."""
         yield from ()
 
     def flush(self) -> Output:
-        rest, self._rest = self._rest, ""
-        yield from filter(None, [_bytes_of(rest)])
+        rest = self._rest
+        self._rest = ""
+        if data := _bytes_of(rest):
+            yield data
         if len(rest) == 1:
             yield Notice("dropped the last character: less than a whole byte")
 
 
 def _bytes_of(digits: str) -> bytes:
-    return binascii.a2b_base64(digits[: len(digits) - (len(digits) % 4 == 1)] + "==")
+    if len(digits) % 4 == 1:
+        digits = digits[:-1]  # One character is less than a byte.
+    return binascii.a2b_base64(digits + "==")

@@ -19,7 +19,8 @@ def header_of(lines: list[str]) -> dict[str, str] | None:
 
 class DieharderDecoder(NumberLines[list[int]]):
     title = "a number of the header's type"
-    _count, _seen = "", 0
+    _count = ""
+    _seen = 0
 
     def learn(self, lines: list[str], *, are_all: bool) -> Output:
         if (header := header_of(lines)) is None:
@@ -30,7 +31,9 @@ class DieharderDecoder(NumberLines[list[int]]):
                 f"the header must give a type of whole numbers ({', '.join(_RADIX)}), and a numbit "
                 "from 1 to 64"
             )
-        self._radix, self._count, self._seen = _RADIX[header["type"]], header.get("count", ""), 0
+        self._radix = _RADIX[header["type"]]
+        self._count = header.get("count", "")
+        self._seen = 0
         self.word_bits = None if self.options.mask else width
         yield from ()
 
@@ -50,6 +53,7 @@ class DieharderDecoder(NumberLines[list[int]]):
 
     def finish(self, *, cut: bool) -> Output:
         yield from super().finish(cut=cut)
-        count, self._count = self._count, ""
+        count = self._count
+        self._count = ""
         if count.isdecimal() and int(count) != self._seen and not cut:
             yield Notice(f"the header counts {int(count):,} numbers, but there are {self._seen:,}")

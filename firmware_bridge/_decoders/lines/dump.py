@@ -21,7 +21,8 @@ class DumpDecoder(LineDecoder[Row]):
     """The dump has reached this offset."""
 
     def learn(self, lines: list[str], *, are_all: bool) -> Output:
-        self._style, self._end = style_of(lines), None
+        self._style = style_of(lines)
+        self._end = None
         if self._style is None:
             raise SourceError("found no lines of xxd, hexdump or od; check --format")
         values = self._style.values
@@ -42,22 +43,28 @@ class DumpDecoder(LineDecoder[Row]):
             if row.repeats:
                 self._star = number
                 continue
-            held, self._held = self._held, row if row.data else None
-            data, start = (held.data, held.offset) if held else (b"", self._end)
+            held = self._held
+            self._held = row if row.data else None
+            data = held.data if held else b""
+            start = held.offset if held else self._end
             length = len(data) if start is None or row.offset is None else row.offset - start
             padding = 0 if row.data else self._padding
             if self._star is None and len(data) - padding <= length <= len(data):
                 output += data[:length]
             else:
-                yield from filter(None, [bytes(output + data)])
+                output += data
+                if output:
+                    yield bytes(output)
                 output.clear()
                 yield from self._beyond(data, length - len(data), number)
             self._end = row.offset
-        yield from filter(None, [bytes(output)])
+        if output:
+            yield bytes(output)
 
     def _beyond(self, data: bytes, missing: int, number: int) -> Output:
         """Give the repeats, or the gap, between a row and a next one that does not follow on."""
-        star, self._star = self._star, None
+        star = self._star
+        self._star = None
         if star is None:
             yield Gap(f"the offset on line {number} does not follow on from the last")
             return
@@ -69,8 +76,11 @@ class DumpDecoder(LineDecoder[Row]):
             missing -= len(piece)
 
     def flush(self) -> Output:
-        held, star = self._held, self._star
-        self._held = self._star = self._end = None
+        held = self._held
+        star = self._star
+        self._held = None
+        self._star = None
+        self._end = None
         if held:
             yield held.data
         if star is not None:

@@ -29,7 +29,8 @@ class Words:
     padded: bool = True
 
     def read(self, text: str) -> bytes | None:
-        if not re.fullmatch(self._pattern, text := _TEXT_COLUMN.split(text, 1)[0].rstrip()):
+        text = _TEXT_COLUMN.split(text, 1)[0].rstrip()
+        if not re.fullmatch(self._pattern, text):
             return None
         try:
             values = (int(word, self.radix) for word in text.split())
@@ -52,7 +53,8 @@ class Words:
         return f"(?=(?: [ 0-9-]{{{width - 1}}}[0-9])*$)(?: +(?:0|-?[1-9][0-9]*))*"
 
 
-_DECIMAL_BYTES, _OCTAL_BYTES = Words(1, 10, padded=False), Words(1, 8)
+_DECIMAL_BYTES = Words(1, 10, padded=False)
+_OCTAL_BYTES = Words(1, 8)
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,8 @@ class Groups:
     width: int
 
     def read(self, text: str) -> bytes | None:
-        groups, per_byte = text[: self.width].split(), 2 if self.radix == 16 else 8
+        groups = text[: self.width].split()
+        per_byte = 2 if self.radix == 16 else 8
         if not all(re.fullmatch(f"(?:{_DIGITS[self.radix]}{{{per_byte}}})+", g) for g in groups):
             return None
         return b"".join(int(g, self.radix).to_bytes(len(g) // per_byte, self.order) for g in groups)
@@ -80,12 +83,13 @@ class Style:
             return Row(None, b"", repeats=True)
         offset = None
         if self.offset_radix:
-            if not (found := _OFFSET.match(text)) or bool(found[2]) != isinstance(
-                self.values, Groups
-            ):
+            found = _OFFSET.match(text)
+            # Only xxd puts a colon after the offset.
+            if not found or bool(found[2]) != isinstance(self.values, Groups):
                 return None
             try:
-                offset, text = int(found[1], self.offset_radix), text[found.end() :]
+                offset = int(found[1], self.offset_radix)
+                text = text[found.end() :]
             except ValueError:
                 return None
         data = self.values.read(text if text.startswith(" ") else f" {text}")
@@ -97,9 +101,8 @@ def style_of(lines: list[str], *, offsets_only: bool = False) -> Style | None:
     styles = [style for style in _styles(lines) if style.offset_radix or not offsets_only]
     # A few lines rule out most of them.
     few = lines[len(lines) // 2 :][:8]
-    styles = [
-        each for each in styles if any((row := each.parse(x)) and row.data for x in few)
-    ] or styles
+    likely = [each for each in styles if any((row := each.parse(x)) and row.data for x in few)]
+    styles = likely or styles
     best = max(styles, key=lambda style: _merit(style, lines), default=None)
     if not (best and 2 * _merit(best, lines) >= len(lines) > 0):
         return None
@@ -151,7 +154,8 @@ def _styles(lines: list[str]) -> Iterator[Style]:
     if xxd := [line[found.end() :] for found, line in starts if found[2]]:
         width = max(len(each[0]) if (each := _XXD_GROUPS.match(line)) else 0 for line in xxd)
         for radix in (16, 2):
-            plain, swapped = Groups(radix, "big", width), Groups(radix, "little", width)
+            plain = Groups(radix, "big", width)
+            swapped = Groups(radix, "little", width)
             groups = max(plain, swapped, key=lambda each: _agreeing_text(each, xxd))
             yield from (Style(offset_radix, groups) for offset_radix in (16, 10))
     # hexdump's offsets are hex. Those of od are octal, and have 7 digits; its hex ones have 6.
@@ -161,7 +165,9 @@ def _styles(lines: list[str]) -> Iterator[Style]:
         for words in (*decimal, Words(size, 16), Words(size, 8), Words(size, 10)):
             from_od = seven and words not in (Words(2, 16), Words(2, 10))
             radices = (8, 16, 10) if from_od else (16, 8, 10)
-            yield from (Style(radix, words) for radix in (*radices[: 3 * bool(starts)], None))
+            if starts:
+                yield from (Style(radix, words) for radix in radices)
+            yield Style(None, words)
 
 
 def _agreeing_text(groups: Groups, lines: list[str]) -> int:
@@ -170,7 +176,8 @@ def _agreeing_text(groups: Groups, lines: list[str]) -> int:
 
     # xxd -e sets a last, short group to the right.
     set_right = groups.order == "little" and any("  " in x[: groups.width].strip() for x in lines)
-    return set_right + sum(line[groups.width :].strip() == shown(line) for line in lines)
+    agreeing = sum(line[groups.width :].strip() == shown(line) for line in lines)
+    return agreeing + 1 if set_right else agreeing
 
 
 def _merit(style: Style, lines: list[str]) -> float:
@@ -184,9 +191,14 @@ def _merit(style: Style, lines: list[str]) -> float:
     placed = [row for row in rows if not row.repeats]
     stars = {id(before) for before, row in itertools.pairwise(rows) if row.repeats}
     for before, row in itertools.pairwise(placed):
-        step, repeated = (row.offset or 0) - (before.offset or 0), id(before) in stars
+        step = (row.offset or 0) - (before.offset or 0)
+        repeated = id(before) in stars
         if repeated and before.data:
-            merit += 2 * (step > 0 and step % len(before.data) == 0)
+            if step > 0 and step % len(before.data) == 0:
+                merit += 2
         else:
-            merit += len(before.data) - slack * (not row.data) <= step <= len(before.data)
+            # Only the last word of all is padded, and a line with just an offset follows it.
+            padding = 0 if row.data else slack
+            if len(before.data) - padding <= step <= len(before.data):
+                merit += 1
     return merit

@@ -31,7 +31,8 @@ def _split(text: str, radix: int) -> Split | None:
         # A number within a column of text is part of the label.
         text = _TEXT_COLUMN.sub(lambda column: column[0].replace(" ", "_"), text)
     parts = _SEPARATORS.split(text.rstrip(' \t,;"'))
-    number, first = _HEX if radix == 16 else _DECIMAL, len(parts) + 1
+    number = _HEX if radix == 16 else _DECIMAL
+    first = len(parts) + 1
     while first > 1 and number.fullmatch(parts[first - 2]):
         first -= 2
         if "=" in parts[first - 1] or ":" in parts[first - 1]:
@@ -41,7 +42,9 @@ def _split(text: str, radix: int) -> Split | None:
         return None
     columns = None
     if prefix[-1] in ",;\t":
-        columns = prefix[-1] * prefix.count(prefix[-1]) + "0" * any(map(str.isdigit, prefix))
+        columns = prefix[-1] * prefix.count(prefix[-1])
+        if any(map(str.isdigit, prefix)):
+            columns += "0"
     return Split(re.sub(r"[\d\s]+", "", _CALENDAR.sub("", prefix)), parts[first::2], columns)
 
 
@@ -66,16 +69,14 @@ def style_of(lines: list[str]) -> Style | None:
         # A label such as ADC reads as hex too, but is the same on every line.
         lettered = [value for value in values if not value.isdecimal()]
         prefixed = all(value.startswith("0x") for value in values)
-        if radix == 16 and not (
-            prefixed or (len(set(lettered)) > 2 and 8 * len(lettered) > len(values))
-        ):
+        varied = len(set(lettered)) > 2 and 8 * len(lettered) > len(values)
+        if radix == 16 and not (prefixed or varied):
             continue
         if any(split.columns and 1 < len(split.values) < _SHORTEST_LIST for split in usual):
             return None
         widths = {len(value.removeprefix("0x")) for value in values}
-        return Style(
-            radix, labels[0][0], widths.pop() if radix == 16 and len(widths) == 1 else None
-        )
+        digits = widths.pop() if radix == 16 and len(widths) == 1 else None
+        return Style(radix, labels[0][0], digits)
     return None
 
 
@@ -96,7 +97,8 @@ class LogDecoder(NumberLines[list[int]]):
 
     def parse(self, text: str) -> list[int] | None:
         radix, label, digits = self._style
-        if (split := _split(text, radix)) is None or label not in (split.label, split.columns):
+        split = _split(text, radix)
+        if split is None or label not in (split.label, split.columns):
             return None
         if self._as_bytes:
             words = [value.lower().removeprefix("0x") for value in split.values]

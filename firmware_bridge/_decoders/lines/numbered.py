@@ -25,11 +25,13 @@ class NumberLines(LineDecoder[Parsed]):
 
     def numbers(self, values: list[int], lines: list[int]) -> Output:
         words = np.array([value % (1 << 64) for value in values], np.uint64)
-        if not (width := self.word_bits):
+        width = self.word_bits
+        if not width:
             yield from self._sampler.samples(words, lines.__getitem__)
             return
         fitting = range(-(1 << width - 1), 1 << width)
         good = next((n for n, value in enumerate(values) if value not in fitting), len(values))
-        yield from filter(None, [bits_of(words[:good], width, self.options.lsb_first)])
+        if bits := bits_of(words[:good], width, self.options.lsb_first):
+            yield bits
         if good < len(values):
             raise SourceError(f"line {lines[good]} has a word of more than {width} bits")

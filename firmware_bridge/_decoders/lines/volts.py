@@ -20,7 +20,8 @@ _NUMBER = re.compile(r"[-+]?([0-9]{1,30}[.,]?[0-9]{0,30}|\.[0-9]{1,30})([eE][-+]
 _MOST_LEVELS = 1 << 16
 # Printing with few digits can move a value by this fraction of a step.
 _ROUNDING = 0.2
-_TRAINING_LINES = {False: 1 << 18, True: 1 << 10}
+_TRAINING_LINES = 1 << 18
+_TRAINING_LINES_ON_A_LINK = 1 << 10
 
 
 def _fields(text: str) -> list[str]:
@@ -66,7 +67,7 @@ class VoltsDecoder(NumberLines[float]):
 
     def __init__(self, options: Options, *, live: bool, joins_midway: bool) -> None:
         super().__init__(options, live=live, joins_midway=joins_midway)
-        self.training_lines = _TRAINING_LINES[joins_midway]
+        self.training_lines = _TRAINING_LINES_ON_A_LINK if joins_midway else _TRAINING_LINES
         self._column = options.column if isinstance(options.column, int) else None
 
     def learn(self, lines: list[str], *, are_all: bool) -> Output:
@@ -88,7 +89,8 @@ class VoltsDecoder(NumberLines[float]):
                 "computed, and their digits are no noise; export the instrument's raw samples, or "
                 "for random numbers from 0 to 1 give --format fractions"
             )
-        self._step, self._lowest = step, min(values)
+        self._step = step
+        self._lowest = min(values)
         spare = (1 << self.bits) - 1 - round((max(values) - self._lowest) / step)
         # Where more is to come, there must be room for it on both sides.
         self._first_level = 0 if are_all else max(0, spare // 2)

@@ -40,11 +40,13 @@ class Complaints:
         if line.problem == Problem.TOO_WIDE:
             if options.word_bits:
                 return f"has a word wider than --word-bits {options.word_bits}", "raise it"
+            advice = f"{MASK_ADVICE}; for random words, --word-bits N tests every bit"
+            if self._layout.sample_bits < 8:
+                advice = f"raise --bits; {advice}"
             return (
                 f"has a sample (offset {offset}) that is negative or needs more than "
                 f"{counted(self._layout.sample_bits, 'bit')}",
-                "raise --bits; " * (self._layout.sample_bits < 8)
-                + f"{MASK_ADVICE}; for random words, --word-bits N tests every bit",
+                advice,
             )
         kind = {"hex": "hex", "binary-text": "binary", "decimal": "a whole decimal number"}
         what = kind[self._layout.name] + (" of up to 64 bits" if self._layout.gives_samples else "")
@@ -59,5 +61,6 @@ class Complaints:
         if len(text) > 40 and not self._layout.column:
             digits = "0123456789abcdef"[: self._layout.radix]
             stray = re.search(f"[^{digits}x\\s,;]", text, re.I)
-            text = text[max(0, stray.start() - 20) :] if stray else text
+            if stray:
+                text = text[max(0, stray.start() - 20) :]
         return f": {text[:40]!r}"

@@ -46,7 +46,8 @@ class TextDecoder(Decoder):
         self.joins_midway = joins_midway
         if options.word_bits:
             self.largest_feed = 1 << 15  # Padding can make the output a hundred times the input.
-        self._title, self._skips = f"{name} data", options.skip_bad_lines
+        self._title = f"{name} data"
+        self._skips = options.skip_bad_lines
         self.word_stats = WordStats(options.mask, text=True) if options.mask else None
         self._layout = Layout(name, options, sample_bits, joins_midway)
         self._complaints = Complaints(self._layout, live=live)
@@ -57,7 +58,8 @@ class TextDecoder(Decoder):
     def _restart(self) -> None:
         self._ascii = AsciiText()
         self._pending = b""
-        self._line_feeds = self._returns = 0
+        self._line_feeds = 0
+        self._returns = 0
         self._layout.known = False
         self._rules = LineRules(
             self._title, self._budget, on_link=self.joins_midway, skips=self._skips
@@ -104,19 +106,23 @@ class TextDecoder(Decoder):
                 start = end
                 yield from self._deliver(output)
                 if problem == Problem.TOO_WIDE:
-                    raise self._too_wide(
-                        self._examine(text[start : scanner.piece_end(text, start)])
-                    )
+                    end = scanner.piece_end(text, start)
+                    raise self._too_wide(self._examine(text[start:end]))
                 if output and problem == Problem.NONE:
                     continue
             end = scanner.piece_end(text, start)
             if end < 0:
                 break
             line = self._examine(text[start:end])
-            self._line_feeds += line.text.endswith(b"\n")
-            self._returns += line.text.endswith(b"\r")
+            if line.text.endswith(b"\n"):
+                self._line_feeds += 1
+            elif line.text.endswith(b"\r"):
+                self._returns += 1
             start = end
-            yield from self._read(line) if self._layout.known else self._search(line)
+            if self._layout.known:
+                yield from self._read(line)
+            else:
+                yield from self._search(line)
         self._pending = text[start:]
 
     def _examine(self, text: bytes) -> Line:
@@ -134,7 +140,8 @@ class TextDecoder(Decoder):
             yield output
 
     def _search(self, line: Line) -> Output:
-        suspect, self._first_is_suspect = self._first_is_suspect, False
+        suspect = self._first_is_suspect
+        self._first_is_suspect = False
         if line.fits and not line.fields and not self._in_long_header:
             return
         if suspect:
@@ -148,7 +155,8 @@ class TextDecoder(Decoder):
             yield from self._start_reading()
             yield from self._read(line)
         else:
-            held, self._held = self._held, []
+            held = self._held
+            self._held = []
             for each in held:
                 self._rules.refuse(BadLine(each.number, len(each.text), "stands alone"))
             if not self._in_long_header:
@@ -159,17 +167,22 @@ class TextDecoder(Decoder):
 
     def _held_is_data(self) -> bool:
         """Say whether good lines that a bad one follows are data, rather than part of a banner."""
-        if not self.joins_midway and len(self._held) > bool(self._rules.first):
+        # After a bad line, one good line alone may still be part of a banner.
+        fewest = 2 if self._rules.first else 1
+        if not self.joins_midway and len(self._held) >= fewest:
             return True
         return sum(len(line.text) for line in self._held) >= _SURELY_DATA
 
     def _start_reading(self) -> Output:
-        held, self._held, layout = self._held, [], self._layout
+        held = self._held
+        self._held = []
+        layout = self._layout
         good = [line for line in held if line.fits]
         yield from layout.adopt(good[1:] if len(good) > 2 else good, self._header)
         if len(good) > 2 and layout.stands_out(good[0], good[1:]):
             while held[0] is not good[1]:
-                self._rules.refuse(BadLine(held[0].number, len(held.pop(0).text), "stands out"))
+                line = held.pop(0)
+                self._rules.refuse(BadLine(line.number, len(line.text), "stands out"))
             self._header = None
         is_a_row = self._header is not None and layout.is_row_without_value(self._header, held[0])
         yield from self._rules.before_data(held[0].number, last_is_a_row=is_a_row)
@@ -178,14 +191,16 @@ class TextDecoder(Decoder):
 
     def _read(self, line: Line) -> Output:
         """Read one line by itself, where the fast path cannot be used."""
-        line, rules = self._layout.examine(line.text, line.number), self._rules
+        line = self._layout.examine(line.text, line.number)
+        rules = self._rules
         if line.text.strip() == b"*":
             raise SourceError(f"line {line.number} {REPEATS_UNKNOWN}")
         # A banner's numbers can be of any size.
         if not line.fits or (line.problem == Problem.TOO_WIDE and rules.first):
             if (self.joins_midway or self._skips) and self._lacks_zeros(line):
                 raise self._bad(line).error()
-            self._first_bad = self._first_bad if rules.first else line
+            if not rules.first:
+                self._first_bad = line
             rules.refuse(self._bad(line))
         elif line.fields:
             yield from rules.before_data(line.number)

@@ -16,7 +16,8 @@ def encoding_of(start: bytes) -> str:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if start.startswith(mark):
             return encoding
-    even, odd = start[0:_PROBE:2], start[1:_PROBE:2]
+    even = start[0:_PROBE:2]
+    odd = start[1:_PROBE:2]
     if odd and all(even) and not any(odd):
         return "utf-16-le"
     return "utf-16-be" if odd and all(odd) and not any(even) else "utf-8"
@@ -31,7 +32,8 @@ class Text:
 
     def decode(self, chunk: bytes, final: bool) -> str:
         if self._decoder is None:
-            chunk = self._start = self._start + chunk
+            self._start += chunk
+            chunk = self._start
             if len(chunk) < _PROBE and not final:
                 return ""
             self._decoder = codecs.getincrementaldecoder(encoding_of(chunk))("replace")

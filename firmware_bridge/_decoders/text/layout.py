@@ -38,7 +38,9 @@ class Layout:
     """Learns the shape of the lines. Once it is `known`, `scanner` accepts only that shape."""
 
     def __init__(self, name: str, options: Options, sample_bits: int, joins_midway: bool) -> None:
-        self.name, self.options, self.sample_bits = name, options, sample_bits
+        self.name = name
+        self.options = options
+        self.sample_bits = sample_bits
         self.joins_midway = joins_midway
         self.radix = _RADIX[name]
         self.gives_samples = name == "decimal" or options.mask is not None
@@ -121,7 +123,8 @@ class Layout:
         scanner = self.scanner
         fields = max(line.fields for line in lines)
         scanner.delimiter = ord(delimiter_of(lines[0].text.decode()))
-        scanner.expected_fields = scanner.expected_digits = 0
+        scanner.expected_fields = 0
+        scanner.expected_digits = 0
         if self.name == "hex" and not (self.gives_samples or self.options.word_bits):
             scanner.expected_digits = max(line.digits for line in lines)
         whole_lines = len(lines) > 1 and all(line.is_whole for line in lines)

@@ -75,8 +75,9 @@ def test_either_generator_of_a_truerngpro(mode, channel):
 
 @pytest.fixture
 def line_changes(monkeypatch):
-    """Each (baud, parity) that pyserial is asked to set."""
-    changes, real = [], serial.Serial._reconfigure_port
+    """Record each (baud, parity) that pyserial is asked to set."""
+    changes = []
+    real = serial.Serial._reconfigure_port
 
     def record(port, **options):
         changes.append((port.baudrate, port.parity))
@@ -272,7 +273,8 @@ def test_an_emulator_counts_what_a_slow_host_would_lose():
 def test_an_emulator_keeps_to_this_machine_and_overwrites_nothing(tmp_path):
     with pytest.raises(OptionError, match="listens only on"):
         Emulator("serial", bytes, address="tcp://0.0.0.0:0").__enter__()
-    (precious := tmp_path / "notes").write_text("keep")
+    precious = tmp_path / "notes"
+    precious.write_text("keep")
     for address in (str(precious), f"unix://{precious}"):
         with pytest.raises(SourceError, match="notes"):
             Emulator("serial", bytes, address=address).__enter__()

@@ -81,7 +81,8 @@ placings = st.lists(
 @given(placings, st.integers(1, 400))
 def test_the_samples_are_exactly_those_of_the_good_lines(name, places, chunk):
     options, good, samples = FORMATS[name]
-    text = text_of(lines := with_bad_lines(good, places)).encode()
+    lines = with_bad_lines(good, places)
+    text = text_of(lines).encode()
     options = {"format": name} | options
     assert payload(decode(text, chunks=[chunk] * 5, skip_bad_lines=True, **options)) == samples
     # Without the flag: all of them, or an error that names a line.
@@ -114,7 +115,8 @@ def test_match_leaves_no_gap_in_any_encoding(name, places, end, encoding):
 @pytest.mark.parametrize("name", FORMATS)
 def test_a_header_damage_and_a_footer_are_the_same_in_each_format(name):
     options, good, samples = FORMATS[name]
-    options, middle = {"format": name} | options, len(good) // 2
+    options = {"format": name} | options
+    middle = len(good) // 2
     framed = decode(text_of([BAD[0], *good, BAD[1]]).encode(), **options)
     assert payload(framed) == samples
     assert sum("skipped 1 line" in getattr(each, "message", "") for each in framed) == 2
@@ -124,7 +126,8 @@ def test_a_header_damage_and_a_footer_are_the_same_in_each_format(name):
 
 
 RANDOM = np.random.default_rng(5)
-GAPS, WIDE = RANDOM.integers(1, 250, 400).tolist(), RANDOM.integers(0, 2**32, 400).tolist()
+GAPS = RANDOM.integers(1, 250, 400).tolist()
+WIDE = RANDOM.integers(0, 2**32, 400).tolist()
 REFUSED_LOGS = {
     "units": ([f"gap:{x} ms rate:{25 + x / 997:.4f} a minute" for x in GAPS], bytes(GAPS)),
     "a time first": ([f"t={n * 17} noise={x} ok" for n, x in enumerate(GAPS)], bytes(GAPS)),
@@ -133,7 +136,7 @@ REFUSED_LOGS = {
         bits_of(np.array(WIDE, ">u4").tobytes()),
     ),
     "a status among digits": (
-        [x + f"\nrate = {100 + n % 37} a minute" * (n % 5 == 4) for n, x in enumerate(DIGITS)],
+        [f"{x}\nrate = {100 + n % 37} a minute" if n % 5 == 4 else x for n, x in enumerate(DIGITS)],
         bits_of(DATA),
     ),
 }
@@ -143,7 +146,8 @@ REFUSED_LOGS = {
 @pytest.mark.parametrize(("encoding", "end"), [("ascii", "\n"), ("utf-16", "\r\n")])
 def test_the_pattern_that_a_refusal_shows_reads_the_data(tmp_path, name, encoding, end):
     lines, samples = REFUSED_LOGS[name]
-    (path := tmp_path / "log").write_bytes(text_of(lines).replace("\n", end).encode(encoding))
+    path = tmp_path / "log"
+    path.write_bytes(text_of(lines).replace("\n", end).encode(encoding))
     with pytest.raises(SourceError, match="--match") as refusal:
         load(str(path), Options(), limit=10**6)
     words = shlex.split(str(refusal.value).partition("that have it: ")[2])

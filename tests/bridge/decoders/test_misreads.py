@@ -36,7 +36,8 @@ def test_xxd_of_little_endian_words_without_text_says_that_it_cannot_tell():
 @pytest.mark.parametrize("order", "CF")
 def test_a_channel_of_any_table(loaded, shape, order):
     table = np.frombuffer(noise(shape[0] * shape[1]), "u1").reshape(shape).copy(order)
-    np.save(file := io.BytesIO(), table)
+    file = io.BytesIO()
+    np.save(file, table)
     second = table[:, 1] if shape[0] > shape[1] else table[1]
     assert loaded(file.getvalue(), channel=2).samples == second.tobytes()
 

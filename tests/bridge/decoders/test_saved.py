@@ -62,7 +62,8 @@ stretches = st.builds(noise, st.integers(1, 300), st.integers(0, 999)) | st.buil
 @given(st.lists(stretches, max_size=4), st.integers(1, 99))
 def test_any_bytes_come_back_from_the_real_tools(loaded, command, pieces, size):
     data = DATA[:64] + b"".join(pieces)
-    text, name = dumped(command, data), "base64" if "base64" in command else "dump"
+    text = dumped(command, data)
+    name = "base64" if "base64" in command else "dump"
     assert decode(text, chunks=[size] * 9, format=name, bits=8) == [data]
     capture = loaded(text)
     assert capture.samples == {1: bits_of(data), 8: data}[capture.bits]
@@ -234,8 +235,10 @@ def test_the_real_trace_and_the_real_garbled_log(loaded, public_data):
 
 @pytest.mark.parametrize("name", ["decimal", "log"])
 def test_skipped_lines_are_gaps_and_are_counted(name):
-    rows = [f"{'v: ' * (name == 'log')}{value}" for value in DATA]
-    rows[700:702], rows[900] = ["1?", "??"], "x"
+    label = "v: " if name == "log" else ""
+    rows = [f"{label}{value}" for value in DATA]
+    rows[700:702] = ["1?", "??"]
+    rows[900] = "x"
     events = decode(lines(rows).encode(), format=name, skip_bad_lines=True)
     assert payload(events) == DATA[:700] + DATA[702:900] + DATA[901:]
     assert len(only(Gap, events)) == 2
@@ -245,12 +248,14 @@ def test_skipped_lines_are_gaps_and_are_counted(name):
 
 
 def npy(array):
-    np.save(file := io.BytesIO(), array)
+    file = io.BytesIO()
+    np.save(file, array)
     return file.getvalue()
 
 
 def wav(data, size, channels=1):
-    with wave.open(file := io.BytesIO(), "wb") as sound:
+    file = io.BytesIO()
+    with wave.open(file, "wb") as sound:
         sound.setparams((channels, size, 8000, 0, "NONE", ""))
         sound.writeframes(data)
     return file.getvalue() + b"LIST\4\0\0\0INFO"
@@ -294,6 +299,7 @@ def test_compression_around_any_format(loaded, pack):
     assert loaded(pack(lines(DATA).encode())).samples == DATA
     assert loaded(pack(wav(DATA, 1)), format="wav").samples == DATA
     assert loaded(pack(bytes(5_000_000)), format="samples").samples == bytes(5_000_000)
-    as_it_is = loaded(container := pack(DATA), format="packed")
+    container = pack(DATA)
+    as_it_is = loaded(container, format="packed")
     assert as_it_is.samples == bits_of(container)
     assert "own bytes" in as_it_is.notes[0]

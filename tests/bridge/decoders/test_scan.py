@@ -24,7 +24,8 @@ def words_of(text):
 def value_of(match, radix):
     if radix != 10:
         return int(match[1], radix)
-    places, exponent = len(match[2] or ""), int(match[3] or 0)
+    places = len(match[2] or "")
+    exponent = int(match[3] or 0)
     if exponent > max(places, 4) or (places == 3 and match[3] is None):
         return None
     value = Fraction(match[1])
@@ -32,7 +33,7 @@ def value_of(match, radix):
 
 
 def reference(line, radix, sample_bits, mask, word_bits, column):
-    """(output, problem) for one line."""
+    """Return the output and the problem that one line should give."""
     if column:
         if not words_of(line) or re.match("#[ #\n]", line.lstrip(SEPARATORS)):
             return b"", Problem.NONE
@@ -103,9 +104,12 @@ def test_the_scanner_agrees_with_the_reference(chosen, lines):
     scanner = Scanner(*chosen)
     scanner.delimiter = ord(",")
     lines = [line for line in lines if not re.search("[0-9a-fA-F]{80}", line)]
-    text, start = "".join(lines).encode(), 0
+    text = "".join(lines).encode()
+    start = 0
     while lines:
-        expected, end, problem = b"", start, Problem.NONE
+        expected = b""
+        end = start
+        problem = Problem.NONE
         while lines and problem == Problem.NONE:
             line = lines.pop(0)
             output, problem = reference(line, *chosen)
@@ -124,14 +128,17 @@ def test_the_scanner_agrees_with_the_reference(chosen, lines):
 def test_the_short_cut_for_lone_bits_changes_nothing(kind, noise, place, stray):
     text = b"".join(b"%d\n" % (byte & 1) for byte in noise)
     text = text[:place] + stray + text[place + 1 :] + b"\n"
-    quick, plain = Scanner(*kind, 0, 0, 0), Scanner(*kind, 0, 0, 0)
+    quick = Scanner(*kind, 0, 0, 0)
+    plain = Scanner(*kind, 0, 0, 0)
     assert quick.scan(text) == plain.scan(text, 0, True)
     assert quick.line_ends == plain.line_ends
 
 
 def test_the_widest_padding_fits_the_output_buffer():
     text = b"1 " * 20000 + b"\n"
-    scanner, start, output = Scanner(2, 0, 0, 256, 0), 0, b""
+    scanner = Scanner(2, 0, 0, 256, 0)
+    start = 0
+    output = b""
     while start < len(text):
         part, start, _ = scanner.scan(text, start)
         output += part

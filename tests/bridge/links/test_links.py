@@ -46,7 +46,8 @@ def test_importing_loads_neither_numpy_nor_pyserial_nor_stream_lrs():
 
 def test_a_file_comes_in_pieces_of_the_size_asked_for(tmp_path):
     data = noise(9_000_000)
-    (path := tmp_path / "capture").write_bytes(data)
+    path = tmp_path / "capture"
+    path.write_bytes(data)
     with open_stream(str(path), Options(discard=5)) as stream:
         first = stream.poll(10, max_bytes=1000)
         assert first == Data(data[5:1005])
@@ -58,7 +59,8 @@ def test_a_file_comes_in_pieces_of_the_size_asked_for(tmp_path):
 
 
 def test_good_data_comes_before_the_error(tmp_path):
-    (path := tmp_path / "capture").write_bytes(b"\1" * 3_000_000 + b"\2\1")
+    path = tmp_path / "capture"
+    path.write_bytes(b"\1" * 3_000_000 + b"\2\1")
     with open_stream(str(path), Options(format="samples", bits=1)) as stream:
         assert events_until(stream, size=3_000_000) == [b"\1" * 3_000_000]
         with pytest.raises(SourceError, match="capture: the sample at offset 3000000"):
@@ -78,7 +80,8 @@ COPY = """if True:
 
 
 def test_standard_input_is_live_unless_it_is_a_file(tmp_path):
-    (path := tmp_path / "capture").write_bytes(DATA)
+    path = tmp_path / "capture"
+    path.write_bytes(DATA)
     command = [sys.executable, "-c", COPY, "-"]
     assert subprocess.check_output(command, input=DATA) == DATA + b"True"
     with path.open("rb") as file:
@@ -96,7 +99,9 @@ def test_a_signal_handler_can_stop_a_blocked_read():
 
 
 def test_stop_hands_over_what_was_read_while_the_reader_is_stuck(monkeypatch):
-    reads, stuck, release = [b"second", b"first "], threading.Event(), threading.Event()
+    reads = [b"second", b"first "]
+    stuck = threading.Event()
+    release = threading.Event()
 
     def read(self):
         if not reads:
@@ -195,7 +200,8 @@ def test_stale_input_is_flushed_and_start_up_zeros_can_be_discarded():
 
 
 def test_each_silence_is_one_stall(tmp_path):
-    os.mkfifo(fifo := tmp_path / "fifo")
+    fifo = tmp_path / "fifo"
+    os.mkfifo(fifo)
     with open_stream(str(fifo), Options(stall_timeout=0.15)) as stream:
         assert stream.poll(10).seconds >= 0.15
         assert stream.poll(0.4) is None
@@ -216,7 +222,8 @@ def test_chatter_without_samples_is_a_stall():
 
 
 def test_a_fifo_that_is_made_anew_is_followed(tmp_path):
-    os.mkfifo(fifo := tmp_path / "fifo")
+    fifo = tmp_path / "fifo"
+    os.mkfifo(fifo)
     with open_stream(str(fifo)) as stream:
         fifo.unlink()
         assert kinds(events_until(stream, Gap)) == ["Gap"]
@@ -250,7 +257,7 @@ class SocketPeer:
 
 
 class PtyPeer:
-    """Unplugs once the host has read everything: a hang-up throws away the rest."""
+    """Unplug once the host has read everything: a hang-up throws away the rest."""
 
     def __init__(self, tmp_path):
         self.address = str(tmp_path / "tty")
@@ -280,7 +287,8 @@ def test_100_disconnects_lose_and_repeat_nothing_and_leak_nothing(tmp_path, monk
     monkeypatch.setattr(reader, "LONGEST_RETRY", 0.004)
     dice = random.Random(4)
     peer = kind(tmp_path)
-    before, threads = descriptors(), threading.active_count()
+    before = descriptors()
+    threads = threading.active_count()
     with open_stream(peer.address, Options(discard=3)) as stream:
         for session in range(100):
             data = dice.randbytes(dice.randrange(4, 4000))
@@ -294,7 +302,8 @@ def test_100_disconnects_lose_and_repeat_nothing_and_leak_nothing(tmp_path, monk
 
 def test_retries_slow_down_and_say_little(monkeypatch):
     monkeypatch.setattr(reader, "LONGEST_RETRY", 0.2)
-    attempts, connect = [], socket.create_connection
+    attempts = []
+    connect = socket.create_connection
 
     def counting(*arguments):
         attempts.append(arguments)
@@ -305,9 +314,11 @@ def test_retries_slow_down_and_say_little(monkeypatch):
         monkeypatch.setattr(socket, "create_connection", counting)
     with stream:
         events = events_until(stream, Notice)
-        began, busy = time.monotonic(), time.process_time()
+        began = time.monotonic()
+        cpu_before = time.process_time()
         assert stream.poll(0.8) is None
-        waited, busy = time.monotonic() - began, time.process_time() - busy
+        waited = time.monotonic() - began
+        busy = time.process_time() - cpu_before
     assert kinds(events) == ["Gap", "Notice"]
     assert "connection refused" in events[1].message
     assert 3 <= len(attempts) <= 4 + waited / 0.2
@@ -344,10 +355,11 @@ def test_no_reconnect_ends_at_the_first_close(tmp_path, scheme):
 
 @pytest.fixture
 def flaky_device(monkeypatch):
-    """Makes reads of a device give these results; None is ENODEV."""
+    """Make reads of a device give these results; None is ENODEV."""
 
     def script(*results):
-        results, real = list(results), os.read
+        results = list(results)
+        real = os.read
 
         def read(fd, size):
             if threading.current_thread().name != "firmware_bridge":

@@ -25,7 +25,7 @@ def free_port():
 
 
 def is_listening(port):
-    """Without connecting, which would open the board."""
+    """Look for the listener without connecting, which would open the board."""
     with open("/proc/net/tcp") as table:
         return f":{port:04X} 00000000:0000 0A" in table.read()
 
@@ -33,7 +33,8 @@ def is_listening(port):
 @contextlib.contextmanager
 def ser2net(tmp_path, scheme, device, port):
     accepter = "telnet(rfc2217),tcp" if scheme == "rfc2217" else "tcp"
-    (config := tmp_path / "ser2net.yaml").write_text(
+    config = tmp_path / "ser2net.yaml"
+    config.write_text(
         "connection: &board\n"
         f"  accepter: {accepter},127.0.0.1,{port}\n"
         f"  connector: serialdev(nouucplock),{device},115200n81,local\n"
