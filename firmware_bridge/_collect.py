@@ -6,7 +6,7 @@ from firmware_bridge._errors import SourceError
 from firmware_bridge._events import Data, End, FrameGap, Gap, Notice, Stalled
 from firmware_bridge._options import SKIPPING_FORMATS, Options
 from firmware_bridge._plural import counted
-from firmware_bridge._probe import WAIT, Watcher, silent, too_long
+from firmware_bridge._probe import POLL_SECONDS, Watcher, silence_error, too_long_error
 from firmware_bridge._stream import Stream
 
 _MOST_RESTARTS = 12
@@ -42,12 +42,12 @@ def collect(
     while count != take:
         if watcher and watcher.satisfied:
             stream.stop()
-        event = stream.poll(WAIT, min(1 << 22, (take or limit + 1) - count))
+        event = stream.poll(POLL_SECONDS, min(1 << 22, (take or limit + 1) - count))
         if isinstance(event, Data):
             parts.append(event.payload)
             count += len(event.payload)
             if count > limit:
-                raise too_long(stream.description, limit)
+                raise too_long_error(stream.description, limit)
             on_data(event.payload, count - len(event.payload))
         elif isinstance(event, FrameGap) and not (event.lost or event.rebooted):
             if event.reason not in notes:
@@ -78,7 +78,7 @@ def collect(
                     "to join the parts"
                 )
         elif isinstance(event, Stalled):
-            raise silent(stream.description, event.seconds)
+            raise silence_error(stream.description, event.seconds)
         elif isinstance(event, Notice):
             note(event.message)
         elif isinstance(event, End):

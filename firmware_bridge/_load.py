@@ -9,16 +9,16 @@ from firmware_bridge._collect import collect
 from firmware_bridge._decoders.recognise import Guess, width_of
 from firmware_bridge._errors import OptionError
 from firmware_bridge._links.base import Link
-from firmware_bridge._links.reader import Item, Reader
+from firmware_bridge._links.reader import Reader, ReaderItem
 from firmware_bridge._options import ARRAY_FORMATS, FORMATS, WORD_TYPES, Options
 from firmware_bridge._probe import (
-    FITTED,
-    Probe,
+    FITTED_FORMATS,
+    ReadAhead,
     Watcher,
+    describe_guess,
     doubt_about,
     recognise,
-    too_long,
-    took_it_for,
+    too_long_error,
 )
 from firmware_bridge._source import Source, resolve
 from firmware_bridge._stream import HEAD_BYTES, Stream
@@ -79,7 +79,7 @@ def load(
     # A capture is one unbroken stretch.
     given = options
     options = replace(options, reconnect=False)
-    found = _opened(source, options)
+    found = _open_source(source, options)
     link = found.link
     is_stream = link.endless or link.joins_midway
     if watcher and (is_stream or (link.live and if_endless is not None)):
@@ -88,37 +88,37 @@ def load(
     else:
         watcher = None
         on_note = None
-    wanted = _Wanted.of(link, limit, take, if_endless)
+    wanted = _SampleTarget.of(link, limit, take, if_endless)
     if not is_stream:
         options = replace(options, stall_timeout=0)  # A pipe's writer may take its time.
     with contextlib.closing(Reader(link, options)) as reader:
-        probe = Probe(reader, link, options.stall_timeout, watcher)
+        ahead = ReadAhead(reader, link, options.stall_timeout, watcher)
         known = options.format or found.mode
-        guess = None if known else recognise(probe, options, limit, wanted.samples)
-        reading = _Reading(found, options, guess, numbers=numbers)
+        guess = None if known else recognise(ahead, options, limit, wanted.samples)
+        builder = _CaptureBuilder(found, options, guess, numbers=numbers)
         if wanted.samples is None and link.size is not None:
-            _check_size(link, reading.name, options, reading.decoder, limit)
-        stream = reading.stream(reader, probe.items)
-        probe.items.clear()
+            _check_size(link, builder.name, options, builder.decoder, limit)
+        stream = builder.stream(reader, ahead.items)
+        ahead.items.clear()
 
         def on_data(payload: bytes, offset: int) -> None:
             if watcher:
-                watcher.add(payload, offset, None if reading.fitted else stream.bits)
+                watcher.add(payload, offset, None if builder.fitted else stream.bits)
             if progress:
                 progress(offset + len(payload))
-            if on_note and (doubt := reading.early_doubt(stream)):
+            if on_note and (doubt := builder.early_doubt(stream)):
                 on_note(doubt)
 
         samples, skipped, notes = collect(
-            stream, reading.options, limit, wanted.samples, on_data, watcher, on_note
+            stream, builder.options, limit, wanted.samples, on_data, watcher, on_note
         )
         if len(samples) == wanted.samples or (watcher and watcher.satisfied):
             notes += [each.message for each in stream._new_remarks()]
     notes += wanted.notes(len(samples), stopped=bool(watcher and watcher.satisfied))
-    return reading.capture(stream, given, samples, skipped, notes)
+    return builder.capture(stream, given, samples, skipped, notes)
 
 
-def _opened(source: str, options: Options) -> Source:
+def _open_source(source: str, options: Options) -> Source:
     from firmware_bridge._decoders.formats import decoder_for
 
     with contextlib.ExitStack() as held:
@@ -129,7 +129,7 @@ def _opened(source: str, options: Options) -> Source:
     return found
 
 
-class _Wanted(NamedTuple):
+class _SampleTarget(NamedTuple):
     samples: int | None
     by_default: bool
 
@@ -154,7 +154,7 @@ class _Wanted(NamedTuple):
         return []
 
 
-class _Reading:
+class _CaptureBuilder:
     """Decodes the input once its format is known, and makes the Capture with its notes."""
 
     def __init__(
@@ -173,7 +173,9 @@ class _Reading:
         self._numbers = numbers
         name = format_of(options, found.mode)
         self.name = name
-        self.fitted = guess is not None and name in FITTED and not (told_width or guess.word_bits)
+        self.fitted = (
+            guess is not None and name in FITTED_FORMATS and not (told_width or guess.word_bits)
+        )
         one_each = name != "samples" and not is_bit_stream(name, options)
         self._unmasked = numbers and one_each and not (options.mask or options.bits)
         if self._unmasked and not (found.mode or name == "framed"):
@@ -184,7 +186,7 @@ class _Reading:
         if numbers and self.decoder.word_stats:
             self.decoder.word_stats.kept = self._kept
 
-    def stream(self, reader: Reader, already_read: list[Item]) -> Stream:
+    def stream(self, reader: Reader, already_read: list[ReaderItem]) -> Stream:
         from firmware_bridge._decoders.formats import one_sample_a_byte
 
         decoder = one_sample_a_byte(self.decoder)
@@ -206,7 +208,9 @@ class _Reading:
         wide = self._wide_numbers(samples, skipped)
         bits = width_of(samples) if self.fitted and not wide else stream.bits
         if guess:
-            notes.insert(0, took_it_for(guess, options, None if self._unmasked and wide else bits))
+            notes.insert(
+                0, describe_guess(guess, options, None if self._unmasked and wide else bits)
+            )
         doubt = doubt_about(stream.head, options, guess)
         if doubt and not (self._numbers and guess):
             notes.append(doubt)
@@ -254,4 +258,4 @@ def _check_size(link: Link, name: str, options: Options, decoder: "Decoder", lim
     else:
         return
     if count // (options.channels or 1) > limit:
-        raise too_long(link.description, limit)
+        raise too_long_error(link.description, limit)

@@ -20,12 +20,12 @@ def load_lines(source: str, options: Options, *, least_bytes: int = 1) -> dict[i
     Labels are left out. With no format in `options`, it is recognised from all the lines together.
     """
     from firmware_bridge._decoders.formats import decoder_for, one_sample_a_byte
-    from firmware_bridge._decoders.matching import Picker
+    from firmware_bridge._decoders.matching import MatchPicker
     from firmware_bridge._decoders.text.encoding import AsciiText
 
     raw = load(source, Options(format="samples", bits=8), limit=MAX_BYTES).samples
     if options.match is not None:
-        lines = Picker(options.match).pick(raw, final=True).decode().splitlines()
+        lines = MatchPicker(options.match).pick(raw, final=True).decode().splitlines()
         options = replace(options, match=None)
     else:
         text = AsciiText().convert(raw, final=True).decode()

@@ -13,12 +13,12 @@ from firmware_bridge._errors import SourceError
 from firmware_bridge._frame import holds_frames
 from firmware_bridge._links.base import Link
 from firmware_bridge._links.containers import container_of, refusal
-from firmware_bridge._links.reader import Finished, Item, Reader
+from firmware_bridge._links.reader import Finished, Reader, ReaderItem
 from firmware_bridge._options import ARRAY_FORMATS, Options
 
-WAIT = 0.25
+POLL_SECONDS = 0.25
 # When one of these formats is recognised, its largest sample decides the width.
-FITTED = ("samples", "decimal", "log", "volts", *ARRAY_FORMATS)
+FITTED_FORMATS = ("samples", "decimal", "log", "volts", *ARRAY_FORMATS)
 _PROBE_BYTES = 1 << 20
 _SMALLEST_PROBE = 256
 # A slow board is recognised from what it has sent in this time.
@@ -40,7 +40,7 @@ class Watcher(Protocol):
         """
 
 
-class Probe:
+class ReadAhead:
     """Holds raw input that is read ahead to recognise its format, and is decoded afterwards."""
 
     def __init__(
@@ -48,7 +48,7 @@ class Probe:
     ) -> None:
         self.link = link
         self.watcher = watcher
-        self.items: list[Item] = []
+        self.items: list[ReaderItem] = []
         self._reader = reader
         self._stall_timeout = stall_timeout
         self._size = 0
@@ -64,10 +64,10 @@ class Probe:
                 deadline = min(deadline, time.monotonic() + seconds)
             if self._size >= _SMALLEST_PROBE and time.monotonic() > deadline:
                 break
-            item = self._reader.take(WAIT)
-            silence = silence + WAIT if item is None else 0
+            item = self._reader.take(POLL_SECONDS)
+            silence = silence + POLL_SECONDS if item is None else 0
             if 0 < self._stall_timeout <= silence:
-                raise silent(self.link.description, silence)
+                raise silence_error(self.link.description, silence)
             if item is not None:
                 self.items.append(item)
                 if isinstance(item, bytes):
@@ -75,20 +75,20 @@ class Probe:
         return b"".join(item for item in self.items if isinstance(item, bytes))[:size]
 
 
-def recognise(probe: Probe, options: Options, limit: int, take: int | None) -> Guess:
+def recognise(ahead: ReadAhead, options: Options, limit: int, take: int | None) -> Guess:
     from firmware_bridge._decoders.patterns import pattern_hint
 
-    link = probe.link
+    link = ahead.link
     size = _PROBE_BYTES
     if take is not None and link.live:
         # No format needs fewer bytes than packed bits, so this waits for little that is not wanted.
         size = min(size, max(take // 8, _SMALLEST_PROBE))
     if link.endless or link.joins_midway:
-        if probe.watcher:
+        if ahead.watcher:
             size = min(size, _SMALLEST_PROBE << 5)
-        head = probe.first(size, _PROBE_SECONDS)
+        head = ahead.first(size, _PROBE_SECONDS)
     else:
-        head = probe.first(size)
+        head = ahead.first(size)
     if (container := container_of(head)) in ARRAY_FORMATS:
         return Guess(container, f"a .{container} file")
     if container:
@@ -126,9 +126,9 @@ def recognise(probe: Probe, options: Options, limit: int, take: int | None) -> G
         return Guess("samples", "samples, one a byte")
     if take is None and width_of(head) < 8:
         if (link.size or 0) - options.discard > limit * (options.channels or 1):
-            raise too_long(link.description, limit)
+            raise too_long_error(link.description, limit)
         # A packed capture can begin with a long stretch of zeros.
-        head = probe.first(limit + 1)
+        head = ahead.first(limit + 1)
     return guess_binary(head)
 
 
@@ -149,7 +149,7 @@ def _with_width_of_bytes(guess: Guess, head: bytes) -> Guess:
     return replace(guess, bits=8) if varied and guess_binary(data).format == "samples" else guess
 
 
-def took_it_for(guess: Guess, options: Options, bits: int | None) -> str:
+def describe_guess(guess: Guess, options: Options, bits: int | None) -> str:
     if bits is None:
         return f"read as {guess.looks_like}; --format overrides that"
     if guess.format == "packed":
@@ -163,7 +163,7 @@ def took_it_for(guess: Guess, options: Options, bits: int | None) -> str:
             f"read as {guess.looks_like}, with every bit of {guess.word_bits}-bit words; "
             "--word-bits or --mask overrides that"
         )
-    if guess.format in (*FITTED, "framed") and not options.word_bits:
+    if guess.format in (*FITTED_FORMATS, "framed") and not options.word_bits:
         return f"read as {guess.looks_like}, {bits}-bit samples; --bits or --format overrides that"
     return f"read as {guess.looks_like}, a bit stream; --format overrides that"
 
@@ -180,14 +180,14 @@ def doubt_about(head: bytes, options: Options, guess: Guess | None) -> str | Non
     return format_hint(head, options)
 
 
-def too_long(description: str, limit: int) -> SourceError:
+def too_long_error(description: str, limit: int) -> SourceError:
     return SourceError(
         f"{description} holds more than the limit of {limit:,} samples: give --samples N for "
         "its beginning, or use `stream-lrs monitor`, which tests input of any length"
     )
 
 
-def silent(description: str, seconds: float) -> SourceError:
+def silence_error(description: str, seconds: float) -> SourceError:
     return SourceError(
         f"{description} sent no samples for {seconds:.0f} s: check the board, and whether it "
         "needs --device to start it"

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Self
 from firmware_bridge._decoders.hints import column_remark
 from firmware_bridge._errors import LineError, SourceError
 from firmware_bridge._events import Data, End, Event, Gap, Notice, Stalled
-from firmware_bridge._links.reader import Finished, Item, Reader
+from firmware_bridge._links.reader import Finished, Reader, ReaderItem
 from firmware_bridge._options import Options
 from firmware_bridge._source import Source, resolve
 
@@ -64,7 +64,7 @@ class Stream:
         options: Options,
         reader: Reader,
         decoder: "Decoder",
-        already_read: Iterable[Item] = (),
+        already_read: Iterable[ReaderItem] = (),
     ) -> None:
         self.description = source.link.description
         self.live = source.link.live
@@ -73,7 +73,7 @@ class Stream:
         self._decoder = decoder
         self._options = options
         self._stall_timeout = options.stall_timeout if self.live else 0
-        self._undecoded: deque[Item] = deque(already_read)
+        self._undecoded: deque[ReaderItem] = deque(already_read)
         self._decoded: deque[bytes | Event | Exception] = deque(
             Notice(message) for message in (*source.link.notices, *source.notices)
         )
@@ -236,7 +236,7 @@ class Stream:
         hint = pattern_hint(self.head, self._options) if isinstance(error, LineError) else ""
         return type(error)(f"{self.description}: {error}{hint}")
 
-    def _decode(self, item: Item) -> Iterator[bytes | Event]:
+    def _decode(self, item: ReaderItem) -> Iterator[bytes | Event]:
         if isinstance(item, bytes):
             self.head += item[: HEAD_BYTES - len(self.head)]
             most = self._decoder.largest_feed

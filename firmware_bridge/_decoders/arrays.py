@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_bridge._decoders.base import Decoder, Output
-from firmware_bridge._decoders.binary import Units
+from firmware_bridge._decoders.binary import WholeUnits
 from firmware_bridge._decoders.numbers import MASK_ADVICE, Channel, Sampler, Words
 from firmware_bridge._decoders.word_stats import WordStats
 from firmware_bridge._errors import SourceError
@@ -27,7 +27,7 @@ _PCM = b"\x01\x00"
 _UNKNOWN_LENGTH = 0x7FFF0000
 
 
-class Contents(NamedTuple):
+class ArrayHeader(NamedTuple):
     dtype: np.dtype[Any]
     size: int
     """A number takes this many bytes in the file, which for 24-bit sound is less than the dtype."""
@@ -50,7 +50,7 @@ class ArrayDecoder(Decoder):
         self._head: bytes | None = b""
 
     @abc.abstractmethod
-    def read_header(self, file: io.BytesIO) -> Contents:
+    def read_header(self, file: io.BytesIO) -> ArrayHeader:
         """Read the header, and leave `file` at the first number."""
 
     def feed(self, chunk: bytes) -> Output:
@@ -71,21 +71,21 @@ class ArrayDecoder(Decoder):
     def _begin(self, head: bytes) -> Output:
         file = io.BytesIO(head[:LONGEST_HEADER])
         options = self._options
-        contents = self.read_header(file)
-        self._contents = contents
-        channels = options.channels or (contents.channels if options.channel else 1)
+        header = self.read_header(file)
+        self._header = header
+        channels = options.channels or (header.channels if options.channel else 1)
         if (options.channel or 1) > channels:
             raise SourceError(f"the file has {counted(channels, 'channel')}: check --channel")
-        if contents.channels > channels:
-            yield Notice(f"reading {contents.channels} channels in turn; --channel N takes one")
+        if header.channels > channels:
+            yield Notice(f"reading {header.channels} channels in turn; --channel N takes one")
         self._head = None
-        self._left = contents.length
-        self._units = Units(contents.size)
+        self._left = header.length
+        self._units = WholeUnits(header.size)
         self._channel = Channel(options.channel or 1, channels)
         self._unwanted = 0
-        if options.channel and not (contents.interleaved or options.channels):
+        if options.channel and not (header.interleaved or options.channels):
             self._channel = Channel(1, 1)
-            self._left = (contents.length or 0) // channels
+            self._left = (header.length or 0) // channels
             self._unwanted = (options.channel - 1) * self._left
         yield from self._samples(head[file.tell() :])
 
@@ -100,7 +100,7 @@ class ArrayDecoder(Decoder):
         return self._sampler.samples(self._channel.pick(numbers))
 
     def _numbers(self, data: bytes) -> Words:
-        dtype, size = self._contents[:2]
+        dtype, size = self._header[:2]
         if size == dtype.itemsize:
             return np.frombuffer(data, dtype).astype(np.int64).view(np.uint64)
         padded = np.zeros((len(data) // size, dtype.itemsize), np.uint8)
@@ -110,7 +110,7 @@ class ArrayDecoder(Decoder):
 
 
 class NpyDecoder(ArrayDecoder):
-    def read_header(self, file: io.BytesIO) -> Contents:
+    def read_header(self, file: io.BytesIO) -> ArrayHeader:
         npy = np.lib.format
         try:
             with warnings.catch_warnings():
@@ -126,7 +126,7 @@ class NpyDecoder(ArrayDecoder):
         sides = [side for side in shape if side != 1]
         length = math.prod(shape) * dtype.itemsize
         if len(sides) < 2 or not length:
-            return Contents(dtype, dtype.itemsize, 1, length)
+            return ArrayHeader(dtype, dtype.itemsize, 1, length)
         if self._options.channel and len(sides) > 2:
             raise SourceError(f"the array has {len(sides)} dimensions, so --channel names nothing")
         if by_columns and not self._options.channel:
@@ -137,11 +137,11 @@ class NpyDecoder(ArrayDecoder):
         # The channels are the shorter side.
         in_columns = sides[-1] <= sides[0]
         channels = sides[-1] if in_columns else sides[0]
-        return Contents(dtype, dtype.itemsize, channels, length, in_columns != by_columns)
+        return ArrayHeader(dtype, dtype.itemsize, channels, length, in_columns != by_columns)
 
 
 class WavDecoder(ArrayDecoder):
-    def read_header(self, file: io.BytesIO) -> Contents:
+    def read_header(self, file: io.BytesIO) -> ArrayHeader:
         head = bytearray(file.getvalue())
         head[4:8] = b"\xff" * 4  # The whole file's length, which a recorder may not have known.
         tag = head.find(b"fmt ") + 8
@@ -159,4 +159,4 @@ class WavDecoder(ArrayDecoder):
         file.seek(mended.tell())
         length = frames * channels * size
         dtype = np.dtype(("u1", "<i2", "<i4", "<i4")[size - 1])
-        return Contents(dtype, size, channels, length if 0 < length < _UNKNOWN_LENGTH else None)
+        return ArrayHeader(dtype, size, channels, length if 0 < length < _UNKNOWN_LENGTH else None)

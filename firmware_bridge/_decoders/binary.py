@@ -26,7 +26,7 @@ def group_bits(bits: NDArray[np.uint8], width: int) -> NDArray[np.uint8]:
     return samples
 
 
-class Units:
+class WholeUnits:
     """Hands on whole units of `size` bytes, and keeps the rest for the next chunk."""
 
     def __init__(self, size: int) -> None:
@@ -69,7 +69,7 @@ class WordDecoder(Decoder):
         self._type = np.dtype(word_type)
         self._channel = channel
         size = self._type.itemsize
-        self._units = Units(size)
+        self._units = WholeUnits(size)
         self.word_stats = None if mask is None else WordStats(mask, 8 * size)
         advice = f"{MASK_ADVICE}, and check the byte order; --format packed tests every bit"
         if size == 1:
@@ -128,7 +128,7 @@ class Grouped(Stage):
     def __init__(self, inner: Decoder, bits: int) -> None:
         super().__init__(inner)
         self.bits = bits
-        self._units = Units(bits)
+        self._units = WholeUnits(bits)
 
     def _convert(self, payload: bytes) -> bytes:
         if self._inner.packed:
@@ -167,7 +167,7 @@ class Nibbles(Stage):
     def __init__(self, inner: Decoder, bits: int) -> None:
         super().__init__(inner)
         self.bits = bits
-        self._units = Units(2)
+        self._units = WholeUnits(2)
 
     def _convert(self, payload: bytes) -> bytes:
         pairs = np.frombuffer(self._units.whole(payload), "<u2")
@@ -185,7 +185,7 @@ class ReversedWords(Stage):
 
     def __init__(self, inner: Decoder, digits: int, digit_bits: int) -> None:
         super().__init__(inner)
-        self._units = Units(digits)
+        self._units = WholeUnits(digits)
         self._reversed_digits = bytes(byte >> (8 - digit_bits) for byte in REVERSED_BYTES)
 
     def _convert(self, payload: bytes) -> bytes:
@@ -214,7 +214,7 @@ class WholeNumbers(Stage):
         return bits_of(words, self._width, self._lsb_first)
 
 
-class Bytes(Stage):
+class BytesAsBits(Stage):
     """Gives the bytes that a decoder finds in text as a bit stream."""
 
     packed = True

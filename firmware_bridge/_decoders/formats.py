@@ -7,7 +7,7 @@ from typing import NamedTuple
 from firmware_bridge._boards.profiles import FRAMES, Mode
 from firmware_bridge._decoders.base import Decoder
 from firmware_bridge._decoders.binary import (
-    Bytes,
+    BytesAsBits,
     Grouped,
     Nibbles,
     OneChannel,
@@ -33,7 +33,7 @@ DIGIT_BITS = {"hex": 4, "binary-text": 1}
 _BYTE_FORMATS = ("packed", "dump", "base64")
 
 
-class Origin(NamedTuple):
+class LinkTraits(NamedTuple):
     live: bool
     joins_midway: bool
 
@@ -44,7 +44,7 @@ def format_of(options: Options, mode: Mode | None) -> str:
 
 def decoder_for(options: Options, mode: Mode | None, link: Link | None) -> Decoder:
     """Build the decoder. With no link, it is for input that has been read whole."""
-    origin = Origin(link.live, link.joins_midway) if link else Origin(False, False)
+    traits = LinkTraits(link.live, link.joins_midway) if link else LinkTraits(False, False)
     name = format_of(options, mode)
     if mode and mode.adc_bits:
         options = _for_adc(options, mode)
@@ -67,13 +67,13 @@ def decoder_for(options: Options, mode: Mode | None, link: Link | None) -> Decod
     if name == "packed":
         decoder: Decoder = PackedDecoder(options.bits or 1, options.lsb_first)
     elif name in LINE_FORMATS:
-        decoder = _line_decoder(name, options, origin)
+        decoder = _line_decoder(name, options, traits)
     elif name == "decimal" and options.word_bits and not options.mask:
-        masked = _text_decoder(name, replace(options, mask=1, bits=None), 1, origin)
+        masked = _text_decoder(name, replace(options, mask=1, bits=None), 1, traits)
         whole = WholeNumbers(masked, options.word_bits, options.lsb_first)
         decoder = Grouped(whole, options.bits or 1)
     else:
-        decoder = _text_decoder(name, options, sample_bits, origin)
+        decoder = _text_decoder(name, options, sample_bits, traits)
     if options.channel:
         decoder = OneChannel(one_sample_a_byte(decoder), channel)
     if options.match is None:
@@ -87,7 +87,7 @@ def one_sample_a_byte(decoder: Decoder) -> Decoder:
     return Grouped(decoder, decoder.bits) if decoder.packed else decoder
 
 
-def _line_decoder(name: str, options: Options, origin: Origin) -> Decoder:
+def _line_decoder(name: str, options: Options, traits: LinkTraits) -> Decoder:
     from firmware_bridge._decoders.lines import base64_text, dieharder, dump, fractions, log, volts
 
     kinds: dict[str, Callable[..., Decoder]] = {
@@ -98,9 +98,9 @@ def _line_decoder(name: str, options: Options, origin: Origin) -> Decoder:
         "fractions": fractions.FractionsDecoder,
         "dieharder": dieharder.DieharderDecoder,
     }
-    decoder = kinds[name](options, **origin._asdict())
+    decoder = kinds[name](options, **traits._asdict())
     if name in _BYTE_FORMATS:
-        return Bytes(decoder, options.bits or 1, options.lsb_first)
+        return BytesAsBits(decoder, options.bits or 1, options.lsb_first)
     return Grouped(decoder, options.bits or 1) if is_bit_stream(name, options) else decoder
 
 
@@ -113,10 +113,10 @@ def is_bit_stream(name: str, options: Options) -> bool:
     return name in (*_BYTE_FORMATS, *DIGIT_BITS, "dieharder", "fractions")
 
 
-def _text_decoder(name: str, options: Options, sample_bits: int, origin: Origin) -> Decoder:
+def _text_decoder(name: str, options: Options, sample_bits: int, traits: LinkTraits) -> Decoder:
     from firmware_bridge._decoders.text.decoder import TextDecoder
 
-    decoder: Decoder = TextDecoder(name, options, sample_bits, **origin._asdict())
+    decoder: Decoder = TextDecoder(name, options, sample_bits, **traits._asdict())
     if name == "decimal" or options.mask:
         return decoder
     if options.lsb_first:

@@ -3,7 +3,7 @@
 import re
 
 from firmware_bridge._decoders.base import Decoder, Output
-from firmware_bridge._decoders.text.encoding import Text
+from firmware_bridge._decoders.text.encoding import UnicodeText
 from firmware_bridge._errors import SourceError
 
 LONGEST_LINE = 1 << 16
@@ -11,7 +11,7 @@ _LONGEST_SEARCH = 1 << 20
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 
 
-class Picker:
+class MatchPicker:
     """Keeps the groups of the lines that match.
 
     Other lines become blank, so that they are no gap, and the lines keep their numbers.
@@ -19,7 +19,7 @@ class Picker:
 
     def __init__(self, pattern: str) -> None:
         self._search = re.compile(pattern).search
-        self._text = Text()
+        self._text = UnicodeText()
         self._pending = ""
         self.matched = False
         self.unmatched_size = 0
@@ -57,7 +57,7 @@ class Matching(Decoder):
     def __init__(self, inner: Decoder, pattern: str) -> None:
         self._inner = inner
         self._pattern = pattern
-        self._picker = Picker(pattern)
+        self._picker = MatchPicker(pattern)
         self.packed = inner.packed
         self.bits = inner.bits
         self.word_stats = inner.word_stats
@@ -73,7 +73,7 @@ class Matching(Decoder):
 
     def finish(self, *, cut: bool) -> Output:
         picker = self._picker
-        self._picker = Picker(self._pattern)
+        self._picker = MatchPicker(self._pattern)
         yield from self._inner.feed(picker.pick(b"", final=not cut))
         if picker.unmatched_size and not (picker.matched or cut):
             raise no_match("")

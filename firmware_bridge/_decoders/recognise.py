@@ -39,9 +39,9 @@ def text_of(head: bytes) -> str:
 def guess_text(head: bytes, options: Options) -> Guess | None:
     """Guess the format of text. Return None if `head` is not text."""
     if options.match is not None:
-        from firmware_bridge._decoders.matching import Picker
+        from firmware_bridge._decoders.matching import MatchPicker
 
-        head = Picker(options.match).pick(head[: _TEXT_PROBE << 4], final=True).strip() + b"\n"
+        head = MatchPicker(options.match).pick(head[: _TEXT_PROBE << 4], final=True).strip() + b"\n"
         head = re.sub(b"\n+", b"\n", head)
     text = text_of(head)
     # The second half is clear of any header, or of the noise that a board prints as it boots.

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Self
 
 from firmware_bridge._boards.profiles import profile_named
-from firmware_bridge._emulator.firmware import Framing, firmware_for
+from firmware_bridge._emulator.firmware import FramedFirmware, firmware_for
 from firmware_bridge._errors import OptionError
 
 _STEP = 0.005
@@ -125,7 +125,7 @@ class Emulator:
             while not self._stopping.is_set() and not self._exhausted:
                 self._serve()
                 if self._fault_is_due():
-                    self._strike()
+                    self._inject_fault()
             self._drain()
         except Exception as error:
             self._error = error
@@ -179,14 +179,14 @@ class Emulator:
             if unsent:
                 unsent = unsent[endpoint.send(unsent) :]
 
-    def _strike(self) -> None:
+    def _inject_fault(self) -> None:
         fault = self._fault
         self._fault = None
         if fault == "lose-byte":
             self._serve(lose=1)
         elif fault == "reboot":
             self._firmware = firmware_for(self._profile, self._firmware.mode, self._framed_bits)
-        elif isinstance(self._firmware, Framing) and fault == "self-test":
+        elif isinstance(self._firmware, FramedFirmware) and fault == "self-test":
             self._firmware.failed = True
         elif fault == "stall":
             deadline = time.monotonic() + self._fault_seconds

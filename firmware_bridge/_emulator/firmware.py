@@ -157,7 +157,7 @@ class _Polled(Firmware):
         return part + b"\0"
 
 
-class Framing(Firmware):
+class FramedFirmware(Firmware):
     """Emulates a board with the C kit.
 
     Its noise is a bit stream if `bits` is 1, and otherwise one sample a byte.
@@ -201,7 +201,7 @@ class Framing(Firmware):
 
 def firmware_for(profile: Profile, mode: Mode, framed_bits: int | None = None) -> Firmware:
     if framed_bits:
-        return Framing(profile, mode, framed_bits)
+        return FramedFirmware(profile, mode, framed_bits)
     if mode.knock_baud:
         return _Knocked(profile, mode)
     if mode.parity:

@@ -110,9 +110,9 @@ class Unpacking(Link):
         self._inner = inner
         self._as_it_is = as_it_is
         self._readable = readable
-        self._mirror()
+        self._reset()
 
-    def _mirror(self) -> None:
+    def _reset(self) -> None:
         for name in ("description", "live", "reopens", "joins_midway", "paced", "size", "notices"):
             setattr(self, name, getattr(self._inner, name))
         self.compression: str | None = None
@@ -124,7 +124,7 @@ class Unpacking(Link):
 
     def open(self) -> None:
         self._inner.open()
-        self._mirror()
+        self._reset()
 
     def read(self, limit: int = CHUNK) -> bytes:
         if self._undecided:

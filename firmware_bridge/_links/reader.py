@@ -29,7 +29,7 @@ class Finished:
     error: Exception | None = None
 
 
-Item = bytes | Gap | Resumed | Notice | Finished
+ReaderItem = bytes | Gap | Resumed | Notice | Finished
 
 
 class Reader:
@@ -37,7 +37,7 @@ class Reader:
         self._link = link
         self._options = options
         # SimpleQueue.put is the one way to wake a waiter that is safe in a signal handler.
-        self._items: queue.SimpleQueue[Item | None] = queue.SimpleQueue()
+        self._items: queue.SimpleQueue[ReaderItem | None] = queue.SimpleQueue()
         self._room = threading.Event()
         # Each counter has one writer, so neither needs a lock.
         self._bytes_put = 0
@@ -75,7 +75,7 @@ class Reader:
         self._room = threading.Event()
         self._link.disown()
 
-    def take(self, timeout: float) -> Item | None:
+    def take(self, timeout: float) -> ReaderItem | None:
         """Return the next item, or None if there is none yet, which can be before the timeout."""
         if self._stopped_at is not None:
             timeout = min(timeout, self._stopped_at + _STOP_GRACE - time.monotonic())

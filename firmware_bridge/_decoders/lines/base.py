@@ -25,7 +25,7 @@ _LIKENESS = 4
 Parsed = TypeVar("Parsed")
 
 
-class Line(NamedTuple):
+class NumberedLine(NamedTuple):
     number: int
     text: str
 
@@ -77,7 +77,7 @@ class LineDecoder(Decoder, Generic[Parsed]):
         self._ascii = AsciiText()
         self._pending = ""
         self._number = 1
-        self._training: list[Line] | None = []
+        self._training: list[NumberedLine] | None = []
         self._training_size = 0
         self._last_refused = ""
         skips = self.options.skip_bad_lines
@@ -97,7 +97,7 @@ class LineDecoder(Decoder, Generic[Parsed]):
         yield from self._rules.finish()
         self._restart()
 
-    def _cut(self, ascii_text: bytes) -> Iterator[Line]:
+    def _cut(self, ascii_text: bytes) -> Iterator[NumberedLine]:
         text = self._pending + ascii_text.decode()
         # A return may be half of a line end.
         held = "\r" if text.endswith("\r") else ""
@@ -109,16 +109,16 @@ class LineDecoder(Decoder, Generic[Parsed]):
         yield from self._pieces(rest[:done], unfinished=True)
         self._pending = rest[done:] + held
 
-    def _pieces(self, line: str, *, unfinished: bool = False) -> Iterator[Line]:
+    def _pieces(self, line: str, *, unfinished: bool = False) -> Iterator[NumberedLine]:
         if line and not self.wraps and (unfinished or len(line) > LONGEST_LINE):
             raise SourceError(f"line {self._number} is over {LONGEST_LINE:,} characters long")
         for start in range(0, len(line), LONGEST_LINE):
             piece = _COLOUR.sub("", line[start : start + LONGEST_LINE])
             # The first line of a link may be cut.
             if _may_be_data(piece) and not (self.joins_midway and self._number == 1):
-                yield Line(self._number, piece)
+                yield NumberedLine(self._number, piece)
 
-    def _take(self, lines: Iterator[Line]) -> Output:
+    def _take(self, lines: Iterator[NumberedLine]) -> Output:
         while self._training is not None and (line := next(lines, None)):
             self._training.append(line)
             self._training_size += len(line.text)
@@ -135,7 +135,7 @@ class LineDecoder(Decoder, Generic[Parsed]):
         yield from self.learn([line.text for line in training], are_all=are_all)
         yield from self._read(iter(training))
 
-    def _read(self, lines: Iterator[Line]) -> Output:
+    def _read(self, lines: Iterator[NumberedLine]) -> Output:
         rows: list[tuple[int, Parsed]] = []
         try:
             for line in lines:
@@ -155,13 +155,13 @@ class LineDecoder(Decoder, Generic[Parsed]):
             raise
         yield from self.decode(rows)
 
-    def _refuse(self, line: Line) -> None:
+    def _refuse(self, line: NumberedLine) -> None:
         # A live source's text may be key material.
         quoted = "" if self.live else f": {line.text.strip()[:40]!r}"
         self._last_refused = line.text
         self._rules.refuse(BadLine(line.number, len(line.text), f"is not {self.title}{quoted}"))
 
-    def _resume(self, line: Line) -> Output:
+    def _resume(self, line: NumberedLine) -> Output:
         alike = self._last_refused[:_LIKENESS] == line.text[:_LIKENESS]
         for event in self._rules.before_data(line.number, last_is_a_row=alike):
             if isinstance(event, Gap):

@@ -2,19 +2,19 @@
 
 from firmware_bridge._decoders.base import REPEATS_UNKNOWN, Output
 from firmware_bridge._decoders.lines.base import LineDecoder
-from firmware_bridge._decoders.lines.dump_styles import Row, Words, doubt_about, style_of
+from firmware_bridge._decoders.lines.dump_styles import DumpRow, OdWords, doubt_about, style_of
 from firmware_bridge._errors import SourceError
 from firmware_bridge._events import Gap, Notice
 
 _PIECE = 1 << 18
 
 
-class DumpDecoder(LineDecoder[Row]):
+class DumpDecoder(LineDecoder[DumpRow]):
     """Holds each row until the next offset says how much of it is data, and how often it came."""
 
     title = "a line of the dump"
     bits = 8
-    _held: Row | None = None
+    _held: DumpRow | None = None
     _star: int | None = None
     """A `*` on this line follows the held row."""
     _end: int | None = None
@@ -26,18 +26,18 @@ class DumpDecoder(LineDecoder[Row]):
         if self._style is None:
             raise SourceError("found no lines of xxd, hexdump or od; check --format")
         values = self._style.values
-        self._padding = values.size - 1 if isinstance(values, Words) else 0
+        self._padding = values.size - 1 if isinstance(values, OdWords) else 0
         if doubt := doubt_about(self._style, lines):
             message, refuses = doubt
             if refuses:
                 raise SourceError(message)
             yield Notice(message)
 
-    def parse(self, text: str) -> Row | None:
+    def parse(self, text: str) -> DumpRow | None:
         assert self._style is not None
         return self._style.parse(text)
 
-    def decode(self, rows: list[tuple[int, Row]]) -> Output:
+    def decode(self, rows: list[tuple[int, DumpRow]]) -> Output:
         output = bytearray()
         for number, row in rows:
             if row.repeats:

@@ -12,7 +12,7 @@ _XXD_GROUPS = re.compile(r"(?: [0-9a-fA-F]+)+")
 _DIGITS = {2: "[01]", 8: "[0-7]", 16: "[0-9a-fA-F]"}
 
 
-class Row(NamedTuple):
+class DumpRow(NamedTuple):
     offset: int | None
     data: bytes
     repeats: bool = False
@@ -20,7 +20,7 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Words:
+class OdWords:
     """Reads the words of hexdump and od, which are little-endian on any common machine."""
 
     size: int
@@ -53,12 +53,12 @@ class Words:
         return f"(?=(?: [ 0-9-]{{{width - 1}}}[0-9])*$)(?: +(?:0|-?[1-9][0-9]*))*"
 
 
-_DECIMAL_BYTES = Words(1, 10, padded=False)
-_OCTAL_BYTES = Words(1, 8)
+_DECIMAL_BYTES = OdWords(1, 10, padded=False)
+_OCTAL_BYTES = OdWords(1, 8)
 
 
 @dataclass(frozen=True)
-class Groups:
+class XxdGroups:
     """Reads the groups of xxd. `width` is where its text column begins, which no mark shows."""
 
     radix: int
@@ -74,18 +74,18 @@ class Groups:
 
 
 @dataclass(frozen=True)
-class Style:
+class DumpStyle:
     offset_radix: int | None
-    values: Words | Groups
+    values: OdWords | XxdGroups
 
-    def parse(self, text: str) -> Row | None:
+    def parse(self, text: str) -> DumpRow | None:
         if text.strip() == "*":
-            return Row(None, b"", repeats=True)
+            return DumpRow(None, b"", repeats=True)
         offset = None
         if self.offset_radix:
             found = _OFFSET.match(text)
             # Only xxd puts a colon after the offset.
-            if not found or bool(found[2]) != isinstance(self.values, Groups):
+            if not found or bool(found[2]) != isinstance(self.values, XxdGroups):
                 return None
             try:
                 offset = int(found[1], self.offset_radix)
@@ -93,10 +93,10 @@ class Style:
             except ValueError:
                 return None
         data = self.values.read(text if text.startswith(" ") else f" {text}")
-        return None if data is None else Row(offset, data)
+        return None if data is None else DumpRow(offset, data)
 
 
-def style_of(lines: list[str], *, offsets_only: bool = False) -> Style | None:
+def style_of(lines: list[str], *, offsets_only: bool = False) -> DumpStyle | None:
     """Find the style that reads most lines with offsets in order. Ties go to the commonest."""
     styles = [style for style in _styles(lines) if style.offset_radix or not offsets_only]
     # A few lines rule out most of them.
@@ -107,22 +107,24 @@ def style_of(lines: list[str], *, offsets_only: bool = False) -> Style | None:
     if not (best and 2 * _merit(best, lines) >= len(lines) > 0):
         return None
     if best.values == _DECIMAL_BYTES and _octal_by_its_digits(best, lines):
-        return Style(best.offset_radix, _OCTAL_BYTES)
+        return DumpStyle(best.offset_radix, _OCTAL_BYTES)
     return best
 
 
 def is_octal_without_offsets(lines: list[str]) -> bool:
     in_rows = all(re.fullmatch("( [0-3][0-7]{2}){16}", line) for line in lines[:-1])
-    return len(lines) > 1 and in_rows and _octal_by_its_digits(Style(None, _DECIMAL_BYTES), lines)
+    return (
+        len(lines) > 1 and in_rows and _octal_by_its_digits(DumpStyle(None, _DECIMAL_BYTES), lines)
+    )
 
 
-def doubt_about(style: Style, lines: list[str]) -> tuple[str, bool] | None:
+def doubt_about(style: DumpStyle, lines: list[str]) -> tuple[str, bool] | None:
     """If another reading fits as well and differs, return what to say and whether to refuse."""
     values = style.values
     if values == _DECIMAL_BYTES and _octal_words(style, lines):
         return "the bytes may be decimal or octal: dump them again in hex, as with od -tx1", True
-    if isinstance(values, Groups) and values.order == "big":
-        swapped = Groups(values.radix, "little", values.width)
+    if isinstance(values, XxdGroups) and values.order == "big":
+        swapped = XxdGroups(values.radix, "little", values.width)
         rows = [line[found.end() :] for line in lines if (found := _OFFSET.match(line))]
         differs = any(values.read(row) != swapped.read(row) for row in rows)
         if differs and _agreeing_text(values, rows) == _agreeing_text(swapped, rows):
@@ -133,14 +135,14 @@ def doubt_about(style: Style, lines: list[str]) -> tuple[str, bool] | None:
     return None
 
 
-def _octal_words(style: Style, lines: list[str]) -> set[int]:
+def _octal_words(style: DumpStyle, lines: list[str]) -> set[int]:
     """Return the values if the lines read as octal too, and otherwise none."""
-    octal = Style(style.offset_radix, _OCTAL_BYTES)
+    octal = DumpStyle(style.offset_radix, _OCTAL_BYTES)
     rows = [octal.parse(line) for line in lines if style.parse(line)]
     return {each for row in rows if row for each in row.data} if all(rows) else set()
 
 
-def _octal_by_its_digits(style: Style, lines: list[str]) -> bool:
+def _octal_by_its_digits(style: DumpStyle, lines: list[str]) -> bool:
     """Say whether the bytes are octal: decimal ones would show an 8 or a 9 by now.
 
     They would if they crossed a carry, or took many values.
@@ -149,28 +151,28 @@ def _octal_by_its_digits(style: Style, lines: list[str]) -> bool:
     return len(values) > 16 or any(each % 8 == 7 and each + 1 in values for each in values)
 
 
-def _styles(lines: list[str]) -> Iterator[Style]:
+def _styles(lines: list[str]) -> Iterator[DumpStyle]:
     starts = [(found, line) for line in lines if (found := _OFFSET.match(line))]
     if xxd := [line[found.end() :] for found, line in starts if found[2]]:
         width = max(len(each[0]) if (each := _XXD_GROUPS.match(line)) else 0 for line in xxd)
         for radix in (16, 2):
-            plain = Groups(radix, "big", width)
-            swapped = Groups(radix, "little", width)
+            plain = XxdGroups(radix, "big", width)
+            swapped = XxdGroups(radix, "little", width)
             groups = max(plain, swapped, key=lambda each: _agreeing_text(each, xxd))
-            yield from (Style(offset_radix, groups) for offset_radix in (16, 10))
+            yield from (DumpStyle(offset_radix, groups) for offset_radix in (16, 10))
     # hexdump's offsets are hex. Those of od are octal, and have 7 digits; its hex ones have 6.
     seven = bool(starts) and len(starts[0][0][1]) == 7
     for size in (1, 2, 4, 8):
-        decimal = (Words(size, 10, signed, padded=False) for signed in (False, True))
-        for words in (*decimal, Words(size, 16), Words(size, 8), Words(size, 10)):
-            from_od = seven and words not in (Words(2, 16), Words(2, 10))
+        decimal = (OdWords(size, 10, signed, padded=False) for signed in (False, True))
+        for words in (*decimal, OdWords(size, 16), OdWords(size, 8), OdWords(size, 10)):
+            from_od = seven and words not in (OdWords(2, 16), OdWords(2, 10))
             radices = (8, 16, 10) if from_od else (16, 8, 10)
             if starts:
-                yield from (Style(radix, words) for radix in radices)
-            yield Style(None, words)
+                yield from (DumpStyle(radix, words) for radix in radices)
+            yield DumpStyle(None, words)
 
 
-def _agreeing_text(groups: Groups, lines: list[str]) -> int:
+def _agreeing_text(groups: XxdGroups, lines: list[str]) -> int:
     def shown(line: str) -> str:
         return "".join(chr(b) if 32 <= b < 127 else "." for b in groups.read(line) or b"").strip()
 
@@ -180,13 +182,13 @@ def _agreeing_text(groups: Groups, lines: list[str]) -> int:
     return agreeing + 1 if set_right else agreeing
 
 
-def _merit(style: Style, lines: list[str]) -> float:
+def _merit(style: DumpStyle, lines: list[str]) -> float:
     rows = [row for line in lines if (row := style.parse(line))]
     if not any(row.data for row in rows):
         return 0
     if style.offset_radix is None:
         return 0.6 * len(rows)
-    slack = style.values.size - 1 if isinstance(style.values, Words) else 0
+    slack = style.values.size - 1 if isinstance(style.values, OdWords) else 0
     merit = 1.0
     placed = [row for row in rows if not row.repeats]
     stars = {id(before) for before, row in itertools.pairwise(rows) if row.repeats}

@@ -18,7 +18,7 @@ _CALENDAR = re.compile(r"\b(?:[A-Z][a-z]{2}(?= +(?:[A-Z][a-z]{2} +)?\d)|[AP]M)\b
 _SHORTEST_LIST = 8
 
 
-class Split(NamedTuple):
+class LabelledValues(NamedTuple):
     label: str
     """All lines of one kind have this in common before their values."""
     values: list[str]
@@ -26,7 +26,7 @@ class Split(NamedTuple):
     """This is the shape of the columns before the values, in a table whose labels may differ."""
 
 
-def _split(text: str, radix: int) -> Split | None:
+def _split(text: str, radix: int) -> LabelledValues | None:
     if '"' in text or ";" in text:
         # A number within a column of text is part of the label.
         text = _TEXT_COLUMN.sub(lambda column: column[0].replace(" ", "_"), text)
@@ -45,17 +45,19 @@ def _split(text: str, radix: int) -> Split | None:
         columns = prefix[-1] * prefix.count(prefix[-1])
         if any(map(str.isdigit, prefix)):
             columns += "0"
-    return Split(re.sub(r"[\d\s]+", "", _CALENDAR.sub("", prefix)), parts[first::2], columns)
+    return LabelledValues(
+        re.sub(r"[\d\s]+", "", _CALENDAR.sub("", prefix)), parts[first::2], columns
+    )
 
 
-class Style(NamedTuple):
+class LogStyle(NamedTuple):
     radix: int
     label: str
     digits: int | None
     """Each hex value has this many digits, if all have the same number."""
 
 
-def style_of(lines: list[str]) -> Style | None:
+def style_of(lines: list[str]) -> LogStyle | None:
     """Find the style that half of the lines agree on, or return None."""
     for radix in (16, 10):
         splits = [split for line in lines if (split := _split(line, radix))]
@@ -76,7 +78,7 @@ def style_of(lines: list[str]) -> Style | None:
             return None
         widths = {len(value.removeprefix("0x")) for value in values}
         digits = widths.pop() if radix == 16 and len(widths) == 1 else None
-        return Style(radix, labels[0][0], digits)
+        return LogStyle(radix, labels[0][0], digits)
     return None
 
 

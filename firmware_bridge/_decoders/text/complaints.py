@@ -4,17 +4,17 @@ import re
 
 from firmware_bridge._decoders.line_rules import ADVICE as LINE_ADVICE
 from firmware_bridge._decoders.numbers import MASK_ADVICE
-from firmware_bridge._decoders.text.layout import Layout, Line
+from firmware_bridge._decoders.text.layout import ScannedLine, TextLayout
 from firmware_bridge._decoders.text.scan import LONGEST_TABLE_LINE, Problem
 from firmware_bridge._plural import counted
 
 
 class Complaints:
-    def __init__(self, layout: Layout, *, live: bool) -> None:
+    def __init__(self, layout: TextLayout, *, live: bool) -> None:
         self._layout = layout
         self._live = live
 
-    def about(self, line: Line, offset: int) -> tuple[str, str]:
+    def about(self, line: ScannedLine, offset: int) -> tuple[str, str]:
         """Say what is wrong with `line`, and what to do about it. `offset` is the output so far."""
         options = self._layout.options
         if line.problem == Problem.LONG_LINE:
@@ -53,7 +53,7 @@ class Complaints:
         where = f" in column {self._layout.column}" if self._layout.column else ""
         return f"has something{where} that is not {what}{self._quote(line)}", LINE_ADVICE
 
-    def _quote(self, line: Line) -> str:
+    def _quote(self, line: ScannedLine) -> str:
         """Quote the line of a file, but not that of a live source, which may be key material."""
         if self._live:
             return ""

@@ -4,7 +4,7 @@ The first few good lines fix the layout: the number of columns, and the digits o
 must come in a row, since a banner can hold a number too, unless bad lines are to be skipped.
 line_rules.py says what becomes of the others.
 
-"Line" means one of the scanner's pieces, so memory is bounded whatever the length of a real line.
+A ScannedLine is one of the scanner's pieces, so memory is bounded however long a real line is.
 """
 
 import numpy as np
@@ -19,7 +19,7 @@ from firmware_bridge._decoders.base import (
 from firmware_bridge._decoders.line_rules import BadLine, LineRules
 from firmware_bridge._decoders.text.complaints import Complaints
 from firmware_bridge._decoders.text.encoding import AsciiText
-from firmware_bridge._decoders.text.layout import Layout, Line
+from firmware_bridge._decoders.text.layout import ScannedLine, TextLayout
 from firmware_bridge._decoders.text.scan import Problem
 from firmware_bridge._decoders.word_stats import WordStats
 from firmware_bridge._errors import SourceError, WidthError
@@ -49,7 +49,7 @@ class TextDecoder(Decoder):
         self._title = f"{name} data"
         self._skips = options.skip_bad_lines
         self.word_stats = WordStats(options.mask, text=True) if options.mask else None
-        self._layout = Layout(name, options, sample_bits, joins_midway)
+        self._layout = TextLayout(name, options, sample_bits, joins_midway)
         self._complaints = Complaints(self._layout, live=live)
         self._budget = DamageBudget(LINK_ADVICE)
         self._delivered = 0
@@ -65,9 +65,9 @@ class TextDecoder(Decoder):
             self._title, self._budget, on_link=self.joins_midway, skips=self._skips
         )
         # Before the layout is known: the lines from the first good one on.
-        self._held: list[Line] = []
-        self._header: Line | None = None
-        self._first_bad: Line | None = None
+        self._held: list[ScannedLine] = []
+        self._header: ScannedLine | None = None
+        self._first_bad: ScannedLine | None = None
         self._in_long_header = False
         self._first_is_suspect = self.joins_midway and self._layout.cut_does_harm
 
@@ -125,7 +125,7 @@ class TextDecoder(Decoder):
                 yield from self._search(line)
         self._pending = text[start:]
 
-    def _examine(self, text: bytes) -> Line:
+    def _examine(self, text: bytes) -> ScannedLine:
         return self._layout.examine(text, self._line_number)
 
     def _note_numbers(self, first_line: int) -> None:
@@ -139,7 +139,7 @@ class TextDecoder(Decoder):
             self._delivered += len(output)
             yield output
 
-    def _search(self, line: Line) -> Output:
+    def _search(self, line: ScannedLine) -> Output:
         suspect = self._first_is_suspect
         self._first_is_suspect = False
         if line.fits and not line.fields and not self._in_long_header:
@@ -189,7 +189,7 @@ class TextDecoder(Decoder):
         for line in held:
             yield from self._read(line)
 
-    def _read(self, line: Line) -> Output:
+    def _read(self, line: ScannedLine) -> Output:
         """Read one line by itself, where the fast path cannot be used."""
         line = self._layout.examine(line.text, line.number)
         rules = self._rules
@@ -211,7 +211,7 @@ class TextDecoder(Decoder):
             if line.problem == Problem.TOO_WIDE:
                 raise self._too_wide(line)
 
-    def _lacks_zeros(self, line: Line) -> bool:
+    def _lacks_zeros(self, line: ScannedLine) -> bool:
         return line.problem == Problem.DIGIT_COUNT and self._delivered < _SETTLED_DIGITS
 
     def _short_last_word(self) -> Output:
@@ -223,9 +223,9 @@ class TextDecoder(Decoder):
             self._rules.take_back_first()
             yield from self._deliver(digits)
 
-    def _bad(self, line: Line) -> BadLine:
+    def _bad(self, line: ScannedLine) -> BadLine:
         return BadLine(line.number, len(line.text), *self._complaints.about(line, self._delivered))
 
-    def _too_wide(self, line: Line) -> SourceError:
+    def _too_wide(self, line: ScannedLine) -> SourceError:
         message = str(self._bad(line).error())
         return SourceError(message) if self._layout.options.word_bits else WidthError(message)

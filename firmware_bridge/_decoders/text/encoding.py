@@ -23,7 +23,7 @@ def encoding_of(start: bytes) -> str:
     return "utf-16-be" if odd and all(odd) and not any(even) else "utf-8"
 
 
-class Text:
+class UnicodeText:
     """Drops byte-order marks, and makes Unicode's spaces and minus plain."""
 
     def __init__(self) -> None:
@@ -44,7 +44,7 @@ class Text:
         return text
 
 
-class AsciiText(Text):
+class AsciiText(UnicodeText):
     """Turns all else that is not ASCII into `?`."""
 
     def convert(self, chunk: bytes, *, final: bool = False) -> bytes:

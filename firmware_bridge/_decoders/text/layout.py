@@ -17,7 +17,7 @@ _MISSING_VALUE = re.compile(rb"(?i)\W*(nan|n/?a|null|inf(inity)?|#[a-z/0]+[!?])\
 
 
 @dataclass(frozen=True)
-class Line:
+class ScannedLine:
     text: bytes
     number: int
     fields: int
@@ -34,7 +34,7 @@ class Line:
         return self.text.endswith((b"\n", b"\r"))
 
 
-class Layout:
+class TextLayout:
     """Learns the shape of the lines. Once it is `known`, `scanner` accepts only that shape."""
 
     def __init__(self, name: str, options: Options, sample_bits: int, joins_midway: bool) -> None:
@@ -62,14 +62,14 @@ class Layout:
         """Say whether a cut would change a number or shift samples. A plain bit stream is safe."""
         return not self._plain_digits or (self.options.bits or 1) > 1 or bool(self.options.channel)
 
-    def examine(self, text: bytes, number: int) -> Line:
+    def examine(self, text: bytes, number: int) -> ScannedLine:
         scanner = self.scanner if self.known else self._any_layout
         if self.column and not self.known:
             scanner.delimiter = ord(delimiter_of(text.decode()))
         _, _, problem = scanner.scan(text, 0, True)
-        return Line(text, number, scanner.fields, scanner.digits, problem)
+        return ScannedLine(text, number, scanner.fields, scanner.digits, problem)
 
-    def with_short_last_word(self, line: Line) -> bytes | None:
+    def with_short_last_word(self, line: ScannedLine) -> bytes | None:
         """Return the digits of a dump's last line, where the bytes end within a word."""
         words = re.findall(rb"\w+", line.text)
         before = self.examine(b" ".join(words[:-1]), line.number)
@@ -94,7 +94,7 @@ class Layout:
                 return last[: len(last) - digits % 2]
         return last[: len(last) - len(word)]
 
-    def is_row_without_value(self, skipped: Line, row: Line) -> bool:
+    def is_row_without_value(self, skipped: ScannedLine, row: ScannedLine) -> bool:
         """Say whether the line before the data is a first row whose value is missing."""
         if not self.column:
             return bool(_MISSING_VALUE.fullmatch(skipped.text))
@@ -102,23 +102,23 @@ class Layout:
         others = [shape[: self.column - 1] + shape[self.column :] for shape in shapes]
         return skipped.fields == row.fields and others[0] == others[1] and any(others[0])
 
-    def stands_out(self, first: Line, others: list[Line]) -> bool:
+    def stands_out(self, first: ScannedLine, others: list[ScannedLine]) -> bool:
         """Say whether the first line is cut, or is a header that happens to read as a number."""
         shapes = {self._shape(line) for line in others}
         return len(shapes) == 1 and None not in shapes and self._shape(first) not in shapes
 
-    def _shape(self, line: Line) -> tuple[bool, ...] | None:
+    def _shape(self, line: ScannedLine) -> tuple[bool, ...] | None:
         """Say which columns of a table hold digits, or return None if the line does not fit."""
         if not self.examine(line.text, line.number).fits:
             return None
         return self._digits_in_columns(line)
 
-    def _digits_in_columns(self, line: Line) -> tuple[bool, ...]:
+    def _digits_in_columns(self, line: ScannedLine) -> tuple[bool, ...]:
         columns = columns_of(line.text.decode()) if self.column else []
         digit = r"\d|^\W*[a-fA-F]+\W*$" if self.name == "hex" else r"\d"
         return tuple(bool(re.search(digit, column)) for column in columns)
 
-    def adopt(self, lines: list[Line], header: Line | None) -> Iterator[Notice]:
+    def adopt(self, lines: list[ScannedLine], header: ScannedLine | None) -> Iterator[Notice]:
         """Take the layout of these good lines. `header` is the last line refused before them."""
         scanner = self.scanner
         fields = max(line.fields for line in lines)
@@ -150,5 +150,5 @@ class Layout:
         self.known = True
 
 
-def _names_columns(header: Line | None, columns: int) -> bool:
+def _names_columns(header: ScannedLine | None, columns: int) -> bool:
     return header is not None and len(columns_of(header.text.decode())) == columns
