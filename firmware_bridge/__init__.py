@@ -6,7 +6,6 @@ Data goes one way: link -> reader thread -> decoder -> events. `open_stream` fol
 
 from typing import TYPE_CHECKING
 
-from firmware_bridge._boards.profiles import PROFILES
 from firmware_bridge._decoders.hints import format_hint
 from firmware_bridge._decoders.words import guess_words
 from firmware_bridge._devices import Device, find_devices
@@ -16,6 +15,7 @@ from firmware_bridge._kit import kit_files
 from firmware_bridge._load import Capture, load
 from firmware_bridge._load_lines import load_lines
 from firmware_bridge._options import FLOW_CONTROLS, FORMATS, Options
+from firmware_bridge._profiles import PROFILES
 from firmware_bridge._stream import Stream, open_stream
 
 __all__ = [

@@ -4,7 +4,7 @@ import errno
 import os
 from dataclasses import dataclass
 
-from firmware_bridge._boards.profiles import profile_with_id
+from firmware_bridge._profiles import profile_with_id
 
 _HWRNG = "/dev/hwrng"
 

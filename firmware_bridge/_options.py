@@ -5,8 +5,8 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
-from firmware_bridge._boards.profiles import profile_named
 from firmware_bridge._errors import OptionError
+from firmware_bridge._profiles import profile_named
 
 TEXT_FORMATS = ("hex", "binary-text", "decimal")
 WORD_TYPES = {"samples": "u1", "u16le": "<u2", "u16be": ">u2", "u32le": "<u4", "u32be": ">u4"}

@@ -5,13 +5,13 @@ import os
 import stat
 from dataclasses import dataclass
 
-from firmware_bridge._boards.profiles import GENERIC, Mode, Profile, profile_named, profile_with_id
 from firmware_bridge._errors import OptionError, SourceError
 from firmware_bridge._links.base import Link, Port, cannot_open
 from firmware_bridge._links.boards import BoardLink, PolledLink
 from firmware_bridge._links.containers import Unpacking
 from firmware_bridge._links.files import DeviceLink, FifoLink, FileLink, PipeLink
 from firmware_bridge._options import ARRAY_FORMATS, LINE_FORMATS, TEXT_FORMATS, Options
+from firmware_bridge._profiles import GENERIC, Mode, Profile, profile_named, profile_with_id
 
 _SCHEMES = "tcp://HOST:PORT, rfc2217://HOST:PORT or unix://PATH"
 

@@ -18,12 +18,12 @@ from types import SimpleNamespace
 import numpy as np
 
 from firmware_bridge import OptionError, Options, SourceError, format_hint, load
-from firmware_bridge._boards.profiles import profile_named
 from firmware_bridge._decoders.formats import decoder_for, one_sample_a_byte
 from firmware_bridge._decoders.text.scan import Problem, Scanner
 from firmware_bridge._errors import LinkClosed
 from firmware_bridge._frame import Frame
 from firmware_bridge._links.containers import Unpacking
+from firmware_bridge._profiles import profile_named
 
 # One line of a dump can stand for far more than this.
 ENOUGH = 1 << 20

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
-from firmware_bridge._boards.profiles import FRAMES, Mode
 from firmware_bridge._decoders.base import Decoder
 from firmware_bridge._decoders.binary import (
     BytesAsBits,
@@ -28,6 +27,7 @@ from firmware_bridge._options import (
     WORD_TYPES,
     Options,
 )
+from firmware_bridge._profiles import FRAMES, Mode
 
 DIGIT_BITS = {"hex": 4, "binary-text": 1}
 _BYTE_FORMATS = ("packed", "dump", "base64")

@@ -2,7 +2,6 @@
 
 import re
 
-from firmware_bridge._boards.profiles import profile_named
 from firmware_bridge._decoders.recognise import (
     SEPARATORS,
     guess_binary,
@@ -14,6 +13,7 @@ from firmware_bridge._decoders.text.columns import columns_of
 from firmware_bridge._decoders.words import guess_words
 from firmware_bridge._frame import holds_frames
 from firmware_bridge._options import ARRAY_FORMATS, LINE_FORMATS, TEXT_FORMATS, WORD_TYPES, Options
+from firmware_bridge._profiles import profile_named
 
 _FEWEST_FOR_A_HINT = 64
 _LONGEST_PATTERN = 32

@@ -8,9 +8,9 @@ import time
 from collections.abc import Callable
 from typing import Self
 
-from firmware_bridge._boards.profiles import profile_named
 from firmware_bridge._emulator.firmware import FramedFirmware, firmware_for
 from firmware_bridge._errors import OptionError
+from firmware_bridge._profiles import profile_named
 
 _STEP = 0.005
 _IDLE_STEP = 0.01

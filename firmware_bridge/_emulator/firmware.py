@@ -4,7 +4,8 @@ import random
 import re
 from collections.abc import Callable
 
-from firmware_bridge._boards.profiles import (
+from firmware_bridge._frame import PAYLOAD_BYTES, Flag, Frame
+from firmware_bridge._profiles import (
     FRAMES,
     KNOCK,
     SWIFTRNG_BLOCK,
@@ -12,7 +13,6 @@ from firmware_bridge._boards.profiles import (
     Mode,
     Profile,
 )
-from firmware_bridge._frame import PAYLOAD_BYTES, Flag, Frame
 
 Noise = Callable[[int], bytes]
 

@@ -4,15 +4,15 @@ import contextlib
 import re
 import time
 
-from firmware_bridge._boards.profiles import (
+from firmware_bridge._errors import BoardFailed, LinkClosed, LinkFailed
+from firmware_bridge._links.base import CHUNK, Link, Port
+from firmware_bridge._profiles import (
     KNOCK,
     SWIFTRNG_BLOCK,
     SWIFTRNG_VERSION_REQUEST,
     Mode,
     Profile,
 )
-from firmware_bridge._errors import BoardFailed, LinkClosed, LinkFailed
-from firmware_bridge._links.base import CHUNK, Link, Port
 
 KNOCK_PAUSE = 0.06
 SETTLE_TIME = 0.2

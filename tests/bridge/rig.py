@@ -10,8 +10,8 @@ import time
 from types import SimpleNamespace
 
 from firmware_bridge import Data, End, Options, SourceError
-from firmware_bridge._boards.profiles import profile_named
 from firmware_bridge._decoders.formats import decoder_for, one_sample_a_byte
+from firmware_bridge._profiles import profile_named
 
 PATIENCE = 20
 

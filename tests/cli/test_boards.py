@@ -13,8 +13,8 @@ from bridge.rig import bits_of, events_until, noise, payload, plug_in, reader_of
 from command import COMMAND, json_lines, refusal, run
 
 from firmware_bridge import Options, open_stream
-from firmware_bridge._boards.profiles import PROFILES
 from firmware_bridge._links import files, usb
+from firmware_bridge._profiles import PROFILES
 from stream_lrs._cli.main import main
 from stream_lrs._faults import FAULTS, noise_of, with_fault
 from stream_lrs.models import Markov, NearUniform

@@ -21,8 +21,8 @@ from firmware_bridge import (
     Stalled,
     open_stream,
 )
-from firmware_bridge._boards.profiles import PROFILES
 from firmware_bridge._links import boards, reader
+from firmware_bridge._profiles import PROFILES
 
 NOISE = noise(4_000_000)
 RATE = 2e6

@@ -1,4 +1,7 @@
-"""What each board is and how it is driven, as data. docs/boards.md gives the sources."""
+"""What each board is and how it is driven, as data. docs/boards.md gives the sources.
+
+_links/boards.py drives a board through its port.
+"""
 
 from dataclasses import dataclass
 
