@@ -7,7 +7,7 @@ import zlib
 
 import numpy as np
 import pytest
-from bridge.decoders.test_saved import DUMPS, dumped, lines, loaded  # noqa: F401
+from bridge.decoders.test_file_formats import DUMPS, dumped, lines, loaded  # noqa: F401
 from bridge.rig import bits_of, decode, noise, only, payload
 
 from firmware_bridge import Notice, SourceError
