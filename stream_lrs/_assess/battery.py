@@ -10,18 +10,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_lrs._assess.estimators import (
-    collision,
-    compression,
-    lag,
-    lrs,
-    lz78y,
-    markov,
-    most_common_value,
-    multi_mcw,
-    multi_mmc,
-    t_tuple,
-)
+from stream_lrs._assess import estimators, predictors
 from stream_lrs._assess.results import Assessment, EstimatorResult
 from stream_lrs._assess.series import CannotRun, Series
 from stream_lrs._counting.samples import MAX_SAMPLES, Samples, as_samples, check_size
@@ -34,16 +23,16 @@ STANDARD_LENGTH = 1_000_000
 GENERALIZED = "generalized_lrs_"
 
 _STANDARD: dict[str, Callable[[Series], float]] = {
-    "most_common_value": most_common_value.min_entropy,
-    "collision": collision.min_entropy,
-    "markov": markov.min_entropy,
-    "compression": compression.min_entropy,
-    "t_tuple": t_tuple.min_entropy,
-    "lrs": lrs.min_entropy,
-    "multi_mcw": multi_mcw.min_entropy,
-    "lag": lag.min_entropy,
-    "multi_mmc": multi_mmc.min_entropy,
-    "lz78y": lz78y.min_entropy,
+    "most_common_value": estimators.most_common_value,
+    "collision": estimators.collision,
+    "markov": estimators.markov,
+    "compression": estimators.compression,
+    "t_tuple": estimators.t_tuple,
+    "lrs": estimators.lrs,
+    "multi_mcw": predictors.multi_mcw,
+    "lag": predictors.lag,
+    "multi_mmc": predictors.multi_mmc,
+    "lz78y": predictors.lz78y,
 }
 
 # One long repeat hardly moves these, so they tell what the source is like apart from it.
@@ -87,19 +76,19 @@ def assess(
     if conditioned or passes["samples"].bits > 1:
         passes["bitstring"] = Series(_bit_string(values, bits, truncate), 1, alphas)
 
-    estimators = _STANDARD | {
-        f"{GENERALIZED}{alpha}": partial(lrs.generalized_min_entropy, alpha=alpha)
+    battery = _STANDARD | {
+        f"{GENERALIZED}{alpha}": partial(estimators.generalized_lrs, alpha=alpha)
         for alpha in alphas
     }
     results: list[EstimatorResult] = []
     for data, series in passes.items():
-        for name, estimator in estimators.items():
+        for name, estimator in battery.items():
             try:
                 results.append(EstimatorResult(name, data, estimator(series)))
             except CannotRun as cause:
                 results.append(EstimatorResult(name, data, None, str(cause)))
             if progress:
-                progress(len(results), len(passes) * len(estimators))
+                progress(len(results), len(passes) * len(battery))
 
     def lowest(names: Container[str]) -> tuple[float, EstimatorResult]:
         figures = [
@@ -110,7 +99,7 @@ def assess(
         return min(figures, key=lambda figure: figure[0])
 
     assessed, deciding = lowest(_STANDARD)
-    generalized, deciding_generalized = lowest(estimators.keys() - {"lrs"})
+    generalized, deciding_generalized = lowest(battery.keys() - {"lrs"})
     short_range, _ = lowest(_SHORT_RANGE)
     repeat = None
     if assessed <= short_range / 2:

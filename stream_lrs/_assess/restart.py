@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from stream_lrs._assess import estimators
 from stream_lrs._assess.battery import estimates_of
-from stream_lrs._assess.estimators import most_common_value
 from stream_lrs._assess.iid.ranks import Ranks
 from stream_lrs._assess.iid.results import IidResult
 from stream_lrs._assess.iid.track import run_tests
@@ -126,7 +126,7 @@ def _assess(ranks: NDArray[np.uint8], bits: int, iid: bool) -> Direction:
     if not iid:
         estimates = estimates_of(series)
         return Direction(min(estimates.values()), FrozenMap(estimates), None)
-    estimate = most_common_value.min_entropy(series)
+    estimate = estimators.most_common_value(series)
     tests = run_tests(ranks, estimate, with_permutations=False)
     return Direction(estimate, FrozenMap({"most_common_value": estimate}), tests)
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import stream_lrs
 from stream_lrs import InputError, SettingError, assess
-from stream_lrs._assess import prediction
+from stream_lrs._assess import predictors
 from stream_lrs.models import Lagged, Markov, Memoryless, NearUniform
 
 BINARY_ONLY = {"collision", "markov", "compression"}
@@ -173,7 +173,7 @@ def test_the_chance_of_no_run_against_the_exact_recurrence(p, run, trials):
     for _ in range(trials):
         by_run_so_far = np.append((1 - p) * by_run_so_far.sum(), p * by_run_so_far[:-1])
     exact = math.log(by_run_so_far.sum())
-    assert prediction._log_chance_of_no_run(p, run, trials) == pytest.approx(exact, rel=1e-6)
+    assert predictors._log_chance_of_no_run(p, run, trials) == pytest.approx(exact, rel=1e-6)
 
 
 def test_progress_counts_every_estimator():

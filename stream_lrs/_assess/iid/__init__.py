@@ -1,1 +1,1 @@
-"""The IID track of SP 800-90B, section 5, one test to a file."""
+"""The IID track of SP 800-90B, section 5."""

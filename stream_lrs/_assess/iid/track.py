@@ -1,13 +1,15 @@
 """Runs the IID tests, the cheap ones first, and stops when the answer is no."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_lrs._assess.iid import goodness_of_fit, independence, longest_repeat, permutation
-from stream_lrs._assess.iid.ranks import Ranks
-from stream_lrs._assess.iid.results import IidResult
+from stream_lrs._assess.iid import chi_square, permutation
+from stream_lrs._assess.iid.ranks import LEVEL, Ranks
+from stream_lrs._assess.iid.results import IidResult, LongestRepeat
+from stream_lrs._estimate.estimator import estimate
 
 MIN_SAMPLES = 1000
 
@@ -26,11 +28,9 @@ def run_tests(
         )
     if (data := Ranks(samples)).k == 1:
         return IidResult(False, None, "every sample has the same value: the source is stuck")
-    pairs, parts, repeat = (
-        independence.run(data),
-        goodness_of_fit.run(data),
-        longest_repeat.run(data),
-    )
+    pairs = chi_square.independence(data)
+    parts = chi_square.goodness_of_fit(data)
+    repeat = _lrs_test(data)
     reasons = [
         f"the chi-square test of {name} "
         + (f"cannot run: {each.reason}" if each.reason else "failed")
@@ -47,3 +47,13 @@ def run_tests(
     return IidResult(
         not reason, None if reason else min_entropy, reason, pairs, parts, repeat, shuffles
     )
+
+
+def _lrs_test(data: Ranks) -> LongestRepeat:
+    """Test that chance explains the longest repeated substring (5.2.5)."""
+    length = estimate(data.ranks, data.bits, [2]).longest_repeat
+    collision = min(1.0, math.fsum(data.shares**2))
+    # A chance too small for a float is 0, and so fails as it should.
+    one_pair, pairs = collision**length, math.comb(len(data) - length + 1, 2)
+    probability = -math.expm1(pairs * math.log1p(-one_pair)) if one_pair < 1 else 1.0
+    return LongestRepeat(probability >= LEVEL, length, collision, probability)
