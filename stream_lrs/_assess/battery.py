@@ -18,7 +18,7 @@ from stream_lrs._errors import InputError
 from stream_lrs._validation import DEFAULT_ALPHAS, checked_alphas, checked_bits
 
 STANDARD_LENGTH = 1_000_000
-"""The samples that the standard asks for, and the bits of a truncated bit string."""
+"""The number of samples that the standard asks for, and of bits in a truncated bit string."""
 
 GENERALIZED = "generalized_lrs_"
 
@@ -63,7 +63,8 @@ def assess(
     >>> round(result.assessed, 1), result.deciding.estimator
     (0.3, 'collision')
     """
-    bits, alphas = checked_bits(bits), checked_alphas(alphas)
+    bits = checked_bits(bits)
+    alphas = checked_alphas(alphas)
     values = as_samples(samples, bits)
     check_size(len(values))
     if len(values) < 2:
@@ -91,6 +92,7 @@ def assess(
                 progress(len(results), len(passes) * len(battery))
 
     def lowest(names: Container[str]) -> tuple[float, EstimatorResult]:
+        """Return the lowest figure of these estimators, in bits a sample, and its result."""
         figures = [
             (each.min_entropy * (bits if each.data == "bitstring" else 1), each)
             for each in results
@@ -105,6 +107,9 @@ def assess(
     if assessed <= short_range / 2:
         per_symbol = short_range / bits if deciding.data == "bitstring" else short_range
         repeat = _unexplained_repeat(passes[deciding.data], deciding.data, per_symbol)
+    notes = list(_notes_on_input(original, conditioned))
+    if repeat:
+        notes.append(repeat)
     assessment = Assessment(
         samples=len(values),
         bits=bits,
@@ -114,7 +119,7 @@ def assess(
         deciding_generalized=deciding_generalized,
         results=tuple(results),
         unexplained_repeat=repeat is not None,
-        notes=(*_notes_on_input(original, conditioned), *([repeat] if repeat else [])),
+        notes=tuple(notes),
     )
     return with_iid_tests(assessment, values) if iid else assessment
 
@@ -124,7 +129,7 @@ def with_iid_tests(
     values: NDArray[np.uint8],
     progress: Callable[[str, int], None] = lambda *_: None,
 ) -> Assessment:
-    """The estimate for IID data is that of the most common value."""
+    """Add the IID tests to an assessment. Their estimate is that of the most common value."""
     from stream_lrs._assess.iid.track import run_tests
 
     estimate = min(
@@ -136,7 +141,7 @@ def with_iid_tests(
 
 
 def estimates_of(series: Series) -> dict[str, float]:
-    """Of the standard's ten, those that can run."""
+    """Run the standard's ten estimators, and return the figures of those that can run."""
     found = {}
     for name, estimator in _STANDARD.items():
         with contextlib.suppress(CannotRun):
@@ -145,14 +150,14 @@ def estimates_of(series: Series) -> dict[str, float]:
 
 
 def _binary_if_two_valued(series: Series) -> Series:
-    """NIST's tool takes any two values for 0 and 1, whatever their width."""
+    """Map two values to 0 and 1, whatever their width, as NIST's tool does."""
     if series.bits == 1 or len(series.value_counts) > 2:
         return series
     return Series((series.samples > series.samples.min()).view(np.uint8), 1, series.alphas)
 
 
 def _bit_string(values: NDArray[np.uint8], bits: int, truncate: bool) -> NDArray[np.uint8]:
-    """The bits of each sample, highest first."""
+    """Unpack the bits of each sample, highest first."""
     length = min(len(values) * bits, STANDARD_LENGTH) if truncate else len(values) * bits
     if length > MAX_SAMPLES:
         raise InputError(
@@ -173,8 +178,9 @@ def _notes_on_input(series: Series, conditioned: bool) -> Iterator[str]:
 
 
 def _unexplained_repeat(series: Series, data: _Data, entropy: float) -> str | None:
-    """A note on the longest repeat, if a source of this entropy would not make one so long."""
-    length, offsets = series.tuples.longest_repeat, series.tuples.longest_repeat_offsets
+    """Describe the longest repeat, if a source of this entropy would not make one so long."""
+    length = series.tuples.longest_repeat
+    offsets = series.tuples.longest_repeat_offsets
     if offsets is None or length * entropy <= 2 * math.log2(len(series)) + _SURPRISE_BITS:
         return None
     unit = "bits of the bit string" if data == "bitstring" else "samples"

@@ -22,7 +22,7 @@ _LN2 = math.log(2)
 
 @dataclasses.dataclass(frozen=True)
 class Conditioning:
-    """docs/validation.md describes each field."""
+    """The entropy into and out of a component. docs/validation.md describes each field."""
 
     n_in: int
     n_out: int
@@ -38,7 +38,7 @@ class Conditioning:
     samples_for_full_entropy: int | None
 
     def to_dict(self) -> dict[str, Any]:
-        """The object that `stream-lrs conditioning --json` prints."""
+        """Return the object that `stream-lrs conditioning --json` prints."""
         fields: dict[str, Any] = plain(self)
         return fields
 
@@ -52,7 +52,10 @@ def conditioning(
     h_prime: float | None = None,
     claim: float | None = None,
 ) -> Conditioning:
-    """For `n_in` bits with `h_in` of entropy, `n_out` bits out, and a narrowest width of `nw`.
+    """Work out the entropy that a conditioning component puts out.
+
+    It takes `n_in` bits with `h_in` of entropy, puts out `n_out` bits, and has a narrowest width of
+    `nw`.
 
     `h_prime`, the assessed entropy of each bit of its output, makes it a non-vetted component.
     `claim`, in bits a sample, asks how many samples make one output of full entropy.
@@ -60,24 +63,25 @@ def conditioning(
     >>> conditioning(512, 256, 256, 256).h_out
     255.0
     """
-    n_in, n_out = (
-        checked_integer("n_in", n_in, 1, MAX_BITS),
-        checked_integer("n_out", n_out, 1, MAX_BITS),
-    )
+    n_in = checked_integer("n_in", n_in, 1, MAX_BITS)
+    n_out = checked_integer("n_out", n_out, 1, MAX_BITS)
     nw = min(n_in, checked_integer("nw", nw, 1, MAX_BITS))
     for name, value, most in (("h_in", h_in, n_in), ("h_prime", h_prime, 1), ("claim", claim, 64)):
         given = value is not None or name == "h_in"
         if given and not (isinstance(value, numbers.Real) and 1e-300 < value <= most):
             raise SettingError(f"{name} must be above 0 and at most {most:,}, got {value!r}")
-    vetted, n = h_prime is None, min(n_out, nw)
-    h_out = entropy = _output_entropy(n_in, n, h_in)
+    vetted = h_prime is None
+    n = min(n_out, nw)
+    entropy = _output_entropy(n_in, n, h_in)
+    h_out = entropy
     if h_prime is not None:
         h_out = min(entropy, _NEARLY_FULL * n_out, h_prime * n_out)
     closeness = None
     if vetted and h_out > _NEARLY_FULL * n_out:
         shortfall = math.log2(n_out - h_out) if n < n_out else _log_shortfall(n_in, n, h_in)
         closeness = math.log2(n_out) - shortfall
-    needed, can_be_full = n_out + FULL_ENTROPY_SURPLUS, vetted and nw >= n_out
+    needed = n_out + FULL_ENTROPY_SURPLUS
+    can_be_full = vetted and nw >= n_out
     samples = math.ceil(needed / Fraction(str(claim))) if claim and can_be_full else None
     full = can_be_full and closeness is not None and h_in >= needed
     return Conditioning(
@@ -86,27 +90,29 @@ def conditioning(
 
 
 def _log_one_less(power: float) -> float:
-    """Of 1 - 2^-power."""
+    """Return log2(1 - 2^-power)."""
     return math.log2(-math.expm1(-power * _LN2)) if power < 1 else math.log1p(-(2.0**-power)) / _LN2
 
 
 def _log_sum(first: float, second: float) -> float:
+    """Return log2(2^first + 2^second)."""
     return max(first, second) + math.log1p(2.0 ** -abs(first - second)) / _LN2
 
 
 def _log_spread(n_in: int, n: int) -> float:
-    """Of the fullest output's excess of inputs over the average, as a fraction of it."""
+    """Return log2 of the fraction by which the fullest output has more inputs than the average."""
     return (math.log2(2 * n * _LN2) + n - n_in) / 2
 
 
 def _output_entropy(n_in: int, n: int, h_in: float) -> float:
     share = _log_one_less(h_in) - _log_one_less(n_in) - n
-    psi, omega = _log_sum(share, -h_in), share + _log_sum(0, _log_spread(n_in, n))
+    psi = _log_sum(share, -h_in)
+    omega = share + _log_sum(0, _log_spread(n_in, n))
     return max(0.0, -max(psi, omega))
 
 
 def _log_shortfall(n_in: int, n: int, h_in: float) -> float:
-    """Of n - Output_Entropy, which can be far too small for a float."""
+    """Return log2(n - Output_Entropy). The difference itself can be far too small for a float."""
     # 2^n times the greater of psi and omega is 1 + x.
     # Both lose 2^-h_in times `uneven`, since the likeliest input takes from the others.
     uneven = (1 - 2.0 ** (h_in - n_in)) / (1 - 2.0**-n_in)

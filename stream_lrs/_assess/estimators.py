@@ -110,6 +110,7 @@ def lrs(series: Series) -> float:
 
 
 def generalized_lrs(series: Series, alpha: int) -> float:
+    """Return the paper's replacement for the LRS estimate, at order `alpha`."""
     order = series.tuples.orders[alpha]
     if order.min_entropy is None:
         raise CannotRun(order.reason)
@@ -119,7 +120,10 @@ def generalized_lrs(series: Series, alpha: int) -> float:
 def solve_falling(
     function: Callable[[float], float], target: float, low: float, high: float
 ) -> float:
-    """Where a falling function reaches `target`, or the nearer end. `high` is never evaluated."""
+    """Find by bisection where a falling function reaches `target`, or else the nearer end.
+
+    The function is never evaluated at `high`.
+    """
     if low >= high or function(low) <= target:
         return low
     while high - low > _ROOT_TOLERANCE * high:

@@ -17,13 +17,13 @@ _POKER = range(1_563_176, 1_576_929)
 _RUNS = np.array([(2315, 2685), (1114, 1386), (527, 723), (240, 384), (103, 209), (103, 209)])
 _ONES_IN_NIBBLE = np.array([value.bit_count() for value in range(16)])
 _FAILURE_RATE = 0.0008
-"""Of the blocks of ideal data."""
+"""The share of blocks that fail in ideal data."""
 _RISK = 0.001
 
 
 @dataclasses.dataclass(frozen=True)
 class FipsCounts:
-    """Blocks of 20,000 bits. One block can fail several tests."""
+    """The numbers of 20,000-bit blocks tested and failed. One block can fail several tests."""
 
     blocks: int
     failures: int
@@ -33,9 +33,9 @@ class FipsCounts:
     long_run: int
     continuous_run: int
     expected_failures: float
-    """Of ideal data."""
+    """The mean number of failures in as much ideal data."""
     allowed_failures: int
-    """Ideal data has more in under one run of 1,000."""
+    """The number of failures that ideal data exceeds in under one run of 1,000."""
 
     def to_dict(self) -> dict[str, Any]:
         fields: dict[str, Any] = plain(self)
@@ -43,7 +43,7 @@ class FipsCounts:
 
 
 def fips_counts(data: Samples) -> FipsCounts:
-    """What rngtest reports on these bytes. The first four only prime its continuous test.
+    """Count failures as rngtest does. The first four bytes only prime its continuous test.
 
     >>> fips_counts(bytes(2504)).long_run
     1
@@ -55,9 +55,10 @@ def fips_counts(data: Samples) -> FipsCounts:
 
 class FipsCounter:
     def __init__(self) -> None:
-        # It begins with the word before the next block.
+        # The continuous test looks back one word, so these bytes begin a word before the block.
         self._waiting = np.empty(0, np.uint8)
-        self._blocks, self._failed = 0, np.zeros(6, np.int64)
+        self._blocks = 0
+        self._failed = np.zeros(6, np.int64)
 
     def add(self, more: Samples) -> None:
         data = np.concatenate([self._waiting, as_samples(more, 8)])
@@ -66,10 +67,14 @@ class FipsCounter:
         if not blocks:
             return
         data = data[: _PRIMING_BYTES + blocks * BLOCK_BYTES]
-        counts, words = block_counts(data[_PRIMING_BYTES:]), data.view(np.uint32)
-        nibbles, at_least = counts[:, :16], counts[:, 16:28].reshape(-1, 2, len(_RUNS))
+        counts = block_counts(data[_PRIMING_BYTES:])
+        words = data.view(np.uint32)
+        # The kernel's columns: 16 of nibbles, 6 each of runs of zeros and of ones, 1 of long runs.
+        nibbles = counts[:, :16]
+        at_least = counts[:, 16:28].reshape(-1, 2, len(_RUNS))
         runs = -np.diff(at_least, append=0)
-        ones, squares = (nibbles * _ONES_IN_NIBBLE).sum(axis=1), (nibbles * nibbles).sum(axis=1)
+        ones = (nibbles * _ONES_IN_NIBBLE).sum(axis=1)
+        squares = (nibbles * nibbles).sum(axis=1)
         failed = np.array(
             [
                 (ones < _ONES.start) | (ones >= _ONES.stop),
@@ -85,7 +90,8 @@ class FipsCounter:
     def counts(self) -> FipsCounts:
         failures, monobit, poker, runs, long_run, continuous = self._failed.tolist()
         mean = _FAILURE_RATE * self._blocks
-        allowed, below = 0, math.exp(-mean)
+        allowed = 0
+        below = math.exp(-mean)
         while below < 1 - _RISK:
             allowed += 1
             below += math.exp(allowed * math.log(mean) - mean - math.lgamma(allowed + 1))

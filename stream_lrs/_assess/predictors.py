@@ -50,7 +50,11 @@ def lz78y(series: Series) -> float:
 
 
 def _entropy_of_record(series: Series, predictions: int, correct: int, longest_run: int) -> float:
-    """The lowest of what the share of right predictions, their longest run and a guess allow."""
+    """Turn a predictor's record into min-entropy: the closing steps of all four clauses.
+
+    The result is the lowest of what the share of right predictions, their longest run and a blind
+    guess allow.
+    """
     if correct:
         p_global = 2 ** -min_entropy_with_margin(correct / predictions, predictions)
     else:
@@ -67,7 +71,7 @@ def _entropy_of_record(series: Series, predictions: int, correct: int, longest_r
 
 
 def _log_chance_of_no_run(p: float, run: int, trials: int) -> float:
-    """Feller's approximation, with the standard's x held as x - 1 so that no digits are lost."""
+    """Apply Feller's approximation. The standard's x is held as x - 1, so no digits are lost."""
     q = 1 - p
     excess = 0.0
     for _ in range(64):

@@ -22,15 +22,15 @@ from stream_lrs._frozen import FrozenMap, plain
 from stream_lrs._validation import checked_bits
 
 SIDE = 1000
-"""The restarts, and the samples of each."""
+"""The number of restarts, and of samples from each."""
 
-# Of one row or column, so that a source which meets the claim passes all 2,000 in 99 runs of 100.
+# The risk for one row or column: a source that meets the claim passes all 2,000 in 99 runs of 100.
 _RISK = 1 - 0.99 ** (1 / (2 * SIDE))
 
 
 @dataclasses.dataclass(frozen=True)
 class Direction:
-    """The samples read restart by restart, or else position by position."""
+    """The result of reading the samples by restart (rows), or by position (columns)."""
 
     min_entropy: float
     estimates: Mapping[str, float]
@@ -39,7 +39,7 @@ class Direction:
 
 @dataclasses.dataclass(frozen=True)
 class RestartResult:
-    """docs/validation.md describes each field."""
+    """The verdict of the restart tests. docs/validation.md describes each field."""
 
     passed: bool
     min_entropy: float | None
@@ -53,13 +53,13 @@ class RestartResult:
     columns: Direction | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        """The object that `stream-lrs restart --json` prints."""
+        """Return the object that `stream-lrs restart --json` prints."""
         fields: dict[str, Any] = plain(self)
         return fields
 
 
 def restart(samples: Samples, bits: int, claim: float, *, iid: bool = False) -> RestartResult:
-    """`samples` are the first 1,000 after each of 1,000 restarts, one restart after another.
+    """Test the first 1,000 samples after each of 1,000 restarts, given one restart after another.
 
     With `iid`, the estimate is that of the most common value, and the rows and the columns must
     also pass the chi-square and LRS tests.
@@ -79,7 +79,8 @@ def restart(samples: Samples, bits: int, claim: float, *, iid: bool = False) -> 
     )
     counts = np.array([np.bincount(line).max() for matrix in matrices for line in matrix])
     is_column, number = divmod(int(counts.argmax()), SIDE)
-    where, greatest = f"{('row', 'column')[is_column]} {number + 1}", int(counts.max())
+    where = f"column {number + 1}" if is_column else f"row {number + 1}"
+    greatest = int(counts.max())
     cutoff = sanity_cutoff(claim)
     result = RestartResult(False, None, None, claim, greatest <= cutoff, greatest, cutoff, where)
     if data.k == 1:
@@ -91,8 +92,10 @@ def restart(samples: Samples, bits: int, claim: float, *, iid: bool = False) -> 
         )
         return dataclasses.replace(result, reason=reason)
     with ThreadPoolExecutor(2) as pool:
-        rows, columns = pool.map(lambda each: _assess(each.ravel(), data.bits, iid), matrices)
-    reason = _objection("rows", rows, claim) or _objection("columns", columns, claim)
+        rows, columns = pool.map(
+            lambda each: _assess_direction(each.ravel(), data.bits, iid), matrices
+        )
+    reason = _reason_to_fail("rows", rows, claim) or _reason_to_fail("columns", columns, claim)
     lowest = None if reason else min(claim, rows.min_entropy, columns.min_entropy)
     return dataclasses.replace(
         result, passed=not reason, min_entropy=lowest, reason=reason, rows=rows, columns=columns
@@ -100,9 +103,10 @@ def restart(samples: Samples, bits: int, claim: float, *, iid: bool = False) -> 
 
 
 def sanity_cutoff(claim: float) -> int:
-    """The count that a row's commonest value seldom exceeds, for the worst source of the claim.
+    """Return the count that a row's commonest value seldom exceeds, if the claim holds.
 
-    That has as many values of the greatest probability as fit, and one with the rest.
+    It assumes the worst source of that claim, which has as many values of the greatest probability
+    as fit, and one with the rest.
     """
     p = 2.0**-claim
     peaks = math.floor(1 / p)
@@ -116,12 +120,12 @@ def sanity_cutoff(claim: float) -> int:
 
 def _binomial(count: int, p: float) -> float:
     if not 0 < p < 1:
-        return float(p >= 1 and count == SIDE)
+        return 1.0 if p >= 1 and count == SIDE else 0.0
     ways = math.log(math.comb(SIDE, count))
     return math.exp(ways + count * math.log(p) + (SIDE - count) * math.log1p(-p))
 
 
-def _assess(ranks: NDArray[np.uint8], bits: int, iid: bool) -> Direction:
+def _assess_direction(ranks: NDArray[np.uint8], bits: int, iid: bool) -> Direction:
     series = Series(ranks, bits, (2,))
     if not iid:
         estimates = estimates_of(series)
@@ -131,7 +135,7 @@ def _assess(ranks: NDArray[np.uint8], bits: int, iid: bool) -> Direction:
     return Direction(estimate, FrozenMap({"most_common_value": estimate}), tests)
 
 
-def _objection(name: str, direction: Direction, claim: float) -> str | None:
+def _reason_to_fail(name: str, direction: Direction, claim: float) -> str | None:
     if direction.min_entropy < claim / 2:
         return (
             f"the {name} have {direction.min_entropy:.6f} bits a sample, less than half of the "

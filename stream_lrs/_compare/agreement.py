@@ -20,7 +20,7 @@ _SLACK = 12
 
 class Agreement(NamedTuple):
     share: float
-    """Of the bits of two captures."""
+    """The share of their bits in which two captures agree."""
     by_chance: float
     min_entropy: float
 
@@ -45,8 +45,12 @@ def agreement(rows: Sequence[NDArray[np.uint8]], bits: int) -> Agreement | None:
     def share(counts: NDArray[np.float64]) -> float:
         return 1 - 2 * float((counts * (count - counts)).mean()) / (count * (count - 1))
 
-    usual = [scatter(ones(random.choice(length, count, count > length))) for _ in range(_ROTATIONS)]
-    seen, mean = ones(np.zeros(count, np.int64)), float(np.mean(usual))
+    usual = [
+        scatter(ones(random.choice(length, count, replace=count > length)))
+        for _ in range(_ROTATIONS)
+    ]
+    seen = ones(np.zeros(count, np.int64))
+    mean = float(np.mean(usual))
     excess = scatter(seen) - _SLACK
     if excess <= mean:
         return None

@@ -21,10 +21,11 @@ from stream_lrs._validation import checked_bits
 MOST_CAPTURES = 10_000
 LEAST_BYTES = 16
 
-_ESTIMATED_CAPTURES, _ESTIMATED_SAMPLES = 15, 1 << 18
-# Of the estimate, when it decides what chance can explain.
+_ESTIMATED_CAPTURES = 15
+_ESTIMATED_SAMPLES = 1 << 18
+# Only this share of the estimated entropy is trusted in deciding what chance can explain.
 _TRUSTED = 0.9
-# With this many equal pairs expected, none comes once in 20 times.
+# If this many equal pairs are expected, the chance of seeing none is 1 in 20.
 _EXPECTED_PAIRS = 3
 
 
@@ -34,7 +35,7 @@ def compare(
     *,
     format: Literal["packed", "samples"] = "packed",
 ) -> Comparison:
-    """Compare 2 to 10,000 captures of 16 bytes or more. `bits` and `format` are Monitor's.
+    """Compare 2 to 10,000 captures of 16 bytes or more. `bits` and `format` are as in Monitor.
 
     >>> compare([bytes(range(16))] * 3).findings[0].message
     'all 3 captures are the same'
@@ -68,8 +69,10 @@ def compare_rows(
     groups = copies.equal_groups(rows)
     shortest = min(map(len, rows))
     distinct = sorted(group[0] for group in groups)
-    others = _Distinct([rows[n] for n in distinct], bits, [names[n] for n in distinct], packed)
-    findings = [*_repeats(groups, shortest, names), *others.findings()]
+    others = _DistinctCaptures(
+        [rows[n] for n in distinct], bits, [names[n] for n in distinct], packed
+    )
+    findings = [*_equal_captures(groups, shortest, names), *others.findings()]
     findings.sort(key=lambda each: each.min_entropy)
     if findings:
         left = min(others.entropy, findings[0].min_entropy)
@@ -77,7 +80,7 @@ def compare_rows(
     if shortest < MIN_SAMPLES:
         rows = [np.concatenate([row[:MIN_SAMPLES] for row in rows])]
     states = math.comb(len(names), 2) // _EXPECTED_PAIRS
-    return Comparison(len(names), shortest, bits, (), _entropy_of_one(rows, bits), max(1, states))
+    return Comparison(len(names), shortest, bits, (), _typical_entropy(rows, bits), max(1, states))
 
 
 def _unpacked(stream: Row, bits: int) -> Row:
@@ -86,13 +89,16 @@ def _unpacked(stream: Row, bits: int) -> Row:
     return single if bits == 1 else np.packbits(groups, axis=1).ravel() >> np.uint8(8 - bits)
 
 
-def _repeats(groups: list[list[int]], length: int, names: Sequence[str]) -> Iterator[Likeness]:
-    count, largest = len(names), max(groups, key=len)
-    first, second, *_ = sorted(largest) * 2
+def _equal_captures(
+    groups: list[list[int]], length: int, names: Sequence[str]
+) -> Iterator[Likeness]:
+    count = len(names)
+    largest = max(groups, key=len)
     if len(groups) == 1:
         which = "both" if count == 2 else f"all {count:,}"
         yield Likeness("same", f"{which} captures are the same", 0.0)
     elif len(groups) < count:
+        first, second = sorted(largest)[:2]
         entropy = entropy_of(len(largest) / count)
         message = (
             f"there are only {len(groups):,} different values in {count:,} captures, and the "
@@ -102,8 +108,8 @@ def _repeats(groups: list[list[int]], length: int, names: Sequence[str]) -> Iter
         yield Likeness("few_states", message, entropy / length)
 
 
-def _entropy_of_one(rows: Sequence[Row], bits: int) -> float:
-    """What a typical capture suggests by itself."""
+def _typical_entropy(rows: Sequence[Row], bits: int) -> float:
+    """Estimate the min-entropy of a typical capture, taken by itself."""
 
     def entropy(row: Row) -> float:
         if len(row) >= MIN_SAMPLES:
@@ -115,17 +121,21 @@ def _entropy_of_one(rows: Sequence[Row], bits: int) -> float:
     return statistics.median(map(entropy, rows[:: -(-len(rows) // _ESTIMATED_CAPTURES)]))
 
 
-class _Distinct:
+class _DistinctCaptures:
     """Captures of which no two are equal."""
 
     def __init__(self, rows: list[Row], bits: int, names: list[str], packed: bool) -> None:
-        self._rows, self._bits, self._names, self._packed = rows, bits, names, packed
-        self.entropy = _entropy_of_one(rows, bits)
+        self._rows = rows
+        self._bits = bits
+        self._names = names
+        self._packed = packed
+        self.entropy = _typical_entropy(rows, bits)
 
     def findings(self) -> Iterator[Likeness]:
         if len(self._rows) < 2:
             return
-        trusted, length = _TRUSTED * self.entropy, min(map(len, self._rows))
+        trusted = _TRUSTED * self.entropy
+        length = min(map(len, self._rows))
         start = copies.shared_start(self._rows, trusted)
         skipped = start.length if start else 0
         rest = [row[skipped:] for row in self._rows]
@@ -142,17 +152,16 @@ class _Distinct:
             return
         if start:
             left = self.entropy * max(0.0, 1 - start.length / length)
-            yield Likeness("same_start", self._say_start(start), left)
+            yield Likeness("same_start", self._describe_start(start), left)
         if found := copies.overlap(rest, self._bits, trusted):
             yield self._overlap(found, skipped)
 
-    def _say_start(self, start: copies.SharedStart) -> str:
+    def _describe_start(self, start: copies.SharedStart) -> str:
         count = len(self._rows)
-        which = "every" if start.captures == count else f"{start.captures:,} of {count:,}"
-        return (
-            f"the first {self._amount(start.length)} are the same in {which} "
-            f"capture{'s' * (start.captures < count)}: discard them"
-        )
+        which = "every capture"
+        if start.captures < count:
+            which = f"{start.captures:,} of {count:,} captures"
+        return f"the first {self._amount(start.length)} are the same in {which}: discard them"
 
     def _overlap(self, found: copies.Overlap, shift: int) -> Likeness:
         message = (

@@ -30,7 +30,7 @@ class SharedStart(NamedTuple):
 
 
 class Overlap(NamedTuple):
-    """One that was found; `captures` is how many have any."""
+    """A stretch that two captures share. `captures` counts all that overlap with another."""
 
     first: int
     first_at: int
@@ -51,7 +51,7 @@ def _in_order(rows: Sequence[Row]) -> list[int]:
 
 
 def equal_groups(rows: Sequence[Row]) -> list[list[int]]:
-    """Captures are equal if they agree as far as the shorter goes. A group's longest is first."""
+    """Group the indices of the captures that agree as far as the shorter goes, longest first."""
     order = _in_order(rows)
     groups = [order[:1]]
     for before, index in pairwise(order):
@@ -63,16 +63,18 @@ def equal_groups(rows: Sequence[Row]) -> list[list[int]]:
 
 
 def shared_start(rows: Sequence[Row], entropy: float) -> SharedStart | None:
-    """The group of captures, and the length, that chance explains least."""
+    """Find the shared start that chance explains least: its number of captures, and its length."""
     neighbours = pairwise(rows[index] for index in _in_order(rows))
     shared = np.array([common_length(*pair) for pair in neighbours])
-    best, most = None, _EVIDENCE_BITS + math.log2(len(rows))
+    best = None
+    most = _EVIDENCE_BITS + math.log2(len(rows))
     for length in np.unique(shared[shared > 0]).tolist():
         breaks = np.flatnonzero(np.r_[True, shared < length, True])
         size = int(np.diff(breaks).max())
         evidence = (size - 1) * length * entropy - math.log2(math.comb(len(rows), size))
         if evidence > most:
-            best, most = SharedStart(size, length), evidence
+            best = SharedStart(size, length)
+            most = evidence
     return best
 
 
@@ -86,14 +88,19 @@ def overlap(rows: Sequence[Row], bits: int, entropy: float) -> Overlap | None:
     owners = np.repeat(np.arange(len(rows), dtype=np.uint16), [len(each[0]) for each in found])
     places, hashes = (np.concatenate(each) for each in zip(*found, strict=True))
     order = np.argsort(hashes, kind="stable")
-    owners, places, hashes = owners[order], places[order], hashes[order]
+    owners = owners[order]
+    places = places[order]
+    hashes = hashes[order]
     pairs = np.flatnonzero((hashes[1:] == hashes[:-1]) & (owners[1:] != owners[:-1]))
     involved = len(np.union1d(owners[pairs], owners[pairs + 1]))
     # The hashes are in no order, so a long overlap is likely to come first.
     for index in pairs:
-        (first, second), (at, also_at) = (x[index : index + 2].tolist() for x in (owners, places))
-        one, other = rows[first], rows[second]
-        if (after := common_length(one[at:], other[also_at:])) >= span:
+        first, second = owners[index : index + 2].tolist()
+        at, also_at = places[index : index + 2].tolist()
+        one = rows[first]
+        other = rows[second]
+        after = common_length(one[at:], other[also_at:])
+        if after >= span:
             before = common_length(one[:at][::-1], other[:also_at][::-1])
             return Overlap(first, at - before, second, also_at - before, before + after, involved)
     return None
@@ -102,8 +109,8 @@ def overlap(rows: Sequence[Row], bits: int, entropy: float) -> Overlap | None:
 def _hashes(
     row: Row, bits: int, span: int, *, anchors_only: bool
 ) -> tuple[NDArray[np.uint32], NDArray[np.uint64]]:
-    """Where each span begins, and its hash."""
-    first = max(span - 1, 64 * anchors_only)
+    """Return where each span begins, and its hash."""
+    first = max(span - 1, 64 if anchors_only else 0)
     if len(row) <= first:
         return np.empty(0, np.uint32), np.empty(0, np.uint64)
     tape = Tape(bits)

@@ -38,9 +38,11 @@ class Histogram(NamedTuple):
 
 
 def histogram_of(view: CaptureView, readings: NDArray[np.int64] | None = None) -> Histogram:
-    unit, counts = "samples", view.counts
+    unit = "samples"
+    counts = view.counts
     if view.as_bytes is not None:
-        unit, counts = "bytes", np.array(tallies.value_counts(view.as_bytes), np.int64)
+        unit = "bytes"
+        counts = np.array(tallies.value_counts(view.as_bytes), np.int64)
     total = int(counts.sum())
     test = verdict(score_of(counts, np.full(len(counts), total / len(counts))), len(counts) - 1)
     order = np.argsort(-counts, kind="stable")[:_LISTED].tolist()
@@ -48,5 +50,6 @@ def histogram_of(view: CaptureView, readings: NDArray[np.int64] | None = None) -
     if readings is not None:
         values, counts = np.unique(readings, return_counts=True)
         order = np.argsort(-counts, kind="stable")[:_LISTED].tolist()
-        unit, commonest = "samples", [(int(values[at]), int(counts[at])) for at in order]
+        unit = "samples"
+        commonest = [(int(values[at]), int(counts[at])) for at in order]
     return Histogram(unit, total, test.score, test.df, test.p_value, commonest)

@@ -6,17 +6,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 _ASSESSED = 1 << 15
-# Readings that swing so many times as far as their noise are mostly a signal.
+# Readings that swing this many times as far as their noise are mostly a signal.
 _MOSTLY_SIGNAL = 2
 # A wider mask shows more of a fault, so it wins if it has this fraction of the best entropy.
 _AS_GOOD = 0.97
 
 
 def best_mask(readings: NDArray[np.int64], lowest_bit: int, noise_deviation: float) -> int:
-    """Of 1 to 8 bits from `lowest_bit` up, by SP 800-90B's figure, which is what can be claimed.
+    """Choose a mask of 1 to 8 bits from `lowest_bit` up, by the SP 800-90B figure of each.
 
-    That figure is at most the width times the entropy of the bit string, so bits above the noise
-    lower it. A signal under the noise can raise it falsely, and takes all 8 bits to be seen.
+    That figure is what can be claimed. It is at most the width times the entropy of the bit string,
+    so bits above the noise lower it. A signal under the noise can raise it falsely, and takes all
+    8 bits to be seen.
     """
     from stream_lrs._assess.battery import assess
 

@@ -45,7 +45,8 @@ def goodness_of_fit(data: Ranks) -> ChiSquare:
     """Test that ten parts of the samples have one distribution (5.2.2 and 5.2.4)."""
     parts = data.ranks[: len(data) // _PARTS * _PARTS].reshape(_PARTS, -1)
     if data.k == 2:
-        expected, bins = data.counts / len(data) * parts.shape[1], np.arange(2)
+        expected = data.counts / len(data) * parts.shape[1]
+        bins = np.arange(2)
     else:
         expected = data.shares * parts.shape[1]
         bins = _bins_of(expected)
@@ -55,15 +56,21 @@ def goodness_of_fit(data: Ranks) -> ChiSquare:
 
 
 def _bins_of(expected: NDArray[np.float64]) -> NDArray[np.intp]:
-    """Each cell's bin. From the rarest up, a bin takes cells until it expects _LEAST_EXPECTED."""
-    bins, current, held = np.empty(len(expected), np.intp), 0, 0.0
+    """Give each cell a bin. From the rarest up, a bin takes cells until it expects enough."""
+    bins = np.empty(len(expected), np.intp)
+    current = 0
+    held = 0.0
     order = np.argsort(expected, kind="stable")
     for cell, amount in zip(order.tolist(), expected[order].tolist(), strict=True):
         if held >= _LEAST_EXPECTED:
-            current, held = current + 1, 0.0
+            current = current + 1
+            held = 0.0
         bins[cell] = current
         held += amount
-    return np.minimum(bins, max(0, current - 1)) if held < _LEAST_EXPECTED else bins
+    if held < _LEAST_EXPECTED:
+        # The last bin expects too little, so it joins the one before.
+        return np.minimum(bins, max(0, current - 1))
+    return bins
 
 
 def score_of(observed: NDArray[np.number], expected: NDArray[np.number]) -> float:
@@ -78,12 +85,13 @@ def verdict(score: float, df: int) -> ChiSquare:
 
 
 def _cannot_run(score: float = 0.0, df: int = 0) -> ChiSquare:
-    """NIST's tool passes such data, though nothing was tested."""
+    """Fail data that is too sparse to test. NIST's tool passes it, though nothing was tested."""
     return ChiSquare(False, score, df, 1.0, "there are too few samples for values this rare")
 
 
 def _upper_tail(df: int, x: float) -> float:
-    """The regularized upper incomplete gamma function at df / 2, which is a finite sum."""
+    """Return the regularized upper incomplete gamma function at df / 2, which is a finite sum."""
     powers = (df % 2 / 2 + term for term in range(df // 2))
     terms = (math.exp(power * math.log(x) - x - math.lgamma(power + 1)) for power in powers)
-    return min(1.0, math.fsum(terms) + df % 2 * math.erfc(math.sqrt(x)))
+    odd_term = math.erfc(math.sqrt(x)) if df % 2 else 0.0
+    return min(1.0, math.fsum(terms) + odd_term)

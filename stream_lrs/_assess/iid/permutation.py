@@ -22,15 +22,19 @@ ROUNDS = 10_000
 
 _ON_EACH_SIDE = 6
 _SLOW = "compression"
-# A value is hopeless if so many shuffles, with so many different results, leave it so many of their
-# standard deviations away. Even in a tail as long as a maximum's, a shuffle would then reach it
-# about once in a million, where passing takes 6 in 10,000.
-_HOPELESS_AFTER, _VARIETY, _DEVIATIONS = 100, 20, 12
+# A statistic fails early if 100 shuffles, with 20 or more different results, leave it over 12 of
+# their standard deviations away. Even in a tail as long as a maximum's, a shuffle would then reach
+# it about once in a million, where passing takes 6 in 10,000.
+_HOPELESS_AFTER = 100
+_VARIETY = 20
+_DEVIATIONS = 12
 _BYTES_AT_ONCE = 1 << 28
 
 
 @dataclass
 class _Ranking:
+    """The place of one statistic's value among those of the shuffles so far."""
+
     value: float
     shuffled: list[float] = field(default_factory=list)
     above: int = 0
@@ -38,8 +42,10 @@ class _Ranking:
 
     def add(self, value: float) -> None:
         self.shuffled.append(value)
-        self.above += value > self.value
-        self.below += value < self.value
+        if value > self.value:
+            self.above += 1
+        elif value < self.value:
+            self.below += 1
 
     @property
     def passed(self) -> bool | None:
@@ -58,7 +64,10 @@ class _Ranking:
 
 
 def run(data: Ranks, *, shuffle: bool, progress: Callable[[str, int], None]) -> Permutation:
-    """Without `shuffle` it only gives the statistics. `progress` gets those open, and the round."""
+    """Run the permutation tests or, without `shuffle`, only compute the statistics.
+
+    After each round, `progress` gets the statistics that are unsettled, and the round's number.
+    """
     median = least_above_median(data)
     as_it_came = Ordering(data, data.ranks, median)
     rankings = {name: _Ranking(measure(as_it_came)) for name, measure in STATISTICS.items()}
@@ -69,7 +78,9 @@ def run(data: Ranks, *, shuffle: bool, progress: Callable[[str, int], None]) -> 
 
     passed = True if shuffle else None
     threads = max(1, min(len(os.sched_getaffinity(0)), _BYTES_AT_ONCE // len(data)))
-    for unsettled in ([name for name in rankings if name != _SLOW], [_SLOW]) if shuffle else ():
+    quick = [name for name in rankings if name != _SLOW]
+    stages = [quick, [_SLOW]] if shuffle else []
+    for unsettled in stages:
         for number, values in enumerate(_rounds(one_round, unsettled, threads), 1):
             for name in unsettled:
                 rankings[name].add(values[name])
@@ -91,7 +102,10 @@ def run(data: Ranks, *, shuffle: bool, progress: Callable[[str, int], None]) -> 
 def _rounds(
     one_round: Callable[[int, Collection[str]], dict[str, float]], names: list[str], threads: int
 ) -> Iterator[dict[str, float]]:
-    """In order, without end. Each has at least the `names` that are left when it is given."""
+    """Yield each round's statistics, in order and without end.
+
+    The caller may shorten `names` meanwhile. Each round has at least those that are left.
+    """
     with ThreadPoolExecutor(threads, "stream-lrs-shuffle") as pool:
         ahead: deque[Future[dict[str, float]]] = deque()
         try:

@@ -1,4 +1,4 @@
-"""The samples as these tests take them."""
+"""The samples as the IID tests take them."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,12 +10,13 @@ LEVEL = 0.001
 
 
 class Ranks:
-    """The values that occur, renumbered from 0 in their order."""
+    """The samples, with the values that occur renumbered from 0 in their order."""
 
     def __init__(self, samples: NDArray[np.uint8]) -> None:
         counts = np.array(tallies.value_counts(samples))
         self.values = np.flatnonzero(counts).astype(np.uint8)
-        self.counts, self.k = counts[self.values], len(self.values)
+        self.counts = counts[self.values]
+        self.k = len(self.values)
         self.ranks = np.maximum(np.cumsum(counts > 0) - 1, 0).astype(np.uint8)[samples]
         self.bits = max(1, (self.k - 1).bit_length())
         # NIST's tool adds up 1 / L. Its rounding decides how cells of equal size are binned.

@@ -11,7 +11,7 @@ class ChiSquare:
     df: int
     p_value: float
     reason: str | None = None
-    """Why it could not be run, which counts as a failure."""
+    """The reason that the test could not be run, which counts as a failure."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -20,16 +20,16 @@ class LongestRepeat:
     length: int
     collision_probability: float
     probability: float
-    """That an IID source has a repeat at least that long."""
+    """The probability that an IID source has a repeat at least that long."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Statistic:
     passed: bool | None
-    """None if the answer was known before this one was settled."""
+    """The verdict, or None if the tests ended before this statistic was settled."""
     value: float
     above: int
-    """The shuffles that gave more; then the same, and less."""
+    """The number of shuffles that gave more than `value`. `equal` and `below` count the rest."""
     equal: int
     below: int
 
@@ -37,7 +37,7 @@ class Statistic:
 @dataclasses.dataclass(frozen=True)
 class Permutation:
     passed: bool | None
-    """None if it was not run, since another test had failed."""
+    """The verdict, or None if no shuffle was run because another test had failed."""
     rounds: int
     statistics: Mapping[str, Statistic]
 
@@ -46,9 +46,9 @@ class Permutation:
 class IidResult:
     passed: bool
     min_entropy: float | None
-    """In bits a sample; None unless it passed."""
+    """The estimate in bits a sample, or None unless the tests passed."""
     reason: str | None
-    """Why it did not pass."""
+    """The reason that the tests did not pass."""
     chi_square_independence: ChiSquare | None = None
     chi_square_goodness_of_fit: ChiSquare | None = None
     lrs: LongestRepeat | None = None

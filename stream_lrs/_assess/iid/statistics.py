@@ -24,7 +24,9 @@ class Ordering:
     """One order of the samples. What several statistics need is computed once."""
 
     def __init__(self, data: Ranks, ranks: NDArray[np.uint8], median: int) -> None:
-        self.ranks, self._data, self._median = ranks, data, median
+        self.ranks = ranks
+        self._data = data
+        self._median = median
         # Bits are taken eight at a time: as a byte, or as their number of ones.
         self.grouped = np.packbits(ranks) if data.k == 2 else ranks
         self.weights = _ONES.take(self.grouped) if data.k == 2 else ranks
@@ -38,7 +40,10 @@ class Ordering:
 
     @once
     def directions(self) -> tuple[int, int, int]:
-        """(runs, the longest, the steps in the commoner direction). A tie counts as a step up."""
+        """Count the runs up or down, the longest run, and the steps in the commoner direction.
+
+        A tie counts as a step up.
+        """
         down = (self.weights[:-1] > self.weights[1:]).view(np.uint8)
         downs = int(np.count_nonzero(down))
         return *permutation.runs(down), max(downs, len(down) - downs)
@@ -50,7 +55,8 @@ class Ordering:
     @once
     def collisions(self) -> tuple[float, int]:
         count, total, longest = permutation.collisions(self.grouped)
-        return total / count if count else 0.0, longest
+        mean = total / count if count else 0.0
+        return mean, longest
 
     def periodicity(self, lag: int) -> int:
         return permutation.lagged(self.weights, lag)[0]
@@ -59,7 +65,8 @@ class Ordering:
         return permutation.lagged(self.weights if self._data.k == 2 else self.raw, lag)[1]
 
     def compressed_size(self) -> int:
-        compressor, size = bz2.BZ2Compressor(_BLOCK_SIZE), 0
+        compressor = bz2.BZ2Compressor(_BLOCK_SIZE)
+        size = 0
         for start in range(0, len(self.raw), _PIECE):
             text = _PRINTED.take(self.raw[start : start + _PIECE]).tobytes().translate(None, b"\0")
             is_last = start + _PIECE >= len(self.raw)
@@ -68,7 +75,7 @@ class Ordering:
 
 
 def least_above_median(data: Ranks) -> int:
-    """The least rank that is at the median or above; the median of bits counts as a half."""
+    """Return the least rank at or above the median. The median of bits counts as a half."""
     if data.k == 2:
         return 1
     middle = np.searchsorted(

@@ -21,32 +21,32 @@ def run_tests(
     with_permutations: bool = True,
     progress: Callable[[str, int], None] = lambda *_: None,
 ) -> IidResult:
-    """`min_entropy` is the estimate that holds if they pass."""
+    """Test whether the samples are IID. `min_entropy` is the estimate that holds if they are."""
     if len(samples) < MIN_SAMPLES:
         return IidResult(
             False, None, f"{len(samples):,} samples are too few; it takes {MIN_SAMPLES:,}"
         )
-    if (data := Ranks(samples)).k == 1:
+    data = Ranks(samples)
+    if data.k == 1:
         return IidResult(False, None, "every sample has the same value: the source is stuck")
     pairs = chi_square.independence(data)
     parts = chi_square.goodness_of_fit(data)
     repeat = _lrs_test(data)
-    reasons = [
-        f"the chi-square test of {name} "
-        + (f"cannot run: {each.reason}" if each.reason else "failed")
-        for name, each in (("independence", pairs), ("goodness of fit", parts))
-        if not each.passed
-    ]
-    reasons += ["the LRS test failed"] * (not repeat.passed)
+    reasons = []
+    for name, test in (("independence", pairs), ("goodness of fit", parts)):
+        if not test.passed:
+            how = f"cannot run: {test.reason}" if test.reason else "failed"
+            reasons.append(f"the chi-square test of {name} {how}")
+    if not repeat.passed:
+        reasons.append("the LRS test failed")
     shuffles = None
     if with_permutations:
         shuffles = permutation.run(data, shuffle=not reasons, progress=progress)
         if failed := [name for name, each in shuffles.statistics.items() if each.passed is False]:
             reasons.append(f"the permutation test failed on {', '.join(failed)}")
-    reason = "; ".join(reasons) or None
-    return IidResult(
-        not reason, None if reason else min_entropy, reason, pairs, parts, repeat, shuffles
-    )
+    if reasons:
+        return IidResult(False, None, "; ".join(reasons), pairs, parts, repeat, shuffles)
+    return IidResult(True, min_entropy, None, pairs, parts, repeat, shuffles)
 
 
 def _lrs_test(data: Ranks) -> LongestRepeat:
@@ -54,6 +54,7 @@ def _lrs_test(data: Ranks) -> LongestRepeat:
     length = estimate(data.ranks, data.bits, [2]).longest_repeat
     collision = min(1.0, math.fsum(data.shares**2))
     # A chance too small for a float is 0, and so fails as it should.
-    one_pair, pairs = collision**length, math.comb(len(data) - length + 1, 2)
+    one_pair = collision**length
+    pairs = math.comb(len(data) - length + 1, 2)
     probability = -math.expm1(pairs * math.log1p(-one_pair)) if one_pair < 1 else 1.0
     return LongestRepeat(probability >= LEVEL, length, collision, probability)

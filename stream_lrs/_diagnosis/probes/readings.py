@@ -35,14 +35,18 @@ def _is_outlier(values: NDArray[np.int64]) -> NDArray[np.bool_]:
 
 
 class Readings:
-    """`word_format` is for numbers that were found in bytes, and so need a flag of their own."""
+    """An analysis of readings: their outliers, their step, and the bits that carry the noise.
+
+    `word_format` is for numbers that were found in bytes, and so need a flag of their own.
+    """
 
     def __init__(self, numbers: NDArray[np.int64], word_format: str | None = None) -> None:
-        self._far, self._word_format = _is_outlier(numbers), word_format
+        self._far = _is_outlier(numbers)
+        self._word_format = word_format
         self.values = numbers[~self._far]
         head = self.values[:_LOOKED_AT]
         self.step = max(1, int(np.gcd.reduce(head - head[0])))
-        self._deviation = _unpredicted(head)
+        self._deviation = _unpredicted_deviation(head)
         flips = head[1:] ^ head[:-1]
         self._noisy = [
             bit
@@ -56,7 +60,10 @@ class Readings:
             self.lowest_bit = min(self.lowest_bit, int(word_format[1:3]) - 8)
 
     def findings(self, known_outliers: str | None) -> Iterator[Finding]:
-        """`known_outliers` is the decoder's account of them, which has the line."""
+        """Report outliers, and a factor that all the values share.
+
+        `known_outliers` is the decoder's own account of the outliers, which names the line.
+        """
         if known_outliers:
             advice = "Mend the link or the file"
             yield Finding("outliers", known_outliers, None, 0, Severity.NO_BASELINE, advice=advice)
@@ -66,7 +73,8 @@ class Readings:
                 f"offset {int(self._far.argmax()):,}"
             )
             yield Finding("outliers", what, "spikes, or bytes lost on the way", 0)
-        if (step := self.step) > 1:
+        step = self.step
+        if step > 1:
             plain = not self.values[0] % step
             what = "every value is" if plain else "any two values differ by"
             remedy = "" if step % 2 else f"; if that is as it should be, use --mask {self.mask:#x}"
@@ -98,17 +106,20 @@ class Readings:
         return f"{what}, with noise of deviation {self._deviation:,.2f}: {which}"
 
     def noisy_bits(self, *, masked: bool) -> Finding:
-        name, advice = self._word_format, None
+        name = self._word_format
+        advice = None
         if masked or (not name and self.values.min() >= 0 and self.values.max() < 256):
             advice = "`stream-lrs assess` says what to claim"
         elif name or self.step % 2:
-            flags = f"--format {name} " * bool(name) + f"--mask {self.mask:#x}"
+            flags = f"--mask {self.mask:#x}"
+            if name:
+                flags = f"--format {name} {flags}"
             advice = f"If they are readings, and not words that should be random, use {flags}"
         return Finding("noisy_bits", self.description, None, 0, advice=advice)
 
 
-def _unpredicted(values: NDArray[np.int64]) -> float:
-    """The deviation that is left after the best linear prediction, and so without tones."""
+def _unpredicted_deviation(values: NDArray[np.int64]) -> float:
+    """Return the deviation that the best linear prediction leaves, which excludes any tones."""
     centred = (values - values.mean()) * np.hanning(len(values))
     products = [
         float((centred[lag:] * centred[: len(centred) - lag]).sum()) for lag in range(ORDER + 1)

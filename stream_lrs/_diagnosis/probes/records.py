@@ -10,8 +10,9 @@ from stream_lrs._diagnosis.capture_view import CaptureView
 from stream_lrs._health.finding import Finding, Severity
 
 LONGEST = 4096
-# The records that it takes to show a fixed byte, and a fixed bit.
-FEWEST_ROWS, ROWS_FOR_A_BIT = 8, 48
+# It takes this many records to show a fixed byte, and this many to show a fixed bit.
+FEWEST_ROWS = 8
+ROWS_FOR_A_BIT = 48
 
 _LOOKED_AT = 1 << 18
 _MOST_COMPARED = 4096
@@ -26,15 +27,16 @@ class Records:
         self.longest = min(LONGEST, len(self.data) // FEWEST_ROWS)
 
     def lengths(self, proposed: Iterable[int] = ()) -> list[int]:
-        """The divisors of those, and of the strongest lag, in rising order."""
-        sizes, proposed = np.arange(1, self.longest + 1), list(proposed)
+        """List the record lengths that divide a proposed one or the strongest lag, rising."""
+        sizes = np.arange(1, self.longest + 1)
+        proposed = list(proposed)
         if echo := self.view.echo:
             lag_bits = abs(echo.lag) * self.view.bits
             proposed.append(lag_bits // math.gcd(lag_bits, self.width))
         return sorted({size for each in proposed for size in sizes[each % sizes == 0].tolist()})
 
     def rows(self, size: int, looked_at: int = _LOOKED_AT) -> NDArray[np.uint8]:
-        """The last whole records, since a saved alarm has its fault at the end."""
+        """Return the last whole records, since a saved alarm has its fault at the end."""
         count = len(self.data) // size
         rows = self.data[: count * size].reshape(count, size)
         return rows[-max(ROWS_FOR_A_BIT, looked_at // size) :]

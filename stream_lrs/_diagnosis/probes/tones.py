@@ -23,8 +23,12 @@ _PARTS = 8
 
 
 def tones(values: NDArray[Any], bits: int) -> Iterator[Finding]:
-    """Of the last LONGEST values, or else of fewer: a saved alarm has its fault at the end."""
-    for length in (LONGEST, _RECENT) if len(values) > _RECENT else (LONGEST,):
+    """Look for tones in the last LONGEST values and, if there are none, in the last _RECENT.
+
+    A saved alarm has its fault at the end.
+    """
+    lengths = (LONGEST, _RECENT) if len(values) > _RECENT else (LONGEST,)
+    for length in lengths:
         if found := _tone(values[-length:].astype(np.float64), bits, len(values)):
             yield found
             return
@@ -33,10 +37,12 @@ def tones(values: NDArray[Any], bits: int) -> Iterator[Finding]:
 def _tone(signal: NDArray[np.float64], bits: int, samples: int) -> Finding | None:
     signal -= signal.mean()
     power = abs(np.fft.rfft(signal * np.hanning(len(signal)))) ** 2
-    lines, left = [], power.copy()
+    lines = []
+    left = power.copy()
     left[:_LOWEST_BIN] = 0
     for _ in range(_MOST_TRIED):
-        if not left[peak := int(left.argmax())]:
+        peak = int(left.argmax())
+        if not left[peak]:
             break
         reach = min(_NEIGHBOURS, peak * 2 // 3)
         left[peak - reach // 4 : peak + reach // 4 + 1] = 0
@@ -57,18 +63,23 @@ def _tone(signal: NDArray[np.float64], bits: int, samples: int) -> Finding | Non
         what += (
             f", and {len(others)} more {sum(each for each, _ in others):.2%} (periods {periods})"
         )
-    total, lasts = sum(each for each, _ in lines), _lasts(signal, period)
+    total = sum(each for each, _ in lines)
+    lasts = _lasts_throughout(signal, period)
     if len(signal) < min(samples, LONGEST):
-        what, lasts = f"in the last {len(signal):,} samples, {what}", False
+        what = f"in the last {len(signal):,} samples, {what}"
+        lasts = False
     if total > 0.8 and lasts:
         what = f"the noise is weak, and the signal periodic throughout: {what}"
     cause = "mains hum or a clock that couples in, or an oscillator with too little jitter"
-    # Each halving of the deviation that is left saves a bit. It may fill only one part.
+    # Each halving of the deviation that is left saves a bit.
     explains = min(1.0, -math.log2(max(1e-9, 1 - total)) / 2 / bits)
-    return Finding("tone", what, cause, explains * (1 if lasts else len(signal) / samples / _PARTS))
+    if not lasts:
+        # The tone may fill only one part of the signal.
+        explains *= len(signal) / samples / _PARTS
+    return Finding("tone", what, cause, explains)
 
 
-def _lasts(signal: NDArray[np.float64], period: float) -> bool:
+def _lasts_throughout(signal: NDArray[np.float64], period: float) -> bool:
     turned = signal * np.exp(-2j * np.pi / period * np.arange(len(signal)))
     strengths = [float(abs(part.mean())) for part in np.array_split(turned, _PARTS)]
     return 2 * min(strengths) > max(strengths)
