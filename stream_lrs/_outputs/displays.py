@@ -15,7 +15,10 @@ _ROUTINE_SECONDS_IN_ALARM = 60.0
 
 
 class Display:
-    """Plain lines. For one thread, which calls `tick` between events if the display `redraws`."""
+    """A display that prints events as plain lines.
+
+    It is for one thread, which calls `tick` between events if the display `redraws`.
+    """
 
     redraws = False
 
@@ -37,8 +40,9 @@ class Display:
         pass
 
     def _wants_routine(self, event: events.Window | events.Interim) -> bool:
-        """A fast source or a lasting fault must not flood a log with estimates."""
-        changed, self._last_state = event.state is not self._last_state, event.state
+        """Thin out the estimates, so that a fast source or a lasting fault cannot flood a log."""
+        changed = event.state is not self._last_state
+        self._last_state = event.state
         pause = _ROUTINE_SECONDS if self._live and isinstance(event, events.Window) else 0.0
         if event.state is events.State.FAILED:
             pause = _ROUTINE_SECONDS_IN_ALARM

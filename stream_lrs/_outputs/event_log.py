@@ -23,10 +23,14 @@ def record_of(event: Event, live: bool = True) -> bytes:
 
 
 class EventLog:
-    """Nothing is buffered, so a killed process loses nothing. A failed write is only reported."""
+    """A listener that appends events to a file.
+
+    Nothing is buffered, so a killed process loses nothing. A failed write is only reported.
+    """
 
     def __init__(self, path: str, warn: Callable[[str], None], *, live: bool = True) -> None:
-        self._path, self._live = path, live
+        self._path = path
+        self._live = live
         self._warn = warn
         self._lost = 0
         try:
@@ -66,8 +70,10 @@ class EventLog:
         os.close(rotated)
 
     def _append(self, event: Event) -> None:
-        # A record that a crash or a full disk cut short must not swallow the next one.
-        pending = b"\n" * self._line_is_open + record_of(event, self._live)
+        pending = record_of(event, self._live)
+        if self._line_is_open:
+            # A record that a crash or a full disk cut short must not swallow the next one.
+            pending = b"\n" + pending
         while pending:
             written = os.write(self._descriptor, pending)
             self._line_is_open = not pending[:written].endswith(b"\n")
@@ -77,7 +83,7 @@ class EventLog:
 
 
 def read_log(path: str, warn: Callable[[str], None]) -> Iterator[dict[str, Any]]:
-    """The records of a log, or of `monitor --json`. Lines that were cut short are skipped."""
+    """Yield the records of a log, or of `monitor --json`, skipping lines that were cut short."""
     damaged = []
     try:
         with open(path, "rb") as file:

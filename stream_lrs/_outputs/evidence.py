@@ -16,7 +16,10 @@ _MOST_WAITING_BYTES = 32 << 20
 
 
 class EvidenceFolder:
-    """Keeps one file for each fault, and the earliest ones; those of past runs count too."""
+    """A folder with one file for each fault.
+
+    Once it is full it keeps the earliest files. Those of past runs count towards the limit.
+    """
 
     def __init__(
         self,
@@ -28,7 +31,8 @@ class EvidenceFolder:
         self._limit = checked_integer("--save-limit", limit, 1, MAX_FILES)
         self._captured: dict[int, bytes] = {}
         self._warn = warn
-        self._fault_is_saved = self._told_full = False
+        self._fault_is_saved = False
+        self._told_full = False
         try:
             self._folder.mkdir(0o700, parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
@@ -36,7 +40,10 @@ class EvidenceFolder:
             raise InputError(f"cannot save alarms in {folder}: {error.strerror}") from None
 
     def capture(self, event: Event, input_before: Callable[[int], bytes]) -> None:
-        """On the worker's thread, while the input is still there. It writes nothing."""
+        """Copy the input behind a fault's first alarm to memory, and write nothing.
+
+        This runs on the worker's thread, while the input is still there.
+        """
         if isinstance(event, Recovered) or getattr(event, "trigger", None) == "on_demand":
             self._fault_is_saved = False
         elif isinstance(event, Alarm) and event.test not in link.NAMES and not self._fault_is_saved:
@@ -47,16 +54,16 @@ class EvidenceFolder:
                 self._warn(f"{self._folder} is too slow: the window of this alarm is not saved")
 
     def __call__(self, event: Event) -> None:
-        if (window := self._captured.pop(event.offset, None)) is not None:
+        window = self._captured.pop(event.offset, None)
+        if window is not None:
             try:
                 self._save(event.offset, window)
             except OSError as error:
                 self._warn(f"cannot save the window in {self._folder}: {error.strerror}")
 
     def _save(self, offset: int, window: bytes) -> None:
-        full = (
-            sum(each.stat().st_size > 0 for each in self._folder.glob("alarm-*.bin")) >= self._limit
-        )
+        saved = [each for each in self._folder.glob("alarm-*.bin") if each.stat().st_size > 0]
+        full = len(saved) >= self._limit
         if full and not self._told_full:
             self._warn(f"{self._folder} holds {self._limit} windows; remove some to save more")
         self._told_full = full

@@ -9,7 +9,7 @@ from stream_lrs._errors import InputError
 
 
 def write_whole(path: str, data: bytes) -> None:
-    """It then finds the old file or the new, never a part."""
+    """Replace a file at once, so that a reader finds the old one or the new, never a part."""
     try:
         target = os.path.realpath(path)
         if os.path.exists(path) and not os.path.isfile(path):
@@ -17,7 +17,8 @@ def write_whole(path: str, data: bytes) -> None:
                 special.write(data)
             return
         with tempfile.TemporaryDirectory(dir=os.path.dirname(target)) as folder:
-            with open(draft := os.path.join(folder, "draft"), "wb") as file:
+            draft = os.path.join(folder, "draft")
+            with open(draft, "wb") as file:
                 file.write(data)
             _inherit_access(draft, target)
             os.replace(draft, target)
@@ -26,7 +27,7 @@ def write_whole(path: str, data: bytes) -> None:
 
 
 def _inherit_access(draft: str, target: str) -> None:
-    """Samples may be key material, so nobody may read the new file who could not read the old."""
+    """Let nobody read the new file who could not read the old: samples may be key material."""
     with contextlib.suppress(FileNotFoundError):
         old = os.stat(target)
         mode = stat.S_IMODE(old.st_mode)

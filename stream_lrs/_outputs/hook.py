@@ -21,7 +21,7 @@ _STANDARD_ERROR = 2
 
 
 class AlarmHook:
-    """One command runs at a time, in the order of the alarms."""
+    """A listener that runs the command for one alarm at a time, in the order of the alarms."""
 
     def __init__(self, command: str, timeout: float, warn: Callable[[str], None]) -> None:
         try:
@@ -37,7 +37,8 @@ class AlarmHook:
         self._timeout = timeout
         self._warn = warn
         self._waiting: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
-        self._overflowed = self._cancelled = False
+        self._overflowed = False
+        self._cancelled = False
         self._process: subprocess.Popen[bytes] | None = None
         self._launching = threading.Lock()
         self._thread = threading.Thread(target=self._serve, name="stream-lrs-hook", daemon=True)
@@ -54,7 +55,7 @@ class AlarmHook:
         self._overflowed = full
 
     def finish(self, timeout: float) -> bool:
-        """Let the waiting alarms have their turn. False if they need more than `timeout`."""
+        """Let the waiting alarms have their turn. Return False if they need over `timeout`."""
         self._waiting.put(None)
         self._thread.join(timeout)
         return not self._thread.is_alive()
@@ -77,9 +78,10 @@ class AlarmHook:
             if self._cancelled:
                 return
             # Our standard output may be the gate's, which must carry nothing but tested input.
-            self._process = process = subprocess.Popen(
+            process = subprocess.Popen(
                 self._words, stdin=subprocess.PIPE, stdout=_STANDARD_ERROR, start_new_session=True
             )
+            self._process = process
         try:
             process.communicate(record, self._timeout)
         except subprocess.TimeoutExpired:

@@ -29,13 +29,13 @@ def inspection_page(
     figure = Figure(figsize=(11, 10), layout="constrained")
     rows = [["bits", "histogram"], ["bits", "positions"], ["correlation", "lengths"]]
     axes = figure.subplot_mosaic(rows, height_ratios=[1, 1, 1.3])  # type: ignore[arg-type]
-    _bits(axes["bits"], view)
+    _draw_bits(axes["bits"], view)
     if readings is None:
-        _histogram(axes["histogram"], view)
+        _draw_histogram(axes["histogram"], view)
     else:
-        _histogram_of_readings(axes["histogram"], readings)
-    _positions(axes["positions"], view)
-    _correlation(axes["correlation"], view.samples if readings is None else readings)
+        _draw_histogram_of_readings(axes["histogram"], readings)
+    _draw_positions(axes["positions"], view)
+    _draw_correlation(axes["correlation"], view.samples if readings is None else readings)
     draw_lengths(axes["lengths"], estimate(view.samples[:_MOST_SAMPLES], view.bits))
     axes["lengths"].set(title="θ̂ against tuple length", ylabel="min-entropy (bits a sample)")
     if axes["lengths"].lines:
@@ -46,8 +46,8 @@ def inspection_page(
     return figure
 
 
-def _bits(axes: Axes, view: CaptureView) -> None:
-    """In rows that words of 8 to 64 bits divide, so that a fault of words shows as a column."""
+def _draw_bits(axes: Axes, view: CaptureView) -> None:
+    """Draw the bits in rows that words of 8 to 64 bits divide, so a word's fault is a column."""
     width = _SIDE // view.bits
     head = view.samples[: min(_SIDE, len(view) // width) * width]
     bits = head[:, np.newaxis] >> np.arange(view.bits - 1, -1, -1, dtype=np.uint8) & 1
@@ -56,7 +56,7 @@ def _bits(axes: Axes, view: CaptureView) -> None:
     axes.set(title=f"the first {picture.size:,} bits (black is 1)", xticks=range(0, _SIDE, 32))
 
 
-def _histogram(axes: Axes, view: CaptureView) -> None:
+def _draw_histogram(axes: Axes, view: CaptureView) -> None:
     values = view.samples if view.as_bytes is None else view.as_bytes
     size = 1 << view.bits if view.as_bytes is None else 256
     axes.stairs(np.bincount(values, minlength=size), np.arange(size + 1) - 0.5, fill=True)
@@ -64,23 +64,25 @@ def _histogram(axes: Axes, view: CaptureView) -> None:
     axes.set(title="histogram", xlabel="byte value" if size == 256 else "value", ylabel="count")
 
 
-def _histogram_of_readings(axes: Axes, readings: NDArray[np.int64]) -> None:
-    low, high = int(readings.min()), int(readings.max())
+def _draw_histogram_of_readings(axes: Axes, readings: NDArray[np.int64]) -> None:
+    low = int(readings.min())
+    high = int(readings.max())
     width = (high - low) // _MOST_BINS + 1
     counts = np.bincount(((readings - low).view(np.uint64) // np.uint64(width)).astype(np.int64))
     axes.stairs(counts, low - 0.5 + float(width) * np.arange(len(counts) + 1), fill=True)
     axes.set(title="histogram", xlabel="reading", ylabel="count")
 
 
-def _positions(axes: Axes, view: CaptureView) -> None:
+def _draw_positions(axes: Axes, view: CaptureView) -> None:
     if 64 % view.bits:
-        size, words = view.bits, len(view)
+        size = view.bits
+        words = len(view)
         rates = np.array([(view.samples >> bit & 1).mean() for bit in range(size)])
     else:
         size = 64
-        ones, trials = (
-            each.reshape(-1, size).sum(0) for each in by_position(view.tape, 0, len(view))
-        )
+        ones, trials = by_position(view.tape, 0, len(view))
+        ones = ones.reshape(-1, size).sum(0)
+        trials = trials.reshape(-1, size).sum(0)
         rates = (ones / trials)[[view.settings.bit_number(place, size) for place in range(size)]]
         words = int(trials.min())
     axes.bar(range(size), rates - 0.5, bottom=0.5)
@@ -95,7 +97,7 @@ def _positions(axes: Axes, view: CaptureView) -> None:
     )
 
 
-def _correlation(axes: Axes, values: NDArray[Any]) -> None:
+def _draw_correlation(axes: Axes, values: NDArray[Any]) -> None:
     signal = values[:_MOST_SAMPLES].astype(np.float64)
     signal -= signal.mean()
     products = np.fft.irfft(abs(np.fft.rfft(signal, 2 * len(signal))) ** 2)[: _LAGS + 1]

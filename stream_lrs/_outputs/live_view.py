@@ -13,7 +13,7 @@ from rich.text import Text
 
 from stream_lrs import events
 from stream_lrs._outputs.displays import Display
-from stream_lrs._outputs.terminal import is_terminal, printable
+from stream_lrs._outputs.terminal import is_terminal, printable, quantity
 from stream_lrs._service.pace import duration
 from stream_lrs._service.status import Status
 from stream_lrs._service.wording import describe, margin_left
@@ -21,7 +21,7 @@ from stream_lrs.events import Event, State
 
 _REDRAW_SECONDS = 1.0
 _BAR_WIDTH = 40
-# The frame, the label, and the figures after it.
+# The columns that the frame, a bar's label and the figures after it take.
 _BESIDE_A_BAR = 33
 _STATES = {
     State.STARTING: ("yellow", "no verdict yet: the start-up test is running"),
@@ -32,7 +32,7 @@ _STATES = {
 
 
 class LiveView(Display):
-    """Changes of state scroll by above a panel that is redrawn in place."""
+    """A display in which changes of state scroll by above a panel that is redrawn in place."""
 
     redraws = True
 
@@ -47,18 +47,22 @@ class LiveView(Display):
             redirect_stderr=is_terminal(sys.stderr),
         )
         unicode = self._console.encoding.startswith("utf")
-        self._levels, self._filled, self._empty = (
-            ("▁▂▃▄▅▆▇█", "█", "░") if unicode else ("_.-=#", "#", ".")
-        )
+        self._levels = "▁▂▃▄▅▆▇█" if unicode else "_.-=#"
+        self._filled = "█" if unicode else "#"
+        self._empty = "░" if unicode else "."
         self._history: deque[tuple[float, bool]] = deque(maxlen=_BAR_WIDTH)
         self._alarms: deque[events.Alarm] = deque(maxlen=3)
-        self._bits = self._window = self._step = 1
+        self._bits = 1
+        self._window = 1
+        self._step = 1
         self._drawn: tuple[float, State | None] = (0.0, None)
         self._closed = False
 
     def show(self, event: Event) -> None:
         if isinstance(event, events.Start):
-            self._bits, self._window, self._step = event.bits, event.window, event.step
+            self._bits = event.bits
+            self._window = event.window
+            self._step = event.step
         elif isinstance(event, events.Window) and not event.lacks:
             self._history.append((event.stable_min_entropy or 0.0, event.passed))
         elif isinstance(event, events.Alarm):
@@ -77,7 +81,8 @@ class LiveView(Display):
             self._view.update(self._panel(status), refresh=True)
 
     def _close(self) -> None:
-        self._closed = self._view.transient = True
+        self._closed = True
+        self._view.transient = True
         self._view.stop()
 
     def _write(self, event: Event) -> None:
@@ -93,7 +98,8 @@ class LiveView(Display):
             "state", Text.assemble((status.state.upper(), f"bold {colour}"), "  ", meaning)
         )
         rows.add_row("estimate", self._estimate(status))
-        if (latest := status.estimate) and (margin := latest.baseline_margin) is not None:
+        margin = status.estimate.baseline_margin if status.estimate else None
+        if margin is not None:
             rows.add_row("baseline", Text(margin_left(margin), "red" if margin < 0 else ""))
         rows.add_row("history", self._sparkline(status.claim))
         rows.add_row("window", self._window_bar(status))
@@ -102,7 +108,7 @@ class LiveView(Display):
             Text(
                 f"{_with_prefix(status.samples_per_second * self._bits)}bit/s; "
                 f"{status.samples:,} samples; "
-                f"{status.windows:,} window{'s' * (status.windows != 1)}"
+                f"{quantity(status.windows, 'window')}"
             ),
         )
         if status.output_ratio is not None:
@@ -125,7 +131,8 @@ class LiveView(Display):
         text = self._filled * done + self._empty * (self._bar_width - done)
         text += f"  {status.window_progress:.0%}"
         wait = self._step if status.state is State.HEALTHY else self._window
-        if (rate := status.samples_per_second) and wait > _REDRAW_SECONDS * rate:
+        rate = status.samples_per_second
+        if rate and wait > _REDRAW_SECONDS * rate:
             text += f", {duration((1 - status.window_progress) * wait / rate)} left"
         return Text(text)
 

@@ -20,11 +20,14 @@ from stream_lrs.events import State
 
 class _QuietHandler(WSGIRequestHandler):
     def log_message(self, *_: object) -> None:
-        """Scrapes are not worth a line each."""
+        """Log nothing: scrapes are not worth a line each."""
 
 
 class MetricsServer(ThreadingMixIn, WSGIServer):
-    """Not the library's own, which in Debian's version cannot be asked for its port."""
+    """An HTTP server for the metrics.
+
+    The library's own is not used, since Debian's version of it cannot be asked for its port.
+    """
 
     daemon_threads = True
 
@@ -42,7 +45,7 @@ class MetricsServer(ThreadingMixIn, WSGIServer):
         threading.Thread(target=self.serve_forever, name="stream-lrs-metrics", daemon=True).start()
 
     def handle_error(self, *_: object) -> None:
-        """A scraper that hangs up early is no reason to print a traceback."""
+        """Print nothing: a scraper that hangs up early is no reason for a traceback."""
 
 
 class _StatusCollector(Collector):
@@ -86,7 +89,8 @@ class _StatusCollector(Collector):
         for test in checks.NAMES:
             alarms.add_metric([test], status.alarms.get(test, 0))
         yield alarms
-        if (estimate := status.estimate) is None:
+        estimate = status.estimate
+        if estimate is None:
             return
         yield _gauge(
             "stable_min_entropy_per_sample",

@@ -19,7 +19,10 @@ _LARGEST_WRITE = 1 << 16
 
 
 class PipeWriter:
-    """`before_writing` lets the verdict out ahead of its data; `lost` hears of a failed write."""
+    """A thread that copies the buffer to standard output.
+
+    It calls `before_writing` to let a verdict out ahead of its data, and `lost` if a write fails.
+    """
 
     def __init__(
         self,
@@ -27,7 +30,9 @@ class PipeWriter:
         before_writing: Callable[[], None],
         lost: Callable[[OSError], None],
     ) -> None:
-        self._buffer, self._before_writing, self._lost = buffer, before_writing, lost
+        self._buffer = buffer
+        self._before_writing = before_writing
+        self._lost = lost
         self._busy_since = math.inf
         self._piece = _LARGEST_WRITE
         self._lock: contextlib.AbstractContextManager[object] = contextlib.nullcontext()
@@ -36,7 +41,8 @@ class PipeWriter:
         if buffer.drop_surplus and stat.S_ISFIFO(os.fstat(_STANDARD_OUTPUT).st_mode):
             # So small a write to a pipe with room never blocks, and so may hold the buffer's lock.
             # Then no byte is on its way when an alarm takes back what waits.
-            self._lock, buffer.take_back = buffer.changed, _empty_the_pipe
+            self._lock = buffer.changed
+            buffer.take_back = _empty_the_pipe
             with contextlib.suppress(OSError):
                 fcntl.fcntl(_STANDARD_OUTPUT, fcntl.F_SETPIPE_SZ, self._piece)
         self._writable = select.poll()
@@ -58,10 +64,14 @@ class PipeWriter:
             while True:
                 with buffer.changed:
                     buffer.changed.wait_for(lambda: len(buffer) or buffer.ended)
-                    if not (announced := len(buffer)):
+                    announced = len(buffer)
+                    if not announced:
                         return
                 self._before_writing()
-                while announced and (written := self._write(min(announced, self._piece))):
+                while announced:
+                    written = self._write(min(announced, self._piece))
+                    if not written:
+                        break
                     announced -= written
         except OSError as error:
             self._lost(error)
@@ -77,7 +87,9 @@ class PipeWriter:
             pass
         with self._lock:
             # An alarm may have emptied the buffer, and a later window filled it, during the wait.
-            pending = memoryview(taken := self._buffer.take(size * bool(self._writable.poll(0))))
+            has_room = self._writable.poll(0)
+            taken = self._buffer.take(size if has_room else 0)
+            pending = memoryview(taken)
             while pending:
                 try:
                     pending = pending[os.write(_STANDARD_OUTPUT, pending) :]
@@ -88,7 +100,10 @@ class PipeWriter:
 
 
 def _empty_the_pipe() -> int:
-    """By reading it. That takes /proc, and a pipe or FIFO that our own user may read."""
+    """Read back what waits in the output pipe, and return the number of bytes.
+
+    That takes /proc, and a pipe or FIFO that our own user may read.
+    """
     taken = 0
     with contextlib.suppress(OSError):
         reader = os.open(f"/proc/self/fd/{_STANDARD_OUTPUT}", os.O_RDONLY | os.O_NONBLOCK)

@@ -44,7 +44,8 @@ def entropy_over_time(records: Iterable[dict[str, Any]], title: str) -> Figure:
     if not (timeline.lines or timeline.alarms):
         raise InputError(f"{title} holds no window and no alarm to draw")
     margins = timeline.lines.pop(_MARGIN, None)
-    heights = [4, *[1.3] * bool(margins), 0.35, 0.2 * len(timeline.alarms) + 0.2]
+    margin_heights = [1.3] if margins else []
+    heights = [4, *margin_heights, 0.35, 0.2 * len(timeline.alarms) + 0.2]
     figure = Figure(figsize=(10, 0.3 + sum(heights)), layout="constrained")
     above, *middle, below = figure.subplots(len(heights), sharex=True, height_ratios=heights)
     _draw_states(middle[-1], timeline.states)
@@ -97,7 +98,7 @@ def _draw_states(axes: Axes, states: list[tuple[float, str | None]]) -> None:
 
 
 class _Timeline:
-    """Against time for the log of a live source, and otherwise against the offset.
+    """A log's figures, alarms and states, placed by time for a live source and else by offset.
 
     A file is read as fast as it can be, so its times mean nothing. Offsets go on from run to run.
     """
@@ -106,15 +107,18 @@ class _Timeline:
         self.lines: dict[str, list[tuple[float, float]]] = defaultdict(list)
         self.alarms: dict[str, list[float]] = defaultdict(list)
         self.states: list[tuple[float, str | None]] = []
-        """Each from its place on. None: no monitor was running."""
+        """Each state, with the place where it begins. None means that no monitor was running."""
         records = list(log)
         starts = [record for record in records if record["event"] == "start"]
         self.timed = all("time" in record for record in records) and (
             not starts or any(record.get("live") is not False for record in starts)
         )
-        claim, earlier, place = None, 0.0, 0.0
+        claim = None
+        earlier = 0.0
+        place = 0.0
         for record in records:
-            earlier = place if record["event"] == "start" else earlier
+            if record["event"] == "start":
+                earlier = place
             place = earlier + float(record["offset"])
             if self.timed:
                 place = datetime.fromisoformat(record["time"]).timestamp() / 86_400
@@ -143,7 +147,8 @@ class _Timeline:
                     self.lines[label].append((place, math.nan if value is None else float(value)))
 
     def _note_state(self, place: float, record: dict[str, Any]) -> None:
-        kind, state = record["event"], self.states[-1][1] if self.states else None
+        kind = record["event"]
+        state = self.states[-1][1] if self.states else None
         if kind == "start" and self.states:
             # The run before may have been killed, so it vouches for no time after its last event.
             self.states[-1] = (self.states[-1][0], None)

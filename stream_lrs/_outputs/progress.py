@@ -15,12 +15,15 @@ _LOG_SECONDS = 10.0
 
 
 class Progress:
-    """Its own thread draws, so the clock moves even while a kernel runs."""
+    """A progress line that its own thread draws, so the clock moves even while a kernel runs."""
 
     def __init__(self, task: str) -> None:
         self.line = task
         self._done = threading.Event()
-        self._task, self._first, self._latest = "", (0.0, 0), 0
+        self._task = ""
+        self._first_time = 0.0
+        self._first_done = 0
+        self._latest = 0
         self._thread = threading.Thread(target=self._draw, daemon=True)
 
     def __enter__(self) -> Self:
@@ -34,8 +37,12 @@ class Progress:
     def update(self, task: str, done: int, total: int | None) -> None:
         now = time.monotonic()
         if task != self._task or done < self._latest:
-            self._task, self._first = task, (now, done)
-        self._latest, seconds, gained = done, now - self._first[0], done - self._first[1]
+            self._task = task
+            self._first_time = now
+            self._first_done = done
+        self._latest = done
+        seconds = now - self._first_time
+        gained = done - self._first_done
         line = f"{task}: {min(1, done / total):.0%}" if total else f"{task}: {done:,} samples"
         if total and gained and seconds >= _TERMINAL_SECONDS:
             line += f", {duration(max(0, total - done) * seconds / gained)} left"
@@ -47,7 +54,9 @@ class Progress:
         tell(message)
 
     def _draw(self) -> None:
-        began, terminal, drawn = time.monotonic(), is_terminal(sys.stderr), False
+        began = time.monotonic()
+        terminal = is_terminal(sys.stderr)
+        drawn = False
         with contextlib.suppress(OSError):
             while not self._done.wait(_TERMINAL_SECONDS if terminal else _LOG_SECONDS):
                 line = f"{self.line} ({time.monotonic() - began:.0f} s)"

@@ -6,8 +6,9 @@ import sys
 
 
 def is_terminal(stream: object) -> bool:
-    """Whether `stream` is a terminal that can redraw a line."""
-    return getattr(stream, "isatty", bool)() and os.environ.get("TERM") != "dumb"
+    """Say whether `stream` is a terminal that can redraw a line."""
+    isatty = getattr(stream, "isatty", None)
+    return isatty is not None and isatty() and os.environ.get("TERM") != "dumb"
 
 
 def printable(text: str) -> str:
@@ -15,8 +16,13 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
+def quantity(count: int, noun: str) -> str:
+    """Write a count with its noun, as in "1 bit" or "2,048 windows"."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
 def discard_output(descriptor: int) -> None:
-    """Point it at /dev/null, so that no later write fails, and no other file takes its number."""
+    """Point a descriptor at /dev/null, so that no write fails and no file takes its number."""
     nowhere = os.open(os.devnull, os.O_WRONLY)
     if nowhere == descriptor:
         os.set_inheritable(descriptor, True)
