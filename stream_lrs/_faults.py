@@ -7,7 +7,7 @@ import numpy as np
 from stream_lrs.models import Lagged, Markov, Memoryless, Model
 
 Noise = Callable[[int], bytes]
-"""The next so many bytes of an endless stream."""
+"""A function that takes a count, and returns that many more bytes of an endless stream."""
 
 _LOOP_BYTES = 4096
 _PACKET_BYTES = 64
@@ -15,7 +15,7 @@ _BYTES_BETWEEN_REPEATS = 1 << 17
 
 
 def noise_of(model: Model) -> Noise:
-    """Bits are packed, MSB first; wider samples come one a byte."""
+    """Turn a model into bytes. Bits are packed, MSB first; wider samples come one a byte."""
     if model.bits == 1:
         return lambda count: np.packbits(model.read(8 * count)).tobytes()
     return lambda count: model.read(count).tobytes()
@@ -72,7 +72,7 @@ BIT_FAULTS = ("bias", "correlation", "lag")
 
 
 def with_fault(healthy: Noise, fault: str, *, after: int, length: float, seed: int | None) -> Noise:
-    """`healthy`, except for `length` bytes (infinite for good) from byte `after` on."""
+    """Plant a fault in `healthy` from byte `after` on, for `length` bytes (infinite for good)."""
     faulty: Noise | None = None
     position = 0
 
@@ -83,8 +83,9 @@ def with_fault(healthy: Noise, fault: str, *, after: int, length: float, seed: i
         position += count
         noise = healthy(before)
         if during:
-            # The same seed would replay the healthy model's own random numbers.
-            faulty = faulty or FAULTS[fault](healthy, None if seed is None else seed + 1)
+            if faulty is None:
+                # The same seed would replay the healthy model's own random numbers.
+                faulty = FAULTS[fault](healthy, None if seed is None else seed + 1)
             noise += faulty(during)
         return noise + healthy(count - before - during)
 

@@ -13,7 +13,7 @@ _Value = TypeVar("_Value")
 
 
 class FrozenMap(Mapping[_Key, _Value]):
-    """Unlike a mapping proxy, it can be hashed and pickled."""
+    """A read-only mapping that, unlike a mapping proxy, can be hashed and pickled."""
 
     def __init__(self, items: Mapping[_Key, _Value]) -> None:
         self._items = dict(items)
@@ -35,7 +35,7 @@ class FrozenMap(Mapping[_Key, _Value]):
 
 
 class FrozenCounts(Sequence[int]):
-    """Behaves as a tuple of ints, without an object for each: a long repeat has millions."""
+    """A sequence like a tuple of ints, without an object for each: a long repeat has millions."""
 
     def __init__(self, counts: NDArray[Any]) -> None:
         self._counts = counts
@@ -69,7 +69,7 @@ class FrozenCounts(Sequence[int]):
 
 
 def plain(value: Any) -> Any:
-    """`value` as the dicts, lists, strings and numbers that `json.dumps` takes."""
+    """Convert `value` to the dicts, lists, strings and numbers that `json.dumps` takes."""
     if isinstance(value, enum.Enum):
         return value.value
     if value is None or isinstance(value, str | int | float):

@@ -7,11 +7,12 @@ _Value = TypeVar("_Value")
 
 
 class once(Generic[_Value]):
-    """cached_property without its lock, which all instances share in Python 3.11."""
+    """A cached_property without the lock, which all instances share in Python 3.11."""
 
     def __init__(self, compute: Callable[[Any], _Value]) -> None:
         self._compute = compute
 
     def __get__(self, instance: object, _: type) -> _Value:
-        value = vars(instance)[self._compute.__name__] = self._compute(instance)
+        value = self._compute(instance)
+        vars(instance)[self._compute.__name__] = value
         return value

@@ -20,14 +20,17 @@ class OrderEstimate:
     psi: float | None = None
     min_entropy: float | None = None
     reason: str | None = None
-    """Why there is no estimate, when there is none."""
+    """The reason that there is no estimate, if there is none."""
     collisions: Sequence[int] = ()
     """The collisions at each length from u to v."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Estimate:
-    """Entropies are in bits a sample. One that is None has its cause in `reasons`."""
+    """The result of `estimate`.
+
+    Entropies are in bits a sample. One that is None has its cause in `reasons`.
+    """
 
     samples: int
     bits: int
@@ -50,6 +53,6 @@ class Estimate:
     """The order of the collisions that the stable estimate rests on."""
 
     def to_dict(self) -> dict[str, Any]:
-        """The object that `stream-lrs estimate --json` prints."""
+        """Return the object that `stream-lrs estimate --json` prints."""
         fields: dict[str, Any] = plain(self)
         return fields

@@ -37,7 +37,7 @@ class Model(abc.ABC):
 
     @abc.abstractmethod
     def read(self, count: int) -> NDArray[np.uint8]:
-        """The next `count` samples, one a byte."""
+        """Return the next `count` samples, one a byte."""
 
 
 class Memoryless(Model):

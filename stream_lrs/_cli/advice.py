@@ -42,7 +42,7 @@ def baseline_command(source: str, baseline: str, window: int = DEFAULT_WINDOW) -
 
 
 def _window_flag(window: int) -> str:
-    return f" --window {as_power(window)}" * (window != DEFAULT_WINDOW)
+    return "" if window == DEFAULT_WINDOW else f" --window {as_power(window)}"
 
 
 def file_name(path: str) -> str:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import firmware_bridge
 from stream_lrs._cli import values
 from stream_lrs._cli.advice import file_name
-from stream_lrs._cli.live_reading import LiveReading, Patience
+from stream_lrs._cli.live_reading import LiveReading, ReadingLimits
 from stream_lrs._cli.mask_advice import is_pipe, with_mask_advice
 from stream_lrs._cli.source_options import add_source_arguments, source_options
 from stream_lrs._errors import InputError
@@ -37,7 +37,8 @@ def load_capture(
 ) -> firmware_bridge.Capture:
     from stream_lrs._counting.samples import MAX_SAMPLES
 
-    options, progress = source_options(args), watcher.progress if watcher else Progress("reading")
+    options = source_options(args)
+    progress = watcher.progress if watcher else Progress("reading")
     told = set()
 
     def show(done: int) -> None:
@@ -72,8 +73,8 @@ def load_capture(
     return capture
 
 
-def live_reading(args: argparse.Namespace, patience: Patience) -> LiveReading:
-    return LiveReading(args.samples, None if is_pipe(args.source) else patience)
+def live_reading(args: argparse.Namespace, limits: ReadingLimits) -> LiveReading:
+    return LiveReading(args.samples, None if is_pipe(args.source) else limits)
 
 
 def view_of(capture: firmware_bridge.Capture) -> "CaptureView":

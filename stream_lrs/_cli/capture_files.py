@@ -15,7 +15,7 @@ _PROBED_FILES = 16
 
 
 def files_in(folder: str) -> list[str]:
-    """By name, with numbers in their own order: 2 before 10."""
+    """List a folder's files by name, with numbers in their own order: 2 before 10."""
 
     def natural(path: str) -> list[str | int]:
         return [int(part) if n % 2 else part for n, part in enumerate(re.split("([0-9]+)", path))]
@@ -26,7 +26,10 @@ def files_in(folder: str) -> list[str]:
 
 
 def load_each(paths: Sequence[str], given: Options, count: int) -> Iterator[Capture]:
-    """Up to `count` samples of each. The format is recognised once: a fault must not change it."""
+    """Load up to `count` samples of each file.
+
+    The format is recognised only once, since a fault must not change it.
+    """
     chosen = dataclasses.replace(given, format=given.format or _format_if_short(paths, given))
     first = firmware_bridge.load(paths[0], chosen, limit=count, if_endless=count)
     for note in first.notes:
@@ -40,7 +43,7 @@ def load_each(paths: Sequence[str], given: Options, count: int) -> Iterator[Capt
 
 
 def _format_if_short(paths: Sequence[str], given: Options) -> str | None:
-    """Short binary files are told by what all of them hold."""
+    """Choose a format for short binary files from what all of them hold, or else return None."""
     heads = []
     for path in paths[:_PROBED_FILES]:
         if not os.path.isfile(path):

@@ -17,8 +17,8 @@ from stream_lrs._health.settings import DEFAULT_WINDOW, MIN_CLAIM, MIN_WINDOW, d
 from stream_lrs._outputs.files import write_whole
 from stream_lrs._service.pace import duration, suited_window
 
-# Any raw source has these, and the claim allows for them.
-_USUAL = {"bias", "memory", "noisy_bits", "range"}
+# Any raw source has findings of these kinds, and the claim allows for them.
+_EXPECTED_KINDS = {"bias", "memory", "noisy_bits", "range"}
 _SHORT_CAPTURE = (
     "So short a capture gives wider limits and a lower claim, and can miss a slow drift, which "
     f"would later be an alarm. When there is time, save another with --samples {AMPLE_SAMPLES}."
@@ -26,12 +26,17 @@ _SHORT_CAPTURE = (
 
 
 class ClaimReport:
-    """`rate` is in samples a second, for a live source."""
+    """The claim that a capture supports, with its command, or else the objection to any claim.
+
+    `rate` is in samples a second, for a live source.
+    """
 
     def __init__(
         self, args: argparse.Namespace, capture: Capture, result: Assessment, rate: float | None
     ) -> None:
-        self._args, self._result, self._rate = args, result, rate
+        self._args = args
+        self._result = result
+        self._rate = rate
         self._options = capture.options or Options()
         self._findings: list[Finding] = []
         self.advice = Advice()
@@ -54,7 +59,8 @@ class ClaimReport:
             if self.advice.claim is None:
                 self.objection = f"the {self.advice.limited_by} test refutes any that can be tested"
             else:
-                tested, expect = self.advice.tested_claim, self.advice.expect
+                tested = self.advice.tested_claim
+                expect = self.advice.expect
                 # So high a claim would otherwise say that the source is uniform.
                 needed = expect == "raw" and (tested or 0) >= default_claim(capture.bits)
                 self.command = monitor_command(
@@ -67,18 +73,24 @@ class ClaimReport:
                 )
 
     def _advise(self, assessed: float) -> None:
-        """The claim must hold in the window that is advised, which in turn depends on the claim."""
+        """Find a claim that holds in the advised window, which in turn depends on the claim."""
         view = self._view
         self.advice = advise(view, assessed)
-        if self._rate and (claim := self.advice.tested_claim):
+        claim = self.advice.tested_claim
+        if self._rate and claim:
             cutoff = repetition_cutoff(dataclasses.replace(view.settings, claim=claim))
-            if (window := suited_window(self._rate, cutoff)) != view.settings.window:
+            window = suited_window(self._rate, cutoff)
+            if window != view.settings.window:
                 view.settings = dataclasses.replace(view.settings, window=window, step=window)
                 self.advice = advise(view, assessed)
 
     @property
     def warnings(self) -> list[str]:
-        return [f"{each.kind}: {each.text}" for each in self._findings if each.kind not in _USUAL]
+        return [
+            f"{each.kind}: {each.text}"
+            for each in self._findings
+            if each.kind not in _EXPECTED_KINDS
+        ]
 
     def explanation(self) -> list[str]:
         claim, limited_by, refutation, tested, _ = self.advice
@@ -100,7 +112,8 @@ class ClaimReport:
                 f"The capture passes the default tests with room to spare, so the command tests at "
                 f"{tested:g}, and misses nothing that they catch. It credits only {claim:g}."
             )
-        if self._rate and (window := self._view.settings.window) != DEFAULT_WINDOW:
+        window = self._view.settings.window
+        if self._rate and window != DEFAULT_WINDOW:
             lines.append(
                 f"At {self._rate:,.0f} samples a second, the command's window gives a verdict "
                 f"every {duration(window / self._rate)}. The default takes "
@@ -113,7 +126,7 @@ class ClaimReport:
         return lines
 
     def save_baseline(self, path: str) -> None:
-        """Raises InputError, and leaves any earlier file as it is, if there is none to save."""
+        """Write the baseline. If there is none, raise InputError and leave any earlier file."""
         if self.advice.claim is None:
             raise InputError(f"there is no claim: {self.objection}")
         options = non_default(self._options)
@@ -121,9 +134,10 @@ class ClaimReport:
         write_whole(path, baseline.to_json().encode())
         window = self._view.settings.window
         self.command = baseline_command(self._args.source, path, window)
-        self.baseline_notes = [
-            _sensitivity(baseline, window),
-            *[_SHORT_CAPTURE] * (baseline.samples < AMPLE_SAMPLES),
+        self.baseline_notes = [_sensitivity(baseline, window)]
+        if baseline.samples < AMPLE_SAMPLES:
+            self.baseline_notes.append(_SHORT_CAPTURE)
+        self.baseline_notes += [
             "For bytes that are fit for keys, add --pipe --full-entropy to the command.",
             *(f"Taken for the source's nature: {structure.message}." for structure in nature),
         ]

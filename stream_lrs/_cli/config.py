@@ -70,7 +70,7 @@ def _suggestion(key: str, value: object, actions: dict[str, argparse.Action]) ->
 
 
 def _convert(action: argparse.Action, value: object) -> object:
-    """Through the flag's own parser, so that a file accepts just what the command line does."""
+    """Parse a value as its flag does, so that a file accepts just what the command line does."""
     if action.nargs == 0:
         if not isinstance(value, bool):
             raise argparse.ArgumentTypeError(f"must be true or false, got {value!r}")

@@ -7,22 +7,26 @@ import numpy as np
 
 from stream_lrs._cli.live_reading import LiveReading
 from stream_lrs._counting.counts import IncrementalCounter, OverlappingCounts
-from stream_lrs._estimate.estimator import Recipe
+from stream_lrs._estimate.estimator import EstimateSettings
 from stream_lrs._outputs.terminal import is_terminal, tell
 
 MOST_FOLLOWED = 1 << 22
-"""The automaton takes about 50 bytes a sample, so beyond this only the result is counted."""
+"""The most samples that the live figures cover: the automaton takes about 50 bytes for each."""
 
-_SECONDS = {True: 0.25, False: 1.0}
+_TERMINAL_SECONDS = 0.25
+_LOG_SECONDS = 1.0
 _PIECE = 1 << 16
 
 
 class LiveEstimate(LiveReading):
     def __init__(self, alphas: tuple[int, ...]) -> None:
         super().__init__()
-        self._alphas, self._terminal = alphas, is_terminal(sys.stderr)
+        self._alphas = alphas
+        self._terminal = is_terminal(sys.stderr)
         self._counter: IncrementalCounter | None = None
-        self._figures, self._largest, self._due = "", 1, 0.0
+        self._figures = ""
+        self._largest = 1
+        self._due = 0.0
 
     def begin(self) -> None:
         super().begin()
@@ -30,7 +34,8 @@ class LiveEstimate(LiveReading):
 
     def add(self, samples: bytes, offset: int, bits: int | None) -> None:
         if offset == 0:
-            self._counter, self._figures = IncrementalCounter(bits or 8, self._alphas), ""
+            self._counter = IncrementalCounter(bits or 8, self._alphas)
+            self._figures = ""
         values = np.frombuffer(samples, np.uint8)
         self._largest = max(self._largest, int(values.max()))
         bits = bits or self._largest.bit_length()
@@ -46,7 +51,7 @@ class LiveEstimate(LiveReading):
                 self._show(offset + min(len(values), start + _PIECE), bits)
 
     def counts(self, samples: int) -> OverlappingCounts | None:
-        """If it has followed all of the samples."""
+        """Return the counts if they cover all of the samples, and otherwise None."""
         if self._counter is None or self._counter.samples != samples:
             return None
         return self._counter.counts()
@@ -56,16 +61,18 @@ class LiveEstimate(LiveReading):
         self.progress.line = line
         if not self._terminal:
             tell(line)
-        self._due = time.monotonic() + _SECONDS[self._terminal]
+        self._due = time.monotonic() + (_TERMINAL_SECONDS if self._terminal else _LOG_SECONDS)
 
     def _describe(self, bits: int) -> str:
         assert self._counter is not None
-        result = Recipe(bits, (2,), None).result(self._counter.counts(), self._counter.table, None)
+        settings = EstimateSettings(bits, (2,), None)
+        result = settings.result(self._counter.counts(), self._counter.table, None)
         figures = {
             "θ̂": result.stable_min_entropy,
             "LRS": result.nist_lrs,
             "t-tuple": result.t_tuple,
         }
         return ", ".join(
-            f"{name} {'-' if x is None else f'{x:.4f}'}" for name, x in figures.items()
+            f"{name} -" if value is None else f"{name} {value:.4f}"
+            for name, value in figures.items()
         )

@@ -8,8 +8,8 @@ from stream_lrs._outputs.progress import Progress
 from stream_lrs._service.pace import Rate
 
 
-class Patience(NamedTuple):
-    """For a source with no end: the samples to take, and how many will do after so long."""
+class ReadingLimits(NamedTuple):
+    """The limits on reading an endless source: take `samples`, or `fewest` after `seconds`."""
 
     samples: int
     seconds: float
@@ -19,10 +19,13 @@ class Patience(NamedTuple):
 class LiveReading:
     """A firmware_bridge watcher. Ctrl-C ends the reading, and a second one the command."""
 
-    def __init__(self, wanted: int | None = None, patience: Patience | None = None) -> None:
-        self.began = self.satisfied = False
-        self.progress, self.rate = Progress("reading"), Rate()
-        self._wanted, self._patience = wanted, None if wanted else patience
+    def __init__(self, wanted: int | None = None, limits: ReadingLimits | None = None) -> None:
+        self.began = False
+        self.satisfied = False
+        self.progress = Progress("reading")
+        self.rate = Rate()
+        self._wanted = wanted
+        self._limits = None if wanted else limits
 
     def begin(self) -> None:
         def stop(*_: object) -> None:
@@ -31,17 +34,20 @@ class LiveReading:
 
         self.began = True
         self.progress.line = "waiting for samples"
-        self._usual = signal.signal(signal.SIGINT, stop)
+        self._previous_handler = signal.signal(signal.SIGINT, stop)
 
     def end(self) -> None:
         if self.began:
-            signal.signal(signal.SIGINT, self._usual)
+            signal.signal(signal.SIGINT, self._previous_handler)
 
     def add(self, samples: bytes, offset: int, bits: int | None) -> None:
         self.rate.note(len(samples))
-        done, total, rate = offset + len(samples), self._wanted, self.rate.value
-        if patience := self._patience:
-            self.satisfied |= self.rate.seconds >= patience.seconds and done >= patience.fewest
-            in_time = done + (rate or math.inf) * (patience.seconds - self.rate.seconds)
-            total = round(min(patience.samples, max(patience.fewest, in_time)))
+        done = offset + len(samples)
+        total = self._wanted
+        rate = self.rate.value
+        if limits := self._limits:
+            if self.rate.seconds >= limits.seconds and done >= limits.fewest:
+                self.satisfied = True
+            in_time = done + (rate or math.inf) * (limits.seconds - self.rate.seconds)
+            total = round(min(limits.samples, max(limits.fewest, in_time)))
         self.progress.update("reading (Ctrl-C gives the result so far)", done, total)

@@ -18,7 +18,7 @@ from stream_lrs._cli.status import Exit
 from stream_lrs._errors import InputError, SettingError, shortage
 from stream_lrs._outputs.terminal import discard_output, tell
 
-# Each with its summary, and the meanings of its exit statuses other than 2, wrong usage.
+# Each command's summary, and the meanings of its exit statuses other than 2, wrong usage.
 COMMANDS = {
     "monitor": (
         "test a stream window by window, and raise alarms",
@@ -84,12 +84,12 @@ class _ShowVersion(argparse.Action):
 
 
 def whole_parser() -> argparse.ArgumentParser:
-    """For the man page and shell completion."""
+    """Build the parser with every command's flags, for the man page and shell completion."""
     return _parsers(COMMANDS)[0]
 
 
 def _parsers(chosen: Collection[str]) -> tuple[_Parser, dict[str, _Parser]]:
-    """The program's, and each command's. Only those chosen get their flags."""
+    """Build the program's parser and each command's. Only the `chosen` commands get their flags."""
     parser = _Parser(
         prog="stream-lrs",
         description="Estimate and monitor the min-entropy of a hardware random number generator.",
@@ -166,7 +166,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InputError as error:
         tell(str(error))
     except (MemoryError, RuntimeError, ImportError) as error:
-        if (message := shortage(error)) is None:
+        message = shortage(error)
+        if message is None:
             raise
         tell(message)
     except KeyboardInterrupt:

@@ -8,11 +8,12 @@ import firmware_bridge
 from firmware_bridge import OptionError, Options, SourceError
 
 _SECONDS = 3.0
-_MOST_SAMPLES, _FEWEST_SAMPLES = 1 << 15, 200
+_MOST_SAMPLES = 1 << 15
+_FEWEST_SAMPLES = 200
 
 
-class _Glance:
-    """A firmware_bridge watcher that is soon satisfied."""
+class _BriefWatcher:
+    """A firmware_bridge watcher that ends the reading a few seconds after the first samples."""
 
     _deadline: float | None = None
 
@@ -24,11 +25,12 @@ class _Glance:
         pass
 
     def add(self, samples: bytes, offset: int, bits: int | None) -> None:
-        self._deadline = self._deadline or time.monotonic() + _SECONDS
+        if self._deadline is None:
+            self._deadline = time.monotonic() + _SECONDS
 
 
 def with_mask_advice(error: Exception, source: str, options: Options) -> str:
-    """The error's message, with the mask if the source can be read again and holds readings."""
+    """Return the error's message, with a mask if the source can be reread and holds readings."""
     if not isinstance(error, firmware_bridge.WidthError) or options.bits or is_pipe(source):
         return str(error)
     import numpy as np
@@ -42,7 +44,7 @@ def with_mask_advice(error: Exception, source: str, options: Options) -> str:
             limit=_MOST_SAMPLES,
             numbers=True,
             if_endless=_MOST_SAMPLES,
-            watcher=_Glance(),
+            watcher=_BriefWatcher(),
         )
     except (SourceError, OptionError):
         return str(error)
@@ -60,7 +62,7 @@ def with_mask_advice(error: Exception, source: str, options: Options) -> str:
 
 
 def is_pipe(source: str) -> bool:
-    """What was read from one cannot be read again, and its writer decides when it ends."""
+    """Say whether the source is a pipe, which cannot be reread and ends when its writer decides."""
     try:
         return source in ("-", "/dev/stdin") or stat.S_ISFIFO(os.stat(source).st_mode)
     except (OSError, ValueError):

@@ -34,11 +34,13 @@ def refuse_overwriting(args: argparse.Namespace) -> None:
 
 
 def _identity(file: str | int) -> object:
-    """The same under any name or link. None for what may rightly be both read and written."""
+    """Identify a file under any name or link. Return None if it may be both read and written."""
     try:
         found = os.stat(file)
     except (OSError, ValueError):
-        return os.path.realpath(file) if isinstance(file, str) and "\0" not in file else None
+        if isinstance(file, str) and "\0" not in file:
+            return os.path.realpath(file)
+        return None
     is_terminal = isinstance(file, int) and _is_own_terminal(file)
     if is_terminal or stat.S_ISSOCK(found.st_mode) or os.path.samestat(found, os.stat(os.devnull)):
         return None
@@ -46,5 +48,5 @@ def _identity(file: str | int) -> object:
 
 
 def _is_own_terminal(descriptor: int) -> bool:
-    """Unlike a board's serial port, it also stands on standard input."""
+    """Say whether this is the user's terminal: unlike a board's port, it is standard input too."""
     return os.isatty(0) and os.path.sameopenfile(0, descriptor)

@@ -12,7 +12,7 @@ _TYPES = (".png", ".svg", ".pdf")
 
 
 def check_can_draw(path: str) -> None:
-    """Before any long work."""
+    """Refuse an unknown file type, or a missing matplotlib, before any long work begins."""
     if not path.lower().endswith(_TYPES):
         raise SettingError(f"--output must end in {', '.join(_TYPES)}; got {path!r}")
     try:

@@ -8,7 +8,7 @@ from stream_lrs._cli import values
 
 
 def add_source_arguments(parser: argparse.ArgumentParser, *, live: bool) -> None:
-    """`live` is for a command that follows a source, rather than loading it."""
+    """Add a source's flags. `live` is for a command that follows it, rather than loading it."""
     default = "packed, or the board's own" if live else "recognised from the input"
     add = parser.add_argument_group("format").add_argument
     add("--format", metavar="F", help=f"{', '.join(FORMATS)} (default: {default})")

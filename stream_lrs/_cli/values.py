@@ -7,7 +7,7 @@ from stream_lrs._validation import DEFAULT_ALPHAS
 
 
 def count(text: str) -> int:
-    """1048576, 1,048,576, 1_048_576, 1e6 or 2^20."""
+    """Parse a whole number written as 1048576, 1,048,576, 1_048_576, 1e6 or 2^20."""
     digits = text.replace(",", "") if re.fullmatch(r"\d{1,3}(,\d{3})+", text) else text
     try:
         value = number(digits)
@@ -19,7 +19,7 @@ def count(text: str) -> int:
 
 
 def number(text: str) -> float:
-    """0.9, 1e-12 or 2^-40."""
+    """Parse a number written as 0.9, 1e-12 or 2^-40."""
     try:
         if power := re.fullmatch(r"(2|10)(?:\^|\*\*)([-+]?[\d.]+)", text.strip()):
             return float(int(power[1]) ** float(power[2]))
@@ -46,7 +46,7 @@ def add_alpha(parser: "argparse._ActionsContainer") -> None:
 
 
 def address(text: str) -> tuple[str, int]:
-    """[HOST:]PORT, on loopback unless a host is given."""
+    """Parse [HOST:]PORT. The host is loopback unless one is given."""
     host, _, port = text.rpartition(":")
     if not (port.isascii() and port.isdecimal() and len(port) <= 5 and int(port) <= 65535):
         raise argparse.ArgumentTypeError(f"{text!r} is no [HOST:]PORT such as 9617 or 0.0.0.0:9617")

@@ -26,16 +26,16 @@ class TupleCounts:
     u: int
     """The least length at which no tuple is COMMON."""
     most_common: NDArray[np.uint32]
-    """[w]: the count of the commonest w-tuple, up to the last length that repeats."""
+    """The count of the commonest w-tuple at [w], up to the last length that repeats."""
     collisions: dict[int, NDArray[Any]]
-    """[alpha][w - u]: the sum of C(count, alpha) over the w-tuples, over the same lengths."""
+    """The sum of C(count, alpha) over the w-tuples at [alpha][w - u], up to the same length."""
 
     def tuples(self, length: Any) -> Any:
-        """The paper's l, for one length or an array of them."""
+        """Return the number of tuples (the paper's l), for one length or an array of them."""
         return self.samples - length + 1 if self.overlapping else self.samples // length
 
     def longest_seen(self, times: int) -> int:
-        """The paper's v: the greatest length at which some tuple occurs `times` times, or 0."""
+        """Return the paper's v: the greatest length of a tuple seen `times` times, or 0."""
         backwards = self.most_common[:0:-1] >= times
         return len(backwards) - int(backwards.argmax()) if backwards.any() else 0
 
@@ -43,9 +43,9 @@ class TupleCounts:
 @dataclasses.dataclass(frozen=True, eq=False)
 class OverlappingCounts(TupleCounts):
     pairs: NDArray[np.uint64]
-    """[w]: the collisions of order 2, below u too. The empty tuple occurs samples + 1 times."""
+    """The collisions of order 2 at [w], below u too. The empty tuple occurs samples + 1 times."""
     repeat_offsets: tuple[int, int] | None
-    """Where the longest repeat starts, both times; of several, the one that ends first."""
+    """The two starts of the longest repeat. Of several as long, it is the one that ends first."""
 
     @property
     def longest_repeat(self) -> int:
@@ -57,7 +57,7 @@ class OverlappingCounts(TupleCounts):
 
 
 def length_blocks(start: int, stop: int) -> list[slice]:
-    """The lengths [start, stop) a block at a time, so that a long repeat needs no more memory."""
+    """Cut the lengths [start, stop) into blocks, so that a long repeat needs no more memory."""
     return [slice(first, min(first + _BLOCK, stop)) for first in range(start, stop, _BLOCK)]
 
 
@@ -93,11 +93,13 @@ def count_span(span: Span, alphas: Sequence[int]) -> OverlappingCounts:
     # Counts do not depend on what the values are called, and a quiet ADC uses few of its own.
     if counted is None and span.bits > 1 and (narrower := packing.renumbered(*span)):
         return count_span(Span(*narrower, 0, samples), alphas)
-    return _from_kernel(samples, higher_orders, *(counted or suffixes.count(*span, higher_orders)))
+    if counted is None:
+        counted = suffixes.count(*span, higher_orders)
+    return _from_kernel(samples, higher_orders, *counted)
 
 
 def _higher_orders(alphas: Sequence[int]) -> list[int]:
-    """Order 2 is always counted: NIST's estimate and the stable one need it."""
+    """Leave out order 2, which is always counted: NIST's estimate and the stable one need it."""
     return [alpha for alpha in alphas if alpha > 2]
 
 

@@ -18,7 +18,10 @@ from stream_lrs._counting.counts import COMMON, TupleCounts
 def count_disjoint(
     samples: NDArray[np.uint8], alphas: Sequence[int], longest_repeat: int
 ) -> TupleCounts:
-    """No tuple longer than `longest_repeat`, the overlapping one, can occur twice."""
+    """Count the non-overlapping tuples.
+
+    No tuple longer than `longest_repeat`, the longest overlapping repeat, can occur twice.
+    """
     longest = min(longest_repeat, len(samples) // 2)
     names = samples.astype(np.int64)
     found = [(np.empty(0, np.int64), np.empty(0, np.int64))]
@@ -49,7 +52,7 @@ def _name_pairs(left: NDArray[np.int64], right: NDArray[np.int64]) -> NDArray[np
 def _repeated_tuples(
     names: NDArray[np.int64], stretch: int, lengths: NDArray[np.int64], samples: int
 ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """The length and the count of each tuple that occurs more than once."""
+    """Return the length and the count of each tuple that occurs more than once."""
     tuples = samples // lengths
     length = np.repeat(lengths, tuples)
     start = (np.arange(len(length)) - np.repeat(np.cumsum(tuples) - tuples, tuples)) * length

@@ -15,11 +15,14 @@ Samples: TypeAlias = (
 )
 
 MAX_SAMPLES = 1 << 27
-"""The most that one estimate covers."""
+"""The most samples that one estimate covers."""
 
 
 def as_samples(samples: Samples, bits: int, offset: int = 0) -> NDArray[np.uint8]:
-    """Copies only if it must. `offset` is where the samples start, for the error message."""
+    """Check the samples and return them one a byte, copying only if it must.
+
+    `offset` is where they start in the stream, for the error message.
+    """
     values = _as_array(samples)
     if values.size == 0:
         return np.empty(0, np.uint8)
@@ -30,9 +33,10 @@ def as_samples(samples: Samples, bits: int, offset: int = 0) -> NDArray[np.uint8
     if int(values.max()) >> bits or (values.dtype.kind == "i" and values.min() < 0):
         # The value itself stays out of the message: it may be key material.
         index = int(np.argmax((values < 0) | (values > (1 << bits) - 1)))
+        width = "1 bit" if bits == 1 else f"{bits} bits"
         raise InputError(
             f"the sample at offset {offset + index:,} does not fit in "
-            f"{bits} bit{'s' * (bits > 1)}: set bits to the samples' width"
+            f"{width}: set bits to the samples' width"
         )
     return values.astype(np.uint8, copy=False)
 

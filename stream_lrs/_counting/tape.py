@@ -10,7 +10,7 @@ from stream_lrs._kernels.counting import packing
 
 TABLE_ROUND = 1 << 16
 """Short tuples are counted once for each round of this many samples."""
-# Those of a default window, and the few before it that θ̂ learns from.
+# Enough for the rounds of a default window, and the few before it that θ̂ learns from.
 _ROUNDS_KEPT = 20
 
 
@@ -24,7 +24,7 @@ class Span(NamedTuple):
 
 
 class Tape:
-    """Addresses samples by their offset in the stream. Holds `keep` or more of the latest."""
+    """A buffer of the latest samples, `keep` or more, addressed by their offset in the stream."""
 
     def __init__(self, bits: int, *, keep: int = 0) -> None:
         self.origin = 0
@@ -42,8 +42,9 @@ class Tape:
         return Span(self._packed, self._bits, start - self.origin, stop - self.origin)
 
     def table(self, start: int, stop: int) -> TupleTable:
-        """Of the short tuples that lie within [start, stop)."""
-        table, before = TupleTable(self._bits), tuple_length(self._bits) - 1
+        """Count the short tuples that lie within [start, stop)."""
+        table = TupleTable(self._bits)
+        before = tuple_length(self._bits) - 1
         counted = start + before
         for first in range(start + -start % TABLE_ROUND, stop - TABLE_ROUND + 1, TABLE_ROUND):
             table.add(*self.span(counted, first + before))
@@ -74,7 +75,8 @@ class Tape:
         self._rounds.clear()
 
     def _round_table(self, first: int) -> TupleTable:
-        if (table := self._rounds.get(first)) is None:
+        table = self._rounds.get(first)
+        if table is None:
             table = TupleTable(self._bits)
             table.add(*self.span(first + table.length - 1, first + TABLE_ROUND))
             self._rounds[first] = table

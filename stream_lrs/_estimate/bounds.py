@@ -4,14 +4,14 @@ import math
 
 
 def theta_hat(power_sum: float, alpha: int, k: int) -> float:
-    """The θ of the near-uniform distribution with this power sum (Algorithm 3, steps 8 to 12)."""
+    """Return θ of the near-uniform distribution with this power sum (Algorithm 3, steps 8-12)."""
     if power_sum <= float(k) ** (1 - alpha):
         return 1 / k
     return _solve(power_sum, alpha, peaks=1, others=k - 1)
 
 
 def psi(power_sum: float, alpha: int, k: int) -> float:
-    """The θ of the inverted near-uniform distribution with this power sum.
+    """Return θ of the inverted near-uniform distribution with this power sum.
 
     The paper gives it for order 2; the same distribution is the extreme one at every order.
     """
@@ -22,13 +22,16 @@ def psi(power_sum: float, alpha: int, k: int) -> float:
 
 
 def greatest_power_sum(theta: float, alpha: int) -> float:
-    """The inverse of `psi`: no distribution whose greatest probability is `theta` has more."""
+    """Return the greatest power sum possible when the greatest probability is `theta`.
+
+    This is the inverse of `psi`.
+    """
     peaks = math.floor(1 / theta)
     return peaks * theta**alpha + (1 - peaks * theta) ** alpha
 
 
 def _solve(power_sum: float, alpha: int, peaks: int, others: int) -> float:
-    """The probability of each of `peaks` equal values, when `others` share the rest equally."""
+    """Find the probability of each of `peaks` equal values; `others` share the rest equally."""
     # The sum is convex and rising, so Newton's steps fall straight to the root from above.
     uniform = 1 / (peaks + others)
     peak = min(1 / peaks, math.pow(power_sum / peaks, 1 / alpha))

@@ -44,11 +44,11 @@ def estimate(
     >>> round(result.stable_min_entropy, 1), round(result.nist_lrs, 1)
     (0.5, 0.8)
     """
-    return Recipe(bits, alphas, alphabet_size).estimate(samples, overlapping)
+    return EstimateSettings(bits, alphas, alphabet_size).estimate(samples, overlapping)
 
 
 class Estimator:
-    """`estimate` for samples that arrive in pieces, with the same arguments and the same result.
+    """An estimator for samples that arrive in pieces, with the arguments and result of `estimate`.
 
     The counts are kept current as samples arrive; only non-overlapping ones are made anew for each
     estimate. Threads may share an instance.
@@ -62,29 +62,30 @@ class Estimator:
         alphabet_size: int | None = None,
         overlapping: bool = True,
     ) -> None:
-        self._recipe = Recipe(bits, alphas, alphabet_size)
-        self._counter = IncrementalCounter(self._recipe.bits, self._recipe.alphas)
+        self._settings = EstimateSettings(bits, alphas, alphabet_size)
+        self._counter = IncrementalCounter(self._settings.bits, self._settings.alphas)
         self._kept = None if overlapping else bytearray()
         self._lock = threading.Lock()
 
     def update(self, samples: Samples) -> None:
         """Take more samples: all of them, or, on an InputError, none."""
         with self._lock:
-            values = self._recipe.admit(samples, self._counter.samples)
+            values = self._settings.admit(samples, self._counter.samples)
             self._counter.extend(values)
             if self._kept is not None:
                 self._kept += values.data
 
     def estimate(self) -> Estimate:
-        """The exact result for all the samples so far."""
+        """Return the exact result for all the samples so far."""
         with self._lock:
-            counts, table = self._counter.counts(), copy.deepcopy(self._counter.table)
+            counts = self._counter.counts()
+            table = copy.deepcopy(self._counter.table)
             kept = None if self._kept is None else np.array(self._kept, np.uint8)
-        return self._recipe.result(counts, table, kept)
+        return self._settings.result(counts, table, kept)
 
 
-class Recipe:
-    """The checked settings of an estimate, and the way from counts to its result."""
+class EstimateSettings:
+    """The checked settings of one estimate, with the steps from its samples to its result."""
 
     def __init__(self, bits: int, alphas: Iterable[int], alphabet_size: int | None) -> None:
         self.bits = checked_bits(bits)
@@ -97,7 +98,7 @@ class Recipe:
     def estimate(
         self, samples: Samples, overlapping: bool, counts: OverlappingCounts | None = None
     ) -> Estimate:
-        """`counts` are those of the samples, if they are known."""
+        """Estimate a whole buffer. Pass the `counts` of the samples if they are already known."""
         values = self.admit(samples, 0)
         tape = Tape(self.bits)
         tape.append_samples(values)
@@ -105,6 +106,7 @@ class Recipe:
         return self.result(counts, tape.table(0, len(values)), None if overlapping else values)
 
     def admit(self, samples: Samples, offset: int) -> NDArray[np.uint8]:
+        """Check the samples that follow the first `offset`, and note the values that they take."""
         values = as_samples(samples, self.bits, offset)
         check_size(offset + len(values))
         if self._k < len(self._seen):
@@ -120,19 +122,24 @@ class Recipe:
     def result(
         self, counts: OverlappingCounts, table: TupleTable, disjoint: NDArray[np.uint8] | None
     ) -> Estimate:
-        """With `disjoint`, the samples, the paper's figures use non-overlapping tuples."""
+        """Turn counts into an Estimate.
+
+        If the samples are passed as `disjoint`, the paper's figures use non-overlapping tuples.
+        """
         tuples: TupleCounts = counts
         if disjoint is not None:
             tuples = count_disjoint(disjoint, self.alphas, counts.longest_repeat)
         orders = {each: lrs.generalized_lrs(tuples, each, self._k) for each in {2, *self.alphas}}
         t_tuple = lrs.t_tuple(tuples)
-        stable, reasons = None, {}
+        stable = None
+        reasons = {}
         if counts.samples >= MIN_SAMPLES:
             stable = stable_estimate(exact_ratio(counts, self._k), table, self._k)
         else:
             reasons["stable_min_entropy"] = f"it needs {MIN_SAMPLES:,} samples"
         if orders[2].reason is not None:
-            reasons["nist_lrs"] = reasons["improved_lrs"] = orders[2].reason
+            reasons["nist_lrs"] = orders[2].reason
+            reasons["improved_lrs"] = orders[2].reason
         if t_tuple is None:
             reasons["t_tuple"] = lrs.NO_T_TUPLE
         return Estimate(

@@ -18,8 +18,9 @@ _ROUNDING = 1e-14
 
 
 def generalized_lrs(counts: TupleCounts, alpha: int, k: int) -> OrderEstimate:
-    """Algorithm 3. At order 2 it is Algorithm 2, and its power sum is Algorithm 1's."""
-    u, v = counts.u, counts.longest_seen(alpha)
+    """Run Algorithm 3. At order 2 it is Algorithm 2, and its power sum is Algorithm 1's."""
+    u = counts.u
+    v = counts.longest_seen(alpha)
     if v < u:
         often = "twice" if alpha == 2 else f"{alpha} times"
         return OrderEstimate(v, reason=f"no tuple of length u = {u} occurs {often}")
@@ -39,16 +40,18 @@ def generalized_lrs(counts: TupleCounts, alpha: int, k: int) -> OrderEstimate:
 def theta_hat_and_entropy(
     counts: TupleCounts, alpha: int, k: int
 ) -> tuple[float, float] | tuple[None, None]:
-    """The two figures of `generalized_lrs` that the monitor reports."""
-    if (v := counts.longest_seen(alpha)) < counts.u:
+    """Compute only the two figures of `generalized_lrs` that the monitor reports."""
+    v = counts.longest_seen(alpha)
+    if v < counts.u:
         return None, None
     theta_hat = bounds.theta_hat(_greatest_power_sum(counts, alpha, v)[0], alpha, k)
     return theta_hat, min_entropy_with_margin(theta_hat, counts.samples)
 
 
 def _greatest_power_sum(counts: TupleCounts, alpha: int, v: int) -> tuple[float, int]:
-    """Over the lengths from u to v, with the length that gives it."""
-    u, collisions = counts.u, counts.collisions[alpha]
+    """Return the greatest power sum over the lengths from u to v, and the length that gives it."""
+    u = counts.u
+    collisions = counts.collisions[alpha]
 
     def found_in(block: slice) -> NDArray[Any]:
         return collisions[block.start - u : block.stop - u]
@@ -61,9 +64,10 @@ def _greatest_power_sum(counts: TupleCounts, alpha: int, v: int) -> tuple[float,
         return float(min(1.0, float(most) / choices) ** (1 / longest))
 
     blocks = length_blocks(u, v + 1)
-    # A loop has a million lengths, of which few blocks can hold the greatest.
+    # A source that loops has a million lengths, so skip the blocks that cannot hold the greatest.
     ceilings = [at_most(block) for block in blocks] if len(blocks) > 1 else [1.0]
-    power_sum, w = 0.0, u
+    power_sum = 0.0
+    w = u
     for ceiling, block in sorted(zip(ceilings, blocks, strict=True), key=lambda each: -each[0]):
         if ceiling < power_sum - _ROUNDING:
             break
@@ -76,20 +80,23 @@ def _greatest_power_sum(counts: TupleCounts, alpha: int, v: int) -> tuple[float,
         found = found_in(block).astype(np.float64)
         per_sample = (found * float(math.factorial(alpha)) / ordered_choices) ** (1 / lengths)
         best = int(per_sample.argmax())
-        if (value := min(1.0, float(per_sample[best])), -block.start - best) > (power_sum, -w):
-            power_sum, w = value, block.start + best
+        value = min(1.0, float(per_sample[best]))
+        length = block.start + best
+        if value > power_sum or (value == power_sum and length < w):
+            power_sum = value
+            w = length
     return power_sum, w
 
 
 def nist_lrs(order_2: OrderEstimate, samples: int) -> float | None:
-    """Algorithm 1 (SP 800-90B 6.3.6): the collision entropy."""
+    """Estimate the collision entropy by Algorithm 1 (SP 800-90B 6.3.6)."""
     if order_2.power_sum is None:
         return None
     return min_entropy_with_margin(order_2.power_sum, samples)
 
 
 def t_tuple(counts: TupleCounts) -> float | None:
-    """SP 800-90B 6.3.5."""
+    """Compute the t-tuple estimate (SP 800-90B 6.3.5), or None if no value is common enough."""
     if counts.u == 1:
         return None
     probability = 0.0

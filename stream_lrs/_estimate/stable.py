@@ -19,7 +19,8 @@ MIN_SAMPLES = 1024
 # At order α, θ̂ understates the entropy by at most 1 part in α.
 ORDERS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
 # An order near the greatest count, or one that rests on a few tuples, overstates the entropy.
-_COUNT_PER_ORDER, _MOST_VARIANCE = 3, 0.2
+_COUNT_PER_ORDER = 3
+_MOST_VARIANCE = 0.2
 
 
 class StableEstimate(NamedTuple):
@@ -27,7 +28,7 @@ class StableEstimate(NamedTuple):
     order: int
     theta_hat: float
     least_theta_hat: float
-    """From the ratio less its margin."""
+    """The θ̂ that the ratio gives once its margin is taken off."""
 
     @property
     def min_entropy(self) -> float:
@@ -35,7 +36,7 @@ class StableEstimate(NamedTuple):
 
 
 class OrderRatio(NamedTuple):
-    """Of the sets of `order` positions that agree on w samples, those that agree on the next."""
+    """The share of sets of `order` positions agreeing on w samples that also agree on the next."""
 
     order: int
     ratio: float
@@ -44,28 +45,33 @@ class OrderRatio(NamedTuple):
 
 
 def at_order_2(pairs: PairRatio, k: int) -> StableEstimate:
-    thetas = (bounds.theta_hat(each, 2, k) for each in (pairs.ratio, pairs.least_ratio))
-    return StableEstimate(pairs.w, 2, *thetas)
+    theta = bounds.theta_hat(pairs.ratio, 2, k)
+    least = bounds.theta_hat(pairs.least_ratio, 2, k)
+    return StableEstimate(pairs.w, 2, theta, least)
 
 
 def stable_estimate(pairs: PairRatio, table: TupleTable, k: int) -> StableEstimate:
-    """`pairs` and `table` are of the same samples."""
+    """Tighten the estimate of order 2 by higher orders. `pairs` and `table` count the same data."""
     loose = at_order_2(pairs, k)
     if k == 2:
         return loose  # For two values, order 2 is exact.
-    w = _shortest_as_telling(table, min(pairs.w, table.length - 1))
+    w = _shortest_sufficient_context(table, min(pairs.w, table.length - 1))
     counts = table.by_context(w)
     if not (supported := order_ratios(counts)):
         return loose
     order, ratio, margin = min(
         supported, key=lambda each: bounds.theta_hat(each.ratio * each.margin, each.order, k)
     )
-    theta, least = (bounds.theta_hat(each, order, k) for each in (ratio, ratio / margin))
+    theta = bounds.theta_hat(ratio, order, k)
+    least = bounds.theta_hat(ratio / margin, order, k)
     # Longer or rarer contexts may say more of the next sample than those that this order weighs.
     seen, slack = _pair_ratio(counts, order)
-    if pairs.least_ratio > (most := seen + slack):
-        w, order = pairs.w, 2
-        theta, least = _raised(theta, seen, pairs.ratio), _raised(least, most, pairs.least_ratio)
+    most = seen + slack
+    if pairs.least_ratio > most:
+        w = pairs.w
+        order = 2
+        theta = _raised(theta, seen, pairs.ratio)
+        least = _raised(least, most, pairs.least_ratio)
     elif order == 2:
         return loose
     if theta >= loose.theta_hat:
@@ -73,8 +79,11 @@ def stable_estimate(pairs: PairRatio, table: TupleTable, k: int) -> StableEstima
     return StableEstimate(w, order, theta, min(least, theta))
 
 
-def _shortest_as_telling(table: TupleTable, longest: int) -> int:
-    """Needless context costs order 2 little, but thins the counts that higher orders need."""
+def _shortest_sufficient_context(table: TupleTable, longest: int) -> int:
+    """Return the shortest context length whose pair ratio is within the margin of `longest`'s.
+
+    Needless context costs order 2 little, but thins the counts that higher orders need.
+    """
     if longest == 0:
         return 0
     ratio, margin = _pair_ratio(table.by_context(longest), 2)
@@ -85,12 +94,11 @@ def _shortest_as_telling(table: TupleTable, longest: int) -> int:
 
 
 def order_ratios(counts: NDArray[np.uint32]) -> list[OrderRatio]:
-    """From counts by value and context, at each order that they support."""
+    """Return the ratio at each order that these counts, by value and context, support."""
     contexts = counts.sum(axis=0)
     scale = float(contexts.max())
-    (sets, variances), (context_sets, context_variances) = (
-        _agreeing_sets(each, scale) for each in (counts, contexts)
-    )
+    sets, variances = _agreeing_sets(counts, scale)
+    context_sets, context_variances = _agreeing_sets(contexts, scale)
     greatest = counts.max()
     return [
         # The contexts' own counts scatter too, and that part cancels in the ratio.
@@ -103,12 +111,12 @@ def order_ratios(counts: NDArray[np.uint32]) -> list[OrderRatio]:
 
 
 def _margin(second_moment: float) -> float:
-    """Of a log-normal variable with mean 1 and this mean square."""
+    """Return the margin, as a factor, of a log-normal variable of mean 1 and this mean square."""
     return math.exp(math.sqrt(2 * EVIDENCE * math.log(max(1.0, second_moment))))
 
 
 def _agreeing_sets(counts: NDArray[np.uint32], scale: float) -> tuple[list[float], list[float]]:
-    """At each order α: Σ (c)_α / scale^α over the counts c, and its relative variance.
+    """Return, at each order α, Σ (c)_α / scale^α over the counts c, and its relative variance.
 
     (c)_α is the falling factorial. For a Poisson count, (c)_α² - (c)_2α estimates its variance.
     """
@@ -126,22 +134,23 @@ def _agreeing_sets(counts: NDArray[np.uint32], scale: float) -> tuple[list[float
 
 
 def _pair_ratio(counts: NDArray[np.uint32], order: int) -> tuple[float, float]:
-    """The ratio of order 2 and its margin, with the contexts weighed as `order` weighs them."""
+    """Return the ratio of order 2 and its margin, weighing the contexts as `order` does."""
     totals = counts.sum(axis=0)
-    cells, totals = counts[:, totals > 1].astype(np.float64), totals[totals > 1].astype(np.float64)
+    cells = counts[:, totals > 1].astype(np.float64)
+    totals = totals[totals > 1].astype(np.float64)
     pairs = np.einsum("vc,vc->c", cells, cells) - totals
     triples = np.einsum("vc,vc,vc->c", cells, cells, cells) - 3 * pairs - totals
     choices = totals * (totals - 1)
     weights = (totals / totals.max()) ** order
     weights /= weights.sum()
     variances = (2 * pairs + 4 * np.maximum(triples - pairs * pairs / totals, 0)) / choices**2
-    return float(weights @ (pairs / choices)), math.sqrt(
-        2 * EVIDENCE * float(weights**2 @ variances)
-    )
+    ratio = float(weights @ (pairs / choices))
+    margin = math.sqrt(2 * EVIDENCE * float(weights**2 @ variances))
+    return ratio, margin
 
 
 def _raised(theta: float, ratio: float, wanted: float) -> float:
-    """The greatest probability, once all values have given it enough for the wanted pair ratio.
+    """Raise θ, taking an equal share of every probability, until the pair ratio is `wanted`.
 
     A share s makes it s + (1 - s)θ, and the ratio s² + 2s(1 - s)θ + (1 - s)² ratio. From a uniform
     distribution this gives the paper's θ̂ of order 2.
@@ -149,6 +158,7 @@ def _raised(theta: float, ratio: float, wanted: float) -> float:
     if wanted <= ratio or theta >= 1:
         return theta
     ratio = min(ratio, theta)
-    square, linear = 1 - 2 * theta + ratio, theta - ratio
+    square = 1 - 2 * theta + ratio
+    linear = theta - ratio
     share = (wanted - ratio) / (linear + math.sqrt(max(0, linear**2 + square * (wanted - ratio))))
     return min(1.0, share + (1 - share) * theta)

@@ -42,7 +42,7 @@ def _ratios(counts: OverlappingCounts, block: slice) -> Ratios:
 
 
 def _ratio_margin(collision: Any, triple: Any, pairs: Any, most_common: Any, evidence: Any) -> Any:
-    """How far a ratio may exceed `collision` with probability e^-evidence, in Bernstein's form.
+    """Return how far a ratio may exceed `collision` with probability e^-evidence, by Bernstein.
 
     `collision` and `triple` are the source's power sums of orders 2 and 3.
     """
@@ -52,7 +52,7 @@ def _ratio_margin(collision: Any, triple: Any, pairs: Any, most_common: Any, evi
 
 
 def exact_ratio(counts: OverlappingCounts, k: int) -> PairRatio:
-    """Over the lengths from 0 to just below the longest repeat. Some value must repeat."""
+    """Choose among the lengths from 0 to just below the longest repeat. Some value must repeat."""
     best = None
     for block in length_blocks(0, counts.longest_repeat):
         # No bound of the block is higher, since both counts fall with the length.
@@ -60,21 +60,23 @@ def exact_ratio(counts: OverlappingCounts, k: int) -> PairRatio:
             EVIDENCE * int(counts.most_common[block.stop - 1]) / int(counts.pairs[block.start])
         )
         if best is None or 1 - least_margin >= best.least_ratio:
-            found = _most_telling(_ratios(counts, block), k)
-            best = found if best is None or found.least_ratio > best.least_ratio else best
+            found = _best_supported(_ratios(counts, block), k)
+            if best is None or found.least_ratio > best.least_ratio:
+                best = found
     assert best is not None
     return best
 
 
 def table_ratio(table: TupleTable, k: int) -> PairRatio:
-    """Over the lengths that the table holds."""
+    """Choose among the lengths that the table holds."""
     pairs, most_common = np.array(table.collisions(), np.float64)
-    lengths, before = np.arange(table.length, dtype=np.float64), np.maximum(pairs[:-1], 1)
-    return _most_telling(Ratios(lengths, pairs[1:] / before, before, most_common[:-1]), k)
+    lengths = np.arange(table.length, dtype=np.float64)
+    before = np.maximum(pairs[:-1], 1)
+    return _best_supported(Ratios(lengths, pairs[1:] / before, before, most_common[:-1]), k)
 
 
-def _most_telling(ratios: Ratios, k: int) -> PairRatio:
-    """The ratio whose lower bound is highest."""
+def _best_supported(ratios: Ratios, k: int) -> PairRatio:
+    """Return the ratio whose lower bound is highest."""
     lengths, ratio, pairs, most_common = ratios
     # The near-uniform distribution has the greatest variance for a given ratio.
     theta = (np.sqrt((k - 1) * np.maximum(ratio * k - 1, 0.0)) + 1) / k

@@ -10,21 +10,21 @@ from typing import TYPE_CHECKING
 from stream_lrs._cli import values
 from stream_lrs._cli.advice import NO_VALIDATION
 from stream_lrs._cli.capture import add_capture_arguments, live_reading, load_capture
-from stream_lrs._cli.live_reading import Patience
+from stream_lrs._cli.live_reading import ReadingLimits
 from stream_lrs._cli.status import Exit
 from stream_lrs._errors import InputError, SettingError
 from stream_lrs._health.baseline import FEWEST_SAMPLES
 from stream_lrs._health.settings import MIN_WINDOW
 from stream_lrs._outputs.files import write_whole
 from stream_lrs._outputs.progress import Progress
-from stream_lrs._outputs.terminal import tell
+from stream_lrs._outputs.terminal import quantity, tell
 from stream_lrs._validation import checked_alphas
 
 if TYPE_CHECKING:
     from stream_lrs._assess.iid.results import IidResult
     from stream_lrs._assess.results import Assessment, EstimatorResult
 
-_PATIENCE = Patience(samples=1 << 21, seconds=90, fewest=FEWEST_SAMPLES)
+_LIMITS = ReadingLimits(samples=1 << 21, seconds=90, fewest=FEWEST_SAMPLES)
 _TITLES = {
     "most_common_value": "most common value",
     "markov": "Markov",
@@ -62,13 +62,13 @@ def run(args: argparse.Namespace) -> int:
     alphas = checked_alphas(args.alpha)
     for flag, path in (("--export", args.export), ("--save-baseline", args.save_baseline)):
         if path is not None:
-            _check_place(flag, path)
-    reading = live_reading(args, _PATIENCE)
+            _check_output_path(flag, path)
+    reading = live_reading(args, _LIMITS)
     capture = load_capture(
         args,
         numbers=args.mask is not None,
         # A file that is too long is refused, rather than cut.
-        if_endless=None if os.path.isfile(args.source) else _PATIENCE.samples,
+        if_endless=None if os.path.isfile(args.source) else _LIMITS.samples,
         watcher=reading,
     )
     if args.export is not None:
@@ -92,7 +92,8 @@ def run(args: argparse.Namespace) -> int:
 
             result = with_iid_tests(result, np.frombuffer(capture.samples, np.uint8), show)
         progress.line = "trying the monitor's tests"
-        report, failure = ClaimReport(args, capture, result, reading.rate.value), None
+        report = ClaimReport(args, capture, result, reading.rate.value)
+        failure = None
         if args.save_baseline is not None:
             try:
                 report.save_baseline(args.save_baseline)
@@ -105,13 +106,15 @@ def run(args: argparse.Namespace) -> int:
             "claim": claim,
             "tested_claim": tested_claim,
             "claim_limited_by": limited_by,
-            "refuted_by": refutation and refutation.test,
+            "refuted_by": refutation.test if refutation else None,
             "monitor_command": report.command,
         }
         print(json.dumps(result.to_dict() | advice))
     else:
         words = [*report.explanation(), *report.baseline_notes]
-        print(*_report(result), *(("", *words, "", report.command) if words else ()), sep="\n")
+        print(*_report(result), sep="\n")
+        if words:
+            print("", *words, "", report.command, sep="\n")
     sys.stdout.flush()
     if result.samples < MIN_WINDOW:
         raise failure or InputError(f"no claim: {report.objection}")
@@ -124,17 +127,18 @@ def run(args: argparse.Namespace) -> int:
     return Exit.HEALTHY
 
 
-def _check_place(flag: str, path: str) -> None:
-    """Before a capture that may take an hour."""
+def _check_output_path(flag: str, path: str) -> None:
+    """Refuse a path that cannot be a file, before a capture that may take an hour."""
     if not os.path.isdir(os.path.dirname(path) or ".") or os.path.isdir(path or "."):
         raise SettingError(f"{flag} {path} must be a file in a folder that exists")
 
 
 def _report(result: "Assessment") -> Iterator[str]:
-    units = "a sample" + " (bit string: a bit)" * (result.results[-1].data == "bitstring")
+    units = "a sample"
+    if result.results[-1].data == "bitstring":
+        units += " (bit string: a bit)"
     yield (
-        f"{result.samples:,} samples of {result.bits} bit{'s' * (result.bits > 1)}; "
-        f"min-entropy in bits {units}"
+        f"{result.samples:,} samples of {quantity(result.bits, 'bit')}; min-entropy in bits {units}"
     )
     yield ""
     yield from _table(result)
@@ -145,7 +149,8 @@ def _report(result: "Assessment") -> Iterator[str]:
     ):
         yield f"{mark} {label:34} {figure:.6f} bits a sample"
     alone = [x.min_entropy for x in result.results if x.data == "samples" and _is_standard(x)]
-    if result.deciding.data == "bitstring" and (figures := [x for x in alone if x is not None]):
+    figures = [x for x in alone if x is not None]
+    if result.deciding.data == "bitstring" and figures:
         yield f"The bit string decided it. The samples alone give {min(figures):.6f}."
     if result.iid is not None:
         yield ""
@@ -188,7 +193,11 @@ def _table(result: "Assessment") -> Iterator[str]:
     def cell(each: "EstimatorResult") -> str:
         if each.min_entropy is None:
             return "-"
-        marks = "*" * (each == result.deciding) + "+" * (each == result.deciding_generalized)
+        marks = ""
+        if each == result.deciding:
+            marks += "*"
+        if each == result.deciding_generalized:
+            marks += "+"
         return f"{each.min_entropy:.6f} {marks}"
 
     def line(title: str, cells: list[str], remark: str = "") -> str:

@@ -15,7 +15,7 @@ from stream_lrs._cli.source_options import add_source_arguments, source_options
 from stream_lrs._cli.status import Exit
 from stream_lrs._errors import InputError, SettingError
 from stream_lrs._outputs.progress import Progress
-from stream_lrs._outputs.terminal import printable, tell
+from stream_lrs._outputs.terminal import printable, quantity, tell
 
 if TYPE_CHECKING:
     from stream_lrs._compare.results import Comparison
@@ -83,10 +83,13 @@ def _lines_of(args: argparse.Namespace) -> dict[str, Capture]:
 
 
 def _paths(given: list[str]) -> list[str]:
-    paths = [x for each in given for x in (files_in(each) if os.path.isdir(each) else [each])]
+    paths = []
+    for each in given:
+        paths += files_in(each) if os.path.isdir(each) else [each]
     seen: dict[str, str] = {}
     for path in paths:
-        if (real := os.path.realpath(path)) in seen:
+        real = os.path.realpath(path)
+        if real in seen:
             raise SettingError(f"{seen[real]} and {path} are one file, which is like itself")
         seen[real] = path
     return paths
@@ -95,7 +98,7 @@ def _paths(given: list[str]) -> list[str]:
 def _report(result: "Comparison") -> Iterator[str]:
     yield (
         f"{result.captures:,} captures of {result.samples:,} samples or more, of "
-        f"{result.bits} bit{'s' * (result.bits > 1)}"
+        f"{quantity(result.bits, 'bit')}"
     )
     for finding in result.findings:
         yield f"FOUND {finding.kind}: {finding.message}."
@@ -104,9 +107,10 @@ def _report(result: "Comparison") -> Iterator[str]:
         return
     # With so many states, two captures are equal once in 20 comparisons.
     unseen = math.comb(result.captures, 2) * 20
+    ruled_out = quantity(result.states_ruled_out, "state")
     yield "Nothing found: the captures are no more alike than chance allows."
     yield (
-        f"That shows little. So few captures rule out only a source of {result.states_ruled_out:,} "
-        f"state{'s' * (result.states_ruled_out > 1)} or fewer. One with {unseen:,} states, "
+        f"That shows little. So few captures rule out only a source of {ruled_out} or fewer. "
+        f"One with {unseen:,} states, "
         f"which is {math.log2(unseen):.0f} bits, would pass 19 times in 20; a key needs 128."
     )

@@ -11,7 +11,7 @@ from stream_lrs._outputs.terminal import printable
 
 
 @dataclass(frozen=True)
-class _Entry:
+class _ListedDevice:
     path: str
     name: str
     device: str | None
@@ -34,29 +34,30 @@ def run(args: argparse.Namespace) -> int:
     return Exit.HEALTHY
 
 
-def _advised(device: Device) -> _Entry:
-    path, raw = device.stable_path, None
+def _advised(device: Device) -> _ListedDevice:
+    path = device.stable_path
+    raw = None
     unknown_port = device.serial and device.profile is None
     command = monitor_command(path, Options(baud=115200 if unknown_port else None))
     if device.profile and any(mode.name == "raw" for mode in PROFILES[device.profile].modes):
         raw = monitor_command(path, Options(mode="raw"))
-    return _Entry(device.path, device.name, device.profile, command, raw, device.problem)
+    return _ListedDevice(device.path, device.name, device.profile, command, raw, device.problem)
 
 
-def _listing(devices: list[_Entry]) -> list[str]:
+def _listing(devices: list[_ListedDevice]) -> list[str]:
     lines = [] if devices else ["No USB serial port, and no generator behind /dev/hwrng.", ""]
     for device in devices:
         lines.append(f"{device.path}: {device.name}")
         if device.raw_command:
             lines.append(f"  {device.raw_command} --claim H   # raw noise of H bits a sample")
         lines.append(f"  {device.command}{'   # whitened' if device.device else ''}")
-        lines += [f"  {device.problem}", ""] if device.problem else [""]
+        if device.problem:
+            lines.append(f"  {device.problem}")
+        lines.append("")
     lines.append("Boards (--device) and their modes (--mode):")
     for profile in PROFILES.values():
         if profile.name != "serial":
-            lines += [
-                f"  {profile.name if mode is profile.modes[0] else '':<12}{mode.name:<12}"
-                f"{mode.summary}"
-                for mode in profile.modes
-            ]
+            for mode in profile.modes:
+                board = profile.name if mode is profile.modes[0] else ""
+                lines.append(f"  {board:<12}{mode.name:<12}{mode.summary}")
     return lines

@@ -108,10 +108,11 @@ def _model(text: str, seed: int | None) -> models.Model:
 
 
 def _check_fault(args: argparse.Namespace, model: models.Model) -> None:
+    kinds = (*FAULTS, *Emulator.FAULTS)
     if args.fault is None:
         if args.fault_after is not None or args.fault_for is not None:
             raise SettingError("--fault-after and --fault-for need --fault")
-    elif args.fault not in (kinds := (*FAULTS, *Emulator.FAULTS)):
+    elif args.fault not in kinds:
         raise SettingError(f"unknown --fault {args.fault!r}: choose from {', '.join(kinds)}")
     elif args.fault in BIT_FAULTS and model.bits > 1:
         raise SettingError(f"--fault {args.fault} needs a model of bits, not {args.model}")
@@ -128,7 +129,8 @@ def _limited(noise: Noise, total: int) -> Noise:
 
 
 def _options_to_read(board: str, mode: str, model: models.Model) -> Options:
-    profile, wide = PROFILES[board], model.bits > 1
+    profile = PROFILES[board]
+    wide = model.bits > 1
     return Options(
         format="samples" if wide and not profile.mode(mode).adc_bits else None,
         bits=model.bits if wide else None,

@@ -10,6 +10,7 @@ from stream_lrs._cli.capture import add_capture_arguments, load_capture
 from stream_lrs._cli.status import Exit
 from stream_lrs._errors import InputError
 from stream_lrs._outputs.progress import Progress
+from stream_lrs._outputs.terminal import quantity
 from stream_lrs._validation import checked_alphas
 
 if TYPE_CHECKING:
@@ -38,16 +39,17 @@ def estimate_capture(
     args: argparse.Namespace, alphabet_size: int | None = None, overlapping: bool = True
 ) -> "Estimate":
     from stream_lrs._cli.live_estimate import LiveEstimate
-    from stream_lrs._estimate.estimator import Recipe
+    from stream_lrs._estimate.estimator import EstimateSettings
 
     alphas = checked_alphas(args.alpha)
-    capture = load_capture(args, watcher=(live_estimate := LiveEstimate(alphas)))
+    live_estimate = LiveEstimate(alphas)
+    capture = load_capture(args, watcher=live_estimate)
     total = len(capture.samples)
     if total < MIN_SAMPLES:
         raise InputError(f"too short to estimate: {total} samples, and it takes {MIN_SAMPLES}")
     with Progress(f"counting the tuples of {total:,} samples"):
-        recipe = Recipe(capture.bits, alphas, alphabet_size)
-        return recipe.estimate(capture.samples, overlapping, live_estimate.counts(total))
+        settings = EstimateSettings(capture.bits, alphas, alphabet_size)
+        return settings.estimate(capture.samples, overlapping, live_estimate.counts(total))
 
 
 def run(args: argparse.Namespace) -> int:
@@ -55,7 +57,9 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         print(json.dumps(result.to_dict()))
     else:
-        print(*_report(result), *(_count_table(result) if args.counts else ()), sep="\n")
+        print(*_report(result), sep="\n")
+        if args.counts:
+            print(*_count_table(result), sep="\n")
     if all(each is None for each in (result.stable_min_entropy, result.t_tuple, result.nist_lrs)):
         raise InputError(f"too little data for any estimate: {result.reasons['nist_lrs']}")
     return Exit.HEALTHY
@@ -64,7 +68,7 @@ def run(args: argparse.Namespace) -> int:
 def _report(result: "Estimate") -> Iterator[str]:
     tuples = "overlapping" if result.overlapping else "non-overlapping"
     yield (
-        f"{result.samples:,} samples of {result.bits} bit{'s' * (result.bits > 1)}; "
+        f"{result.samples:,} samples of {quantity(result.bits, 'bit')}; "
         f"k = {result.alphabet_size}; {tuples} tuples; entropies in bits a sample"
     )
     yield ""

@@ -13,16 +13,16 @@ from stream_lrs._cli.capture import (
     live_reading,
     load_capture,
 )
-from stream_lrs._cli.live_reading import Patience
+from stream_lrs._cli.live_reading import ReadingLimits
 from stream_lrs._cli.status import Exit
 from stream_lrs._errors import InputError
 from stream_lrs._health.settings import DEFAULT_WINDOW, MIN_WINDOW
-from stream_lrs._outputs.terminal import printable
+from stream_lrs._outputs.terminal import printable, quantity
 
 if TYPE_CHECKING:
     from stream_lrs._assess.fips import FipsCounts
 
-_PATIENCE = Patience(samples=DEFAULT_WINDOW, seconds=20, fewest=MIN_WINDOW)
+_LIMITS = ReadingLimits(samples=DEFAULT_WINDOW, seconds=20, fewest=MIN_WINDOW)
 _NOTHING = (
     "Nothing odd was found. That is no measure of entropy: `stream-lrs assess` says what to claim."
 )
@@ -44,12 +44,14 @@ def run(args: argparse.Namespace) -> int:
 
     if args.output is not None:
         pictures.check_can_draw(args.output)
-    reading = live_reading(args, _PATIENCE)
-    capture = load_capture(args, numbers=True, if_endless=_PATIENCE.samples, watcher=reading)
-    if (total := len(capture.samples)) < MIN_WINDOW:
+    reading = live_reading(args, _LIMITS)
+    capture = load_capture(args, numbers=True, if_endless=_LIMITS.samples, watcher=reading)
+    total = len(capture.samples)
+    if total < MIN_WINDOW:
         raise InputError(f"too short to inspect: {total:,} samples, and it takes {MIN_WINDOW:,}")
     findings, view, readings = inspect_capture(capture, args)
-    histogram, fips = histogram_of(view, readings), _fips_counts(capture, args)
+    histogram = histogram_of(view, readings)
+    fips = _fips_counts(capture, args)
     if args.json:
         listed = [
             {"kind": each.kind, "message": each.text, "explains": each.explains * view.bits}
@@ -60,8 +62,10 @@ def run(args: argparse.Namespace) -> int:
             json.dumps(report | {"findings": listed, **histogram.to_dict(), "fips": fips.to_dict()})
         )
     else:
-        count = f"{len(findings) or 'no'} finding{'s' * (len(findings) != 1)}"
-        print(f"{total:,} samples; {count}{', the greatest first' * (len(findings) > 1)}")
+        summary = quantity(len(findings), "finding") if findings else "no findings"
+        if len(findings) > 1:
+            summary += ", the greatest first"
+        print(f"{total:,} samples; {summary}")
         for each in findings:
             print(f"\n{each.kind}: {each.text}")
         if not findings:
@@ -76,13 +80,17 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _fips_counts(capture: Capture, args: argparse.Namespace) -> "FipsCounts":
-    """Of the samples' bits in a row. A file that is too long to inspect is counted to its end."""
+    """Run the FIPS tests on the samples' bits in a row.
+
+    A file that is too long to inspect is still counted to its end.
+    """
     import numpy as np
 
     from stream_lrs._assess.fips import FipsCounter
     from stream_lrs._counting.samples import MAX_SAMPLES
 
-    counter, was_cut = FipsCounter(), args.samples is None and len(capture.samples) == MAX_SAMPLES
+    counter = FipsCounter()
+    was_cut = args.samples is None and len(capture.samples) == MAX_SAMPLES
     if was_cut and capture.packed and capture.options and os.path.isfile(args.source):
         with open_stream(args.source, capture.options) as stream:
             while (event := stream.poll(1)) != End():

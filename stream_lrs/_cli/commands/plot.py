@@ -28,7 +28,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     name = "stdin" if args.source == "-" else os.path.basename(args.source)
-    output = args.output = args.output or f"{name}.png"
+    output = args.output or f"{name}.png"
+    args.output = output
     refuse_overwriting(args)
     pictures.check_can_draw(output)
     from stream_lrs._outputs import plots

@@ -42,8 +42,10 @@ def run(args: argparse.Namespace) -> int:
         names = files_in(args.source)
         samples, bits = _first_of_each(names, args, SIDE)
     else:
-        capture, names = load_capture(args), []
-        samples, bits = capture.samples, capture.bits
+        capture = load_capture(args)
+        names = []
+        samples = capture.samples
+        bits = capture.bits
         if len(samples) == 8 * SIDE * SIDE and capture.format == "packed":
             raise InputError("that is 8,000,000 bits: for 1,000,000 bytes, give --bits 8")
         if len(samples) < SIDE * SIDE:
@@ -63,10 +65,10 @@ def run(args: argparse.Namespace) -> int:
 
 def _first_of_each(paths: list[str], args: argparse.Namespace, count: int) -> tuple[bytes, int]:
     if len(paths) != count:
-        raise InputError(
-            f"{args.source} holds {len(paths):,} files, and the tests take {count:,} restarts"
-            + f"; {FEWER_RESTARTS}" * (len(paths) < count)
-        )
+        message = f"{args.source} holds {len(paths):,} files, and the tests take {count:,} restarts"
+        if len(paths) < count:
+            message += f"; {FEWER_RESTARTS}"
+        raise InputError(message)
     if args.samples is not None:
         raise SettingError(
             f"--samples is for one file: of a folder's, the first {count:,} are taken"
