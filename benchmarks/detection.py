@@ -1,6 +1,7 @@
 """Which faults are caught, and how soon: the monitor beside rngtest and the two approved tests."""
 
 import argparse
+import functools
 import re
 import shutil
 import statistics
@@ -25,10 +26,11 @@ from fault_scenarios import (
     windows_later_with_fast,
 )
 
+from stream_lrs._core import driver
+from stream_lrs._core.suite import PROVED, set_up_tests
 from stream_lrs._counting.tape import Tape
-from stream_lrs._health.checks import checks_for
-from stream_lrs._health.runner import Runner
-from stream_lrs._health.settings import FAST_EVERY, checked_settings
+from stream_lrs._measures.window import WindowStats
+from stream_lrs._settings import FAST_EVERY, checked_settings
 
 FIPS_BLOCK = 20_000
 
@@ -48,12 +50,14 @@ class Outcome(NamedTuple):
 
 
 def approved_tests_fire(stream: Bits, fault: Fault) -> bool:
-    """RCT and APT alone, at the monitor's own cutoffs."""
+    """Run SP 800-90B's two tests alone, at the monitor's own cutoffs."""
     tape = Tape(fault.width)
     tape.append_samples(stream)
-    checks = checks_for(checked_settings(False, fault.width, claim=fault.claim))
-    approved = [each for each in checks if each.name in ("repetition_count", "adaptive_proportion")]
-    return bool(Runner(approved, tape).scan(len(stream)))
+    settings = checked_settings(False, fault.width, claim=fault.claim)
+    names = ("repetition_count", "adaptive_proportion")
+    tests = set_up_tests(settings, (row for row in PROVED if row.check.name in names))
+    windows = functools.partial(WindowStats, settings, tape)
+    return driver.first_alarm(settings, tests, tape, windows) is not None
 
 
 def rngtest(bits: Bits) -> tuple[int, int]:

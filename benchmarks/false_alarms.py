@@ -1,6 +1,7 @@
 """Sources that just meet their claim: the alarm rate at loose budgets, and none at the default."""
 
 import argparse
+import dataclasses
 import functools
 import math
 import sys
@@ -13,12 +14,14 @@ import fault_sources
 import numpy as np
 
 from stream_lrs import Monitor, models
+from stream_lrs._core.driver import Driver
+from stream_lrs._core.machine import Machine, Sizes
+from stream_lrs._core.schedule import Schedule, pace_for
+from stream_lrs._core.suite import set_up_tests
 from stream_lrs._counting.tape import Tape
-from stream_lrs._health.checks import checks_for
-from stream_lrs._health.runner import Runner
-from stream_lrs._health.settings import checked_settings
-from stream_lrs._health.window import WindowStats
-from stream_lrs.events import Alarm, Summary
+from stream_lrs._measures.window import WindowStats
+from stream_lrs._settings import checked_settings
+from stream_lrs.events import Alarm, State, Summary
 
 Maker = Callable[..., models.Model]
 
@@ -72,20 +75,26 @@ def claim_of(source: models.Model) -> float:
 def firings(
     make: Maker, size: int, step: int, false_alarm: float, samples: int
 ) -> dict[str, tuple[int, float]]:
-    """How often each test fires, and may. The monitor itself reports each once in an episode."""
+    """Count how often each test fires, and how often it may."""
     source = make(seed=size)
     settings = checked_settings(
         False, source.bits, claim=claim_of(source), window=size, step=step, false_alarm=false_alarm
     )
     tape = Tape(source.bits)
     tape.append_samples(source.read(samples))
-    checks = [check for check in checks_for(settings) if not check.advisory]
-    starts = range(0, samples - size + 1, step)
-    windows = (WindowStats(settings, tape, start, start + size, step) for start in starts)
-    # Scans are short, since each reports only a test's first failure.
-    found = Runner(checks, tape).run(windows, _SCAN)
-    fired = Counter(each.test for each in found if isinstance(each, Alarm))
-    return {check.name: (fired[check.name], check.share.per_sample * samples) for check in checks}
+    tests = set_up_tests(settings)
+    windows = functools.partial(WindowStats, settings, tape)
+    schedule = Schedule(tests, pace_for(settings))
+    driver = Driver(Machine(Sizes(size, step)), schedule, tape, windows, with_figures=False)
+    fired = Counter()
+    # Scans are short, since most report only a test's first failure.
+    for stop in range(_SCAN, samples + 1, _SCAN):
+        for given in driver.advance(stop):
+            fired.update(each.test for each in given.outcomes if isinstance(each, Alarm))
+            machine, _ = driver.machine.step(given)
+            # Each alarm is pardoned, so that no test sits out because it has been reported.
+            driver.machine = dataclasses.replace(machine, state=State.HEALTHY, reported=frozenset())
+    return {check.name: (fired[check.name], check.share.per_sample * samples) for check, _ in tests}
 
 
 def _rate_row(name: str, samples: int) -> tuple[str, float]:

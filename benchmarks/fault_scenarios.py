@@ -16,8 +16,9 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from stream_lrs import Monitor, models
-from stream_lrs._health.engine import Engine
-from stream_lrs._health.settings import FAST_EVERY, checked_settings
+from stream_lrs._core.engine import Engine
+from stream_lrs._heuristics.checks import UNPROVED
+from stream_lrs._settings import FAST_EVERY, checked_settings
 from stream_lrs.events import Alarm
 
 WINDOW = 1 << 20
@@ -264,6 +265,7 @@ def faulty_bytes_through_the_gate(seed: int, latest: int = WINDOW) -> int:
     good = WINDOW // 8 - int(random.integers(min(latest, WINDOW // 8)))
     faulty = np.packbits(sources.biased(random, 2 * WINDOW - 8 * good, 0.6))
     passed = bytearray()
-    engine = Engine(checked_settings(True, 1), lambda _, data: passed.extend(data), gated=True)
+    settings = checked_settings(True, 1)
+    engine = Engine(settings, UNPROVED, lambda _, data: passed.extend(data), gated=True)
     engine.feed(random.bytes(good) + faulty.tobytes())
     return max(0, len(passed) - good)

@@ -14,11 +14,11 @@ from pathlib import Path
 import numpy as np
 
 from stream_lrs import InputError, Monitor, assess
+from stream_lrs._baseline import DEFAULT_TOLERANCE
 from stream_lrs._diagnosis.capture_view import CaptureView
 from stream_lrs._diagnosis.claim import advise
 from stream_lrs._diagnosis.inspection import inspect
 from stream_lrs._diagnosis.recording import take_baseline
-from stream_lrs._health.baseline import DEFAULT_TOLERANCE
 
 WINDOW = 1 << 20
 MEMORY, WALK, LINE = 1 << 25, 1 << 11, 64

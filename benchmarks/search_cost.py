@@ -6,8 +6,7 @@ from collections import Counter
 import numpy as np
 
 from stream_lrs import Monitor
-from stream_lrs._health.checks.structure.recurrence import LinearRecurrence
-from stream_lrs._health.predictors import long_lag
+from stream_lrs._measures import long_lag, recurrences
 
 WINDOW = 1 << 20
 # The first windows have close looks of their own. Then comes one whole cycle.
@@ -29,19 +28,19 @@ def timed(owner, name: str) -> None:
 
 
 def main() -> None:
-    for owner, name in ((long_lag, "strongest"), (LinearRecurrence, "_test"), (Monitor, "feed")):
+    for owner, name in ((long_lag, "strongest"), (recurrences, "greatest"), (Monitor, "feed")):
         timed(owner, name)
     print("| samples | long lags | recurrences | both, in the first 3 windows |\n|---|---|---|---|")
     for bits in (1, 8):
         monitor, random = Monitor(bits=bits), np.random.default_rng(1)
         spent.clear()
         monitor.feed(random.bytes(FIRST * WINDOW * bits // 8))
-        start_up = spent["strongest"] + spent["_test"]
+        start_up = spent["strongest"] + spent["greatest"]
         spent.clear()
         for _ in range(WINDOWS // 8):
             monitor.feed(random.bytes(WINDOW * bits))
-        lags, recurrences = (spent[name] / spent["feed"] for name in ("strongest", "_test"))
-        print(f"| {bits}-bit | {lags:.1%} | {recurrences:.1%} | {start_up * 1000:.0f} ms |")
+        lags, linear = (spent[name] / spent["feed"] for name in ("strongest", "greatest"))
+        print(f"| {bits}-bit | {lags:.1%} | {linear:.1%} | {start_up * 1000:.0f} ms |")
 
 
 if __name__ == "__main__":

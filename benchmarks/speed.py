@@ -22,8 +22,8 @@ from processes import STREAM_LRS, usage
 
 import firmware_bridge
 import stream_lrs
-from stream_lrs._health.settings import checked_settings
 from stream_lrs._service.memory import worst_case_bytes
+from stream_lrs._settings import checked_settings
 
 SIZE = 1 << 20
 RANDOM = np.random.default_rng(1)

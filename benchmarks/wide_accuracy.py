@@ -25,8 +25,8 @@ from stream_lrs._diagnosis.capture_view import CaptureView
 from stream_lrs._diagnosis.claim import advise
 from stream_lrs._diagnosis.recording import take_baseline
 from stream_lrs._estimate import bounds, stable
-from stream_lrs._health.settings import checked_settings
-from stream_lrs._health.window import WindowStats
+from stream_lrs._measures.counts import WindowCounts
+from stream_lrs._settings import checked_settings
 
 WINDOW = 1 << 20
 SHORT_WINDOWS = (10, 11, 13, 15, 17, 20)
@@ -97,10 +97,10 @@ OTHERS = {
 SOURCES = MAIN | OTHERS
 
 
-def window_of(source: Source, random: np.random.Generator, samples: int) -> WindowStats:
+def window_of(source: Source, random: np.random.Generator, samples: int) -> WindowCounts:
     tape = Tape(source.bits)
     tape.append_samples(source.read(random, samples))
-    return WindowStats(checked_settings(False, source.bits, alphas=[2]), tape, 0, samples)
+    return WindowCounts(checked_settings(False, source.bits, alphas=[2]), tape, 0, samples)
 
 
 def accuracy_row(name: str, runs: int = 50) -> str:

@@ -9,12 +9,16 @@ class InputError(ValueError):
     """The data cannot be used as given. The command line exits with 3."""
 
 
+class StateFileError(InputError):
+    """The state file cannot be read, locked or written."""
+
+
 class HealthError(OSError):
     """Tested bytes were asked of a source that is in alarm, or that can no longer be tested."""
 
 
 def shortage(error: BaseException) -> str | None:
-    """What ran out and what to do about it, if that is what `error` means."""
+    """Say what ran out and what to do about it, if that is what `error` means."""
     unmapped = isinstance(error, ImportError) and "failed to map segment" in str(error)
     if isinstance(error, MemoryError) or unmapped:
         return "out of memory: raise the limit, or use a smaller --window or a shorter input"

@@ -2,17 +2,23 @@
 
 import os
 from collections.abc import Iterable
-from typing import Any, Literal
+from typing import Any, Literal, TypedDict
 
+from stream_lrs._baseline import Baseline, read_baseline
+from stream_lrs._core import link
+from stream_lrs._core.decision import Decision
+from stream_lrs._core.engine import Engine
+from stream_lrs._core.inputs import Break, Interruption
+from stream_lrs._core.suite import PROVED
 from stream_lrs._counting.samples import Samples
 from stream_lrs._errors import SettingError
-from stream_lrs._health.baseline import read_baseline
-from stream_lrs._health.engine import Engine
-from stream_lrs._health.settings import DEFAULT_FALSE_ALARM, DEFAULT_WINDOW, checked_settings
-from stream_lrs._health.starts.state_file import StateFile
-from stream_lrs._health.state_machine import Break, Interruption
+from stream_lrs._heuristics.checks import UNPROVED
+from stream_lrs._settings import DECLARATIONS, DEFAULT_FALSE_ALARM, DEFAULT_WINDOW, checked_settings
+from stream_lrs._state_file import StateFile
 from stream_lrs._validation import DEFAULT_ALPHAS
 from stream_lrs.events import Event, Interim, State
+
+ALARM_NAMES = (*dict.fromkeys(row.check.name for row in (*PROVED, *UNPROVED)), *link.NAMES)
 
 # Equal to the defaults, but told from the same values when a caller gives them.
 _PACKED: Any = type("Default", (str,), {})("packed")
@@ -71,34 +77,24 @@ class Monitor:
         state_file: str | os.PathLike[str] | None = None,
         fast: bool = False,
     ) -> None:
+        given = {name: value for name, value in locals().items() if name in DECLARATIONS}
         if format not in ("packed", "samples"):
             raise SettingError(f"format must be 'packed' or 'samples', got {format!r}")
-        recorded = None if baseline is None else read_baseline(baseline)
-        if recorded is not None:
-            if format is not _PACKED and format != recorded.decoded_format:
-                raise SettingError(
-                    f"the baseline is for the format {recorded.decoded_format!r}, not {format!r}"
-                )
-            format, bits = recorded.decoded_format, recorded.bits if bits is _ONE_BIT else bits
-        settings = checked_settings(
-            format == "packed",
-            bits,
-            claim=claim,
-            expect=expect,
-            window=window,
-            step=step,
-            alphas=alphas,
-            false_alarm=false_alarm,
-            threads=threads,
-            baseline=recorded,
-            tolerance=tolerance,
-            count_every=count_every,
-            fast=fast,
-        )
+        if baseline is not None:
+            recorded = read_baseline(baseline)
+            given["baseline"] = recorded
+            format = _format_of(recorded, format)
+            bits = recorded.bits if bits is _ONE_BIT else bits
+        settings = checked_settings(format == "packed", bits, **given)
         decided: list[Event] = []
+
+        # It must not refer to this object, or only the garbage collector would free the samples.
+        def keep_events(decision: Decision, _: bytes) -> None:
+            decided.extend(decision.events)
+
         self._decided = decided
-        state = None if state_file is None else StateFile(state_file)
-        self._engine = Engine(settings, lambda events, _: decided.extend(events), state=state)
+        self._state_file = None if state_file is None else StateFile(state_file)
+        self._engine = Engine(settings, UNPROVED, keep_events, store=self._state_file)
 
     @property
     def state(self) -> State:
@@ -113,6 +109,8 @@ class Monitor:
         """Test the last, partial window, and end with a Summary."""
         events = self._interrupt(Break.END)
         self._engine.close()
+        if self._state_file is not None:
+            self._state_file.close()
         return events
 
     def interim(self) -> Interim | None:
@@ -137,5 +135,33 @@ class Monitor:
         return self._take_events()
 
     def _take_events(self) -> list[Event]:
-        events, self._decided[:] = self._decided[:], []
+        events = self._decided.copy()
+        self._decided.clear()
         return events
+
+
+class Keywords(TypedDict, total=False):
+    """These are Monitor's keywords, for type checkers of the forms that take them as `**tuning`."""
+
+    claim: float | None
+    format: str
+    bits: int
+    window: int
+    step: int | None
+    alphas: Iterable[int]
+    false_alarm: float
+    threads: int
+    baseline: "str | os.PathLike[str] | None"
+    tolerance: float | None
+    count_every: int
+    expect: Literal["uniform", "raw"] | None
+    state_file: "str | os.PathLike[str] | None"
+    fast: bool
+
+
+def _format_of(baseline: Baseline, given: str) -> Literal["packed", "samples"]:
+    if given is not _PACKED and given != baseline.decoded_format:
+        raise SettingError(
+            f"the baseline is for the format {baseline.decoded_format!r}, not {given!r}"
+        )
+    return baseline.decoded_format

@@ -3,11 +3,12 @@
 import numpy as np
 
 from stream_lrs import Monitor
-from stream_lrs._health.checks import link
-from stream_lrs._health.engine import Engine
-from stream_lrs._health.settings import checked_settings
-from stream_lrs._health.starts.state_file import StateFile
-from stream_lrs._health.state_machine import Break, Interruption, Lapse  # noqa: F401
+from stream_lrs._core import link
+from stream_lrs._core.engine import Engine
+from stream_lrs._core.inputs import Break, Interruption
+from stream_lrs._heuristics.checks import UNPROVED
+from stream_lrs._settings import checked_settings
+from stream_lrs._state_file import StateFile
 
 WINDOW = 4096
 
@@ -54,19 +55,23 @@ def windows(events):
 
 class Gated:
     def __init__(self, packed, bits, state_file=None, **tuning):
-        state = state_file and StateFile(state_file)
+        self._store = state_file and StateFile(state_file)
         settings = checked_settings(packed, bits, **tuning)
-        self.engine = Engine(settings, self.take, gated=True, state=state)
+        self.engine = Engine(settings, UNPROVED, self.take, gated=True, store=self._store)
         self.events = []
         self.output = b""
         self.feed = self.engine.feed
         self.reopen = self.engine.mark_start
         self.lapse = self.engine.decide
-        self.close = self.engine.close
 
-    def take(self, events, released):
-        self.events += events
+    def take(self, decision, released):
+        self.events += decision.events
         self.output += released
+
+    def close(self):
+        self.engine.close()
+        if self._store:
+            self._store.close()
 
     def interrupt(self, kind):
         offset = self.engine.machine.offset

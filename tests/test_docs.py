@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from stream_lrs._cli.main import COMMANDS
-from stream_lrs._health import checks
+from stream_lrs._monitor import ALARM_NAMES
 
 ROOT = Path(__file__).parents[1]
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
@@ -25,7 +25,7 @@ def test_every_link_leads_somewhere(page):
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
 
 
-@pytest.mark.parametrize(("page", "names"), [("alarms", checks.NAMES), ("usage", COMMANDS)])
+@pytest.mark.parametrize(("page", "names"), [("alarms", ALARM_NAMES), ("usage", COMMANDS)])
 def test_nothing_is_left_out(page, names):
     rows = re.findall(r"^\| (.*?) \|", (ROOT / f"docs/{page}.md").read_text(), re.MULTILINE)
     assert set(names) <= set(re.findall(r"`(\w+)`", " ".join(rows)))

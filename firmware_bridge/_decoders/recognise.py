@@ -157,7 +157,8 @@ def _guess_numbers(text: str, options: Options) -> Guess | None:
     if not rows or 2 * len(fitting[best]) < len(rows):
         return None
     if best != "hex":
-        return _text_guess(best)
+        began_as_hex = _began_as_hex(lines[: len(lines) // 2], fitting[best][0], options)
+        return _text_guess("hex" if began_as_hex else best)
     # Real hex has letters in nearly every long line and in half of its bytes. Far fewer are
     # strays among decimal numbers, which must not turn them all into hex.
     words = [word for row in fitting["hex"] for word in row]
@@ -166,6 +167,16 @@ def _guess_numbers(text: str, options: Options) -> Guess | None:
     if narrower := [name for name in names[:2] if 2 * len(fitting[name]) >= len(rows)]:
         return _text_guess(max(narrower, key=lambda name: len(fitting[name])))
     return Guess(None, "a run of decimal digits")
+
+
+def _began_as_hex(earlier: list[str], later_row: list[str], options: Options) -> bool:
+    """Say whether the first line of that shape is plainly hex, as when a source sticks at zero."""
+    shape = [len(number) for number in later_row]
+    rows = (_numbers_in(line, options) for line in earlier)
+    first = next((row for row in rows if [len(number) for number in row] == shape), None)
+    if first is None or sum(shape) < 16 or not all(map(_NUMBERS["hex"].fullmatch, first)):
+        return False
+    return _share("".join(first), "[a-fA-F]") > 0.1
 
 
 def _numbers_in(line: str, options: Options) -> list[str]:

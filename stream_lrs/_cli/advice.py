@@ -6,8 +6,8 @@ import shlex
 from typing import Any
 
 from firmware_bridge import Options
-from stream_lrs._health.settings import DEFAULT_WINDOW
 from stream_lrs._service.pace import as_power
+from stream_lrs._settings import DEFAULT_WINDOW
 
 NO_VALIDATION = "This does not validate the source: that takes a design review and a laboratory."
 

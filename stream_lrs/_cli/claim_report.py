@@ -5,17 +5,18 @@ import dataclasses
 
 from firmware_bridge import Capture, Options
 from stream_lrs._assess.results import Assessment
+from stream_lrs._baseline import AMPLE_SAMPLES, DEFAULT_TOLERANCE, Baseline
+from stream_lrs._checks.repetition_count import RepetitionCount
 from stream_lrs._cli.advice import baseline_command, monitor_command, non_default
 from stream_lrs._cli.capture import inspect_capture, view_of
+from stream_lrs._core.suite import check_for
 from stream_lrs._diagnosis.claim import Advice, advise
 from stream_lrs._diagnosis.recording import take_baseline
 from stream_lrs._errors import InputError
-from stream_lrs._health.baseline import AMPLE_SAMPLES, DEFAULT_TOLERANCE, Baseline
-from stream_lrs._health.checks import repetition_cutoff
-from stream_lrs._health.finding import Finding, Severity
-from stream_lrs._health.settings import DEFAULT_WINDOW, MIN_CLAIM, MIN_WINDOW, default_claim
+from stream_lrs._heuristics.finding import Finding, Severity
 from stream_lrs._outputs.files import write_whole
 from stream_lrs._service.pace import duration, suited_window
+from stream_lrs._settings import DEFAULT_WINDOW, MIN_CLAIM, MIN_WINDOW, default_claim
 
 # Any raw source has findings of these kinds, and the claim allows for them.
 _EXPECTED_KINDS = {"bias", "memory", "noisy_bits", "range"}
@@ -78,7 +79,8 @@ class ClaimReport:
         self.advice = advise(view, assessed)
         claim = self.advice.tested_claim
         if self._rate and claim:
-            cutoff = repetition_cutoff(dataclasses.replace(view.settings, claim=claim))
+            settings = dataclasses.replace(view.settings, claim=claim)
+            cutoff = check_for(settings, RepetitionCount).cutoff
             window = suited_window(self._rate, cutoff)
             if window != view.settings.window:
                 view.settings = dataclasses.replace(view.settings, window=window, step=window)

@@ -4,29 +4,27 @@ import argparse
 import contextlib
 import os
 import sys
-import threading
 from collections.abc import Callable
 from typing import TYPE_CHECKING, TextIO
 
 from stream_lrs._errors import InputError, SettingError
-from stream_lrs._health.settings import MIN_WINDOW
-from stream_lrs._health.state_machine import Break, Interruption, Machine, Sizes
-from stream_lrs._health.totals import Totals
 from stream_lrs._outputs.displays import Display, JsonDisplay
 from stream_lrs._outputs.pipe import PipeWriter
 from stream_lrs._outputs.systemd import Notifier
 from stream_lrs._outputs.terminal import discard_output, is_terminal, tell
 from stream_lrs._service.delivery.fanout import Fanout, Listener
 from stream_lrs._service.delivery.output_buffer import OutputBuffer
-from stream_lrs._service.worker import Worker
-from stream_lrs.events import Alarm, Event, Notice, Summary
+from stream_lrs._service.session import Session
+from stream_lrs.events import Alarm, Event, Notice
 
 if TYPE_CHECKING:
     from stream_lrs._outputs.hook import AlarmHook
 
+_LAST_WORDS_SECONDS = 0.1
+
 
 def keep_standard_output_for_data(args: argparse.Namespace) -> None:
-    """For --pipe, whose reader may take whatever comes for random bytes."""
+    """Let nothing but data reach the reader of --pipe, who takes it all for random bytes."""
     if sys.stdout.isatty():
         raise SettingError("--pipe writes binary data: redirect standard output")
     data = os.fstat(sys.stdout.fileno())
@@ -38,53 +36,50 @@ def keep_standard_output_for_data(args: argparse.Namespace) -> None:
         raise SettingError(f"--log {args.log} is where --pipe writes: give the log its own file")
 
 
-def report_failure_to_start(args: argparse.Namespace, alarm: Alarm) -> None:
+def report_failure_to_start(args: argparse.Namespace, events: list[Event]) -> None:
     """The log and the hook hear what they would if it had died before its first sample."""
     from stream_lrs._outputs.event_log import EventLog
     from stream_lrs._outputs.hook import AlarmHook
 
-    error = Interruption(Break.ERROR, alarm.message, alarm)
-    machine, totals = Machine(Sizes(args.window, args.window, MIN_WINDOW)).step(error), Totals()
-    for event in machine.events:
-        totals.note(event)
     if args.log is not None:
         try:
             log = EventLog(args.log, tell)
         except InputError as failure:
             tell(str(failure))
         else:
-            for event in (*machine.events, totals.summary(0, machine.state)):
+            for event in events:
                 log(event)
     if args.on_alarm is not None:
         with contextlib.closing(AlarmHook(args.on_alarm, args.on_alarm_timeout, tell)) as hook:
-            for event in machine.events:
+            for event in events:
                 hook(event)
             hook.finish(args.on_alarm_timeout + 1)
 
 
 class Outputs:
-    """`stop` ends the run, for when nobody is left to hear it."""
+    """These are the session's listeners. `stop` ends the run, for when nobody is left to hear."""
 
-    def __init__(self, args: argparse.Namespace, worker: Worker, stop: Callable[[], None]) -> None:
-        self._args, self._worker, self._stop = args, worker, stop
+    def __init__(
+        self, args: argparse.Namespace, session: Session, stop: Callable[[], None]
+    ) -> None:
+        self._args = args
+        self._session = session
+        self._stop = stop
         self.notifier = Notifier()
-        self.summary: Summary | None = None
         self.failure: str | None = None
-        """A failed write, other than to a reader that left."""
-        self._immediate: list[Callable[[Event], None]] = [self.notifier]
-        self._listeners: list[Listener] = []
-        self._events = Fanout(self._listeners, paced=not worker.live)
+        """This describes a failed write, other than one to a reader that left."""
         self._teller = Listener(lambda event: tell(getattr(event, "message", "")))
-        self._warnings = Fanout([self._teller])
+        self._warnings = Fanout()
+        self._warnings.add(self._teller)
         self._hook: AlarmHook | None = None
         self._writer: PipeWriter | None = None
         self._display_file = sys.stderr if args.pipe else sys.stdout
         self._display_open = True
-        self._posting = threading.Lock()
 
-    def open(self, buffer: OutputBuffer | None, also: Callable[[Event], None] | None) -> None:
-        args, worker, listeners = self._args, self._worker, self._listeners
-        self._immediate += filter(None, [also])
+    def open(self, buffer: OutputBuffer | None) -> None:
+        args = self._args
+        session = self._session
+        session.watch(self.notifier)
         if args.on_alarm is not None:
             from stream_lrs._outputs.hook import AlarmHook
 
@@ -92,74 +87,57 @@ class Outputs:
         if args.log is not None:
             from stream_lrs._outputs.event_log import EventLog
 
-            listeners.append(Listener(EventLog(args.log, self.warn, live=worker.live)))
+            session.listen(Listener(EventLog(args.log, self.warn, live=session.live)))
         if args.save_alarms is not None:
             from stream_lrs._outputs.evidence import EvidenceFolder
 
             folder = EvidenceFolder(args.save_alarms, args.save_limit, self.warn)
-            self._immediate.append(lambda event: folder.capture(event, worker.input_before))
-            listeners.append(Listener(folder, Alarm))
+            session.watch(lambda event: folder.capture(event, session.input_before))
+            session.listen(Listener(folder, Alarm))
         # After the evidence, so that its command finds the file.
         if self._hook is not None:
-            listeners.append(Listener(self._hook, Alarm))
+            session.listen(Listener(self._hook, Alarm))
         if args.metrics is not None:
             self._serve_metrics(*args.metrics)
         self._display_is_all = not (
-            listeners or args.pipe or args.metrics or self.notifier.listening
+            any(session.listeners) or args.pipe or args.metrics or self.notifier.listening
         )
-        self._display = _choose_display(args, self._display_file, worker.description, worker.live)
+        self._display = _choose_display(args, self._display_file, session.description, session.live)
         self._showing = Listener(self._show, idle=self._redraw if self._display.redraws else None)
-        listeners.append(self._showing)
+        session.listen(self._showing)
         self._warnings.start()
-        self._events.start()
         if buffer is not None:
-            self._writer = PipeWriter(buffer, self._events.catch_up, self._lose_data_reader)
-
-    def post(self, event: Event) -> None:
-        with self._posting:
-            if self.summary is not None:
-                return
-            for output in self._immediate:
-                output(event)
-            self._events.post(event)
-            if isinstance(event, Summary):
-                self.summary = event
-                self._events.end()
+            self._writer = PipeWriter(buffer, session.listeners.catch_up, self._lose_data_reader)
 
     def warn(self, message: str) -> None:
         self._warnings.post(Notice(0, message))
 
-    def hurry(self) -> None:
-        """Safe in a signal handler."""
-        self._events.paced = False
-
     def settle(self, timeout: float, *, urgent: bool) -> bool:
-        """After the summary: whether there is nothing left to wait for.
+        """Wait a little after the summary, and say whether there is nothing left to wait for.
 
         Whoever reads standard output may take their time, unless it is `urgent`. Other outputs are
         given up once they are stuck.
         """
-        self._events.join(timeout)
+        listeners = self._session.listeners
+        listeners.join(timeout)
         main_output = None if urgent or self._args.pipe else self._showing
-        if any(
-            not each.done and (each is main_output or not each.stuck) for each in self._listeners
-        ):
+        if any(not each.done and (each is main_output or not each.stuck) for each in listeners):
             return False
         writer = self._writer
         if writer is not None and not (writer.join(timeout) or (urgent and writer.stuck)):
             return False
         return self._hook is None or self._hook.finish(timeout)
 
-    def close(self, timeout: float | None) -> bool:
-        """Whether every output has finished; if not, the interpreter cannot exit by itself."""
+    def close(self, *, hurried: bool) -> bool:
+        """Say whether every output has finished. If not, the interpreter cannot exit by itself."""
         if self._hook is not None:
             self._hook.close()
-        self._events.end()
         self._warnings.end()
-        while not (self._warnings.join(timeout or 0.1) or timeout or self._teller.stuck):
+        while not (self._warnings.join(_LAST_WORDS_SECONDS) or hurried or self._teller.stuck):
             pass
         written = self._writer is None or self._writer.join(0)
-        return written and self._events.join(timeout or 0.1) and self._warnings.join(0)
+        heard = written and self._session.listeners.join(_LAST_WORDS_SECONDS)
+        return heard and self._warnings.join(0)
 
     def _serve_metrics(self, host: str, port: int) -> None:
         try:
@@ -169,7 +147,7 @@ class Outputs:
                 "--metrics needs prometheus-client: install the `metrics` extra, or Debian's "
                 "python3-prometheus-client"
             ) from None
-        server = MetricsServer(host, port, lambda: self._worker.status)
+        server = MetricsServer(host, port, lambda: self._session.status)
         if port == 0:
             self.warn(f"metrics are on port {server.server_port}")
 
@@ -186,7 +164,7 @@ class Outputs:
 
     def _redraw(self) -> None:
         with contextlib.suppress(OSError):
-            self._display.tick(self._worker.status)
+            self._display.tick(self._session.status)
 
     def _lose_data_reader(self, error: OSError) -> None:
         self._note_failure(error, "standard output")

@@ -1,6 +1,5 @@
 """A whole capture, in the forms that the monitor's tests and the probes read."""
 
-import dataclasses
 import math
 from functools import cached_property
 
@@ -9,17 +8,19 @@ from numpy.typing import NDArray
 
 from stream_lrs._counting.tape import Tape
 from stream_lrs._estimate.confidence import entropy_of
-from stream_lrs._health.predictors import forecast, long_lag
-from stream_lrs._health.settings import PLAIN_ORDER, InputOrder, checked_settings, default_claim
 from stream_lrs._kernels.assess import tallies
+from stream_lrs._measures import forecast, long_lag
+from stream_lrs._measures.places import count_places
+from stream_lrs._measures.window import WindowStats
+from stream_lrs._settings import PLAIN_ORDER, InputOrder, checked_settings, default_claim
 
 SIGMAS = 6.0
-"""How far beyond chance a finding must be: one try in a billion, and a capture gets about 10^4."""
+"""A finding must be this far beyond chance: one try in a billion. A capture gets about 10^4."""
 _ECHO_BITS = 1 << 21
 
 
 class CaptureView:
-    """`packed`: the samples were cut from a stream of bits, which matters to `monitor`'s tests."""
+    """With `packed`, the samples were cut from a stream of bits, which matters to the tests."""
 
     def __init__(
         self,
@@ -29,14 +30,27 @@ class CaptureView:
         packed: bool,
         order: InputOrder = PLAIN_ORDER,
     ) -> None:
-        self.samples, self.bits, self.packed = samples, bits, packed
-        self.settings = dataclasses.replace(checked_settings(packed, bits), order=order)
+        self.samples = samples
+        self.bits = bits
+        self.packed = packed
+        self.settings = checked_settings(packed, bits, order)
         self.tape = Tape(bits)
         reordered = np.array(self.settings.values_on_tape(bits), np.uint8)
         self.tape.append_samples(reordered[samples] if packed and bits > 1 else samples)
 
     def __len__(self) -> int:
         return len(self.samples)
+
+    def window(self, start: int, stop: int) -> WindowStats:
+        return WindowStats(self.settings, self.tape, start, stop)
+
+    def rates_of_ones(self, start: int, stop: int, units: int, width: int) -> NDArray[np.float64]:
+        """Measure each bit of records of so many bytes or samples, each `width` bits wide.
+
+        Row i is for the ith unit of a record, and its column 0 for the lowest bit.
+        """
+        rates = count_places(self.tape, start, stop, units * width).rates.reshape(units, width)
+        return rates[:, ::-1] if self.settings.highest_bit_first else rates
 
     @cached_property
     def scores(self) -> list[forecast.Score]:
@@ -52,24 +66,23 @@ class CaptureView:
 
     @cached_property
     def counts(self) -> NDArray[np.int64]:
-        """Of each value."""
+        """Count each value."""
         return np.array(tallies.value_counts(self.samples)[: 1 << self.bits], np.int64)
 
     @cached_property
     def echo(self) -> long_lag.LongLag | None:
-        """The strongest lag, if it stands out, at the end, where a saved alarm has its fault."""
+        """Find a lag that stands out at the end, where a saved alarm has its fault."""
         length = max(self.settings.window, _ECHO_BITS // self.bits)
         span = self.tape.span(max(0, len(self) - length), len(self))
         found = long_lag.strongest(span, long_lag.CLOSE_LOOK)
-        if found is None or found.rate < 2.0**-self.bits + SIGMAS / math.sqrt(
-            found.trials << self.bits + 1
-        ):
+        if found is None:
             return None
-        return long_lag.shortest_like(span, found)
+        by_chance = 2.0**-self.bits + SIGMAS / math.sqrt(found.trials << self.bits + 1)
+        return None if found.rate < by_chance else long_lag.shortest_like(span, found)
 
     @cached_property
     def as_bytes(self) -> NDArray[np.uint8] | None:
-        """As they came, if the samples fill bytes."""
+        """Return the bytes as they came, if the samples fill bytes."""
         if self.bits == 1:
             whole = self.samples[: len(self) // 8 * 8]
             return np.packbits(whole, bitorder="little" if self.settings.order.lsb_first else "big")

@@ -9,15 +9,15 @@ the default claim, even though less may be credited.
 """
 
 import dataclasses
+import functools
 import math
 from typing import NamedTuple
 
+from stream_lrs._core.driver import first_alarm
+from stream_lrs._core.suite import PROVED, set_up_tests
 from stream_lrs._diagnosis.capture_view import CaptureView
 from stream_lrs._estimate.confidence import min_entropy_with_margin
-from stream_lrs._health.checks import checks_for
-from stream_lrs._health.runner import Runner
-from stream_lrs._health.settings import MIN_CLAIM, MIN_WINDOW, Expect, default_claim
-from stream_lrs._health.window import WindowStats
+from stream_lrs._settings import MIN_CLAIM, Expect, default_claim
 from stream_lrs.events import Alarm
 
 _ROOM = 0.85
@@ -33,17 +33,18 @@ _DEFAULT_WITH_ROOM = 0.95
 
 class Advice(NamedTuple):
     claim: float | None = None
-    """None if the tests hold no claim at all."""
+    """This is None if the tests hold no claim at all."""
     limited_by: str | None = None
-    """The test that keeps it below the assessed figure."""
+    """This test keeps it below the assessed figure."""
     refutation: Alarm | None = None
-    """What `monitor` raises on the capture at the assessed figure."""
+    """`monitor` raises this on the capture at the assessed figure."""
     tested_claim: float | None = None
     expect: Expect = "raw"
 
 
 def advise(view: CaptureView, assessed: float) -> Advice:
-    trial, default = _Trial(view), default_claim(view.bits)
+    trial = _Trial(view)
+    default = default_claim(view.bits)
     advice = _credited(trial, view, assessed)
     if advice.claim is None:
         return advice
@@ -63,17 +64,20 @@ def advise(view: CaptureView, assessed: float) -> Advice:
 
 def _credited(trial: "_Trial", view: CaptureView, assessed: float) -> Advice:
     claim = _rounded(assessed)
-    refutation, limited_by = trial.as_monitor(claim), None
+    refutation = trial.as_monitor(claim)
+    limited_by = None
     highest = min(float(view.bits), claim / _ROOM)
     while highest >= MIN_CLAIM and (alarm := trial.harsh(highest)):
-        limited_by, highest = alarm.test, trial.highest_held(alarm.test, highest)
+        limited_by = alarm.test
+        highest = trial.highest_held(alarm.test, highest)
     room = _ROOM if highest >= claim else _MORE_ROOM
     if limited_by and (lowered := _rounded(room * highest)) < claim:
         claim = lowered
     elif refutation is None:
         return Advice(claim)
     while claim >= MIN_CLAIM and (alarm := trial.as_monitor(claim)):
-        limited_by, claim = alarm.test, _rounded(_ROOM * claim)
+        limited_by = alarm.test
+        claim = _rounded(_ROOM * claim)
     return Advice(claim if claim >= MIN_CLAIM else None, limited_by, refutation)
 
 
@@ -82,15 +86,11 @@ def _rounded(claim: float) -> float:
 
 
 class _Trial:
-    """The tests over the windows that `monitor` would cut, each counted once for all claims."""
+    """It runs the monitor's tests on a capture, and counts each window once for all claims."""
 
     def __init__(self, view: CaptureView) -> None:
-        self._view, self._windows = view, []
-        settings = view.settings
-        for start in range(0, len(view), settings.window):
-            stop = min(len(view), start + settings.window)
-            first = min(start, stop - MIN_WINDOW)
-            self._windows.append(WindowStats(settings, view.tape, first, stop, stop - start))
+        self._view = view
+        self._windows = functools.cache(view.window)
 
     def as_monitor(self, claim: float, expect: Expect = "raw") -> Alarm | None:
         return self._first_alarm(claim, expect, self._view.settings.false_alarm, None)
@@ -101,10 +101,14 @@ class _Trial:
     def highest_held(self, test: str, failed: float) -> float:
         held = failed / 2
         while held >= MIN_CLAIM and self.harsh(held, test):
-            held, failed = held / 2, held
+            failed = held
+            held /= 2
         while held >= MIN_CLAIM and failed > _PRECISION * held:
             middle = math.sqrt(held * failed)
-            held, failed = (held, middle) if self.harsh(middle, test) else (middle, failed)
+            if self.harsh(middle, test):
+                failed = middle
+            else:
+                held = middle
         return held
 
     def _first_alarm(
@@ -113,6 +117,5 @@ class _Trial:
         settings = dataclasses.replace(
             self._view.settings, claim=claim, expect=expect, false_alarm=false_alarm
         )
-        checks = [x for x in checks_for(settings) if not x.advisory and only in (None, x.name)]
-        outcomes = Runner(checks, self._view.tape).run(self._windows)
-        return next((each for each in outcomes if isinstance(each, Alarm)), None)
+        tests = set_up_tests(settings, (row for row in PROVED if only in (None, row.check.name)))
+        return first_alarm(settings, tests, self._view.tape, self._windows)

@@ -9,47 +9,21 @@ from numpy.typing import NDArray
 from stream_lrs._diagnosis.capture_view import SIGMAS, CaptureView
 from stream_lrs._diagnosis.probes import guesses, repeats, sequential
 from stream_lrs._diagnosis.probes.fields import FieldSearch
+from stream_lrs._diagnosis.probes.line_ends import line_ends
 from stream_lrs._diagnosis.probes.readings import Readings, are_readings, is_clustered
 from stream_lrs._diagnosis.probes.records import Records
 from stream_lrs._diagnosis.probes.tones import tones
-from stream_lrs._health.checks.structure import byte_value, recurrence
-from stream_lrs._health.checks.structure.base import Segment
-from stream_lrs._health.checks.structure.survey import structure_of
-from stream_lrs._health.finding import Finding
-
-_GUESSES = {"bias", "memory", "burst"}
-_BYTES = {"missing_bytes", "common_byte"}
-_WORDS = {"zero_words", "all_ones_words", "doubled_words", "constant_word"}
-_LINEAR = {"linear_relation", "linear_recurrence"}
-_PLACES = {"bit_position", "bit_period"}
-_COPIES = {*_GUESSES, *_BYTES, *_WORDS, *_LINEAR, *_PLACES, "tone", "repeat", "echo"}
-_FIELDS = {"fixed_field", "counter"}
-# The findings that each kind can cause as a side effect, which are then left out. Fixed fields need
-# no entry: they are replaced by fair bits before the other probes run.
-_CAUSES = {
-    **dict.fromkeys(("few_records", "echo", "linear_recurrence"), _COPIES | _FIELDS),
-    **dict.fromkeys(_PLACES, _COPIES - {"repeat"}),
-    **dict.fromkeys(_WORDS, _GUESSES | _WORDS | {"common_byte"}),
-    **dict.fromkeys(_BYTES, _GUESSES | _PLACES),
-    "linear_relation": {*_GUESSES, *_BYTES, *_LINEAR},
-    "stuck_stretch": {*_GUESSES, *_WORDS, *_LINEAR, "common_byte"},
-    "repeat": {"constant_word", "echo"},
-    "line_ends": {*_GUESSES, *_BYTES, *_PLACES},
-    "tone": {*_LINEAR, "memory", "repeat", "echo", "doubled_words"},
-    "range": {*_BYTES, *_PLACES},
-    "bias": _BYTES,
-}
-# A finding that names a fault also explains a vaguer one that saves up to this many times as much.
-_BENEFIT = {"few_records": 3, "repeat": 1.5, "tone": 1.5, **dict.fromkeys(_GUESSES, 1)}
-_USUAL_BENEFIT = 2
+from stream_lrs._heuristics.finding import Finding, Segment
+from stream_lrs._heuristics.linear import find_recurrence
+from stream_lrs._heuristics.survey import BYTES, PLACES, ranked, structure_of
 
 
 class Inspection(NamedTuple):
     findings: list[Finding]
     view: CaptureView
-    """The samples that were examined: of wide numbers, the eight bits that hold their noise."""
+    """These samples were examined. Of wide numbers, they are the eight bits with the noise."""
     readings: NDArray[np.int64] | None = None
-    """Those numbers as they were read, without outliers."""
+    """These are those numbers as they were read, without outliers."""
 
 
 def inspect(
@@ -67,7 +41,8 @@ def inspect(
     for a shell, of one that holds just those bytes.
     """
     if numbers is not None and not masked and (data := _random_words(numbers)) is not None:
-        view, numbers = CaptureView(np.unpackbits(data), 1, packed=True), None
+        view = CaptureView(np.unpackbits(data), 1, packed=True)
+        numbers = None
     constant = numbers is None or numbers.min() == numbers.max()
     if constant and (whole := repeats.whole_capture(view)):
         return Inspection([whole], view)
@@ -93,53 +68,43 @@ def inspect(
     first += readings.findings(outliers)
     if whole := repeats.whole_capture(view):
         return Inspection([*first, whole], view, as_read)
-    found = _ranked([*Records(view).few_different(), *_probed(view, readings.values)])
+    found = ranked([*Records(view).few_different(), *_probed(view, readings.values)])
     if any(each.kind == "range" for each in found):
         return Inspection(first + found, view, as_read)
     # These only say again that the values cluster, or come in steps.
-    natural = {"bias", "bit_position", *(_BYTES if readings.step > 1 else ())}
+    natural = {"bias", "bit_position", *(BYTES if readings.step > 1 else ())}
     found = [each for each in found if each.kind not in natural]
     return Inspection([*first, *found, readings.noisy_bits(masked=masked)], view, as_read)
 
 
 def _of_stream(view: CaptureView, file: str | None) -> list[Finding]:
     records = Records(view)
-    copies, fields = (
-        [*records.few_different(), *guesses.echo(view)],
-        FieldSearch(records).find(file),
-    )
+    copies = [*records.few_different(), *guesses.echo(view)]
+    fields = FieldSearch(records).find(file)
     if fields is None:
         found = [*copies, *_probed(view, view.samples)]
-        return _ranked(found or list(sequential.alarms(view, last_resort=True)))
+        return ranked(found or list(sequential.alarms(view, last_resort=True)))
     explained = sum(each.explains for each in fields.findings)
     if fields.rest is None or any(each.explains > 1.1 * explained for each in copies):
-        return _ranked([*copies, *fields.findings, *_probed(view, view.samples)])
-    rest = [x for x in _probed(fields.rest, fields.rest.samples) if x.kind not in _PLACES]
-    return sorted(fields.findings + _ranked(rest), key=lambda each: -each.explains)
+        return ranked([*copies, *fields.findings, *_probed(view, view.samples)])
+    rest = [x for x in _probed(fields.rest, fields.rest.samples) if x.kind not in PLACES]
+    return sorted(fields.findings + ranked(rest), key=lambda each: -each.explains)
 
 
 def _probed(view: CaptureView, signal: NDArray[Any]) -> Iterator[Finding]:
     whole = Segment(view.settings, view.tape, 0, len(view), view.entropy, SIGMAS)
     yield from repeats.stretches(view)
     if view.as_bytes is not None:
-        yield from byte_value.find_line_ends(view.as_bytes, nearly_uniform=view.nearly_uniform)
+        yield from line_ends(view.as_bytes, nearly_uniform=view.nearly_uniform)
     yield from structure_of(whole)
-    yield from recurrence.find(whole)
+    yield from find_recurrence(whole)
     yield from tones(signal, view.bits)
     for probe in (guesses.bias, guesses.memory, guesses.echo, sequential.alarms):
         yield from probe(view)
 
 
-def _ranked(found: list[Finding]) -> list[Finding]:
-    kept: list[Finding] = []
-    for finding in sorted(found, key=lambda x: -x.explains * _BENEFIT.get(x.kind, _USUAL_BENEFIT)):
-        if not any(finding.kind in {each.kind, *_CAUSES.get(each.kind, ())} for each in kept):
-            kept.append(finding)
-    return sorted(kept, key=lambda each: -each.explains)
-
-
 def _random_words(numbers: NDArray[np.int64]) -> NDArray[np.uint8] | None:
-    """The bytes of numbers that fill a word of whole bytes, lowest first."""
+    """Return the bytes, lowest first, of numbers that fill a word of whole bytes."""
     words = numbers.astype("<u8")
     size, rest = divmod(int(words.max()).bit_length(), 8)
     if rest or not size or is_clustered(words, 8 * size):

@@ -1,37 +1,38 @@
 """Takes a baseline from a capture, if the capture is fit to be one."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from stream_lrs._diagnosis.capture_view import CaptureView
-from stream_lrs._diagnosis.claim import Advice
-from stream_lrs._errors import InputError
-from stream_lrs._estimate.confidence import entropy_of
-from stream_lrs._health.baseline import (
+from stream_lrs._baseline import (
     DEFAULT_TOLERANCE,
     FEWEST_SAMPLES,
     Baseline,
     Levels,
-    Usual,
+    RecordedLevels,
     window_lengths,
 )
-from stream_lrs._health.checks import checks_for
-from stream_lrs._health.checks.structure.base import Segment
-from stream_lrs._health.checks.structure.survey import structure_of
-from stream_lrs._health.finding import Finding, Severity
-from stream_lrs._health.predictors import forecast
-from stream_lrs._health.settings import MIN_WINDOW
-from stream_lrs._health.window import WindowStats
-from stream_lrs.events import Alarm
+from stream_lrs._core.driver import first_alarm
+from stream_lrs._core.suite import set_up_tests
+from stream_lrs._diagnosis.capture_view import CaptureView
+from stream_lrs._diagnosis.claim import Advice
+from stream_lrs._errors import InputError
+from stream_lrs._estimate.confidence import entropy_of
+from stream_lrs._heuristics.checks import UNPROVED
+from stream_lrs._heuristics.finding import Finding, Segment, Severity
+from stream_lrs._heuristics.survey import structure_of
+from stream_lrs._measures import forecast
+from stream_lrs._measures.window import WindowStats
 
 _MOST_PIECES = 32
 # A spread measured on fewer pieces is unreliable, so it is raised to what shorter windows imply.
 # Short windows need more pieces, since their limit is set by the spread and not by the tolerance.
-_ENOUGH_PIECES, _ENOUGH_SHORT_PIECES = 8, 24
+_ENOUGH_PIECES = 8
+_ENOUGH_SHORT_PIECES = 24
 _STEADY_PIECE = 1 << 17
 # Even faint structure is recorded, or a later window could cross the threshold by chance.
 _NATURE_SIGMAS = 2
@@ -40,14 +41,14 @@ _NATURE_SIGMAS = 2
 def take_baseline(
     view: CaptureView, advice: Advice, options: Mapping[str, Any], findings: Iterable[Finding]
 ) -> tuple[Baseline, list[Finding]]:
-    """With the structure that it takes for the source's nature. InputError says why not."""
+    """Return it with the structure that it takes for natural, or say in an InputError why not."""
     if len(view) < FEWEST_SAMPLES:
         raise InputError(f"{len(view):,} samples are too few; it takes {FEWEST_SAMPLES:,}")
     for finding in findings:
         if finding.severity > Severity.NATURE:
             raise InputError(f"the capture looks faulty: {finding.text}")
     _check_steady(view)
-    windows = _usual_windows(view)
+    windows = _recorded_levels(view)
     entropy = windows[max(windows)].level.forecast_min_entropy
     nature: dict[str, Finding] = {}
     for start, stop in ((0, len(view)), *_pieces(view, max(windows))):
@@ -73,22 +74,25 @@ def take_baseline(
 
 
 def _pieces(view: CaptureView, length: int) -> list[tuple[int, int]]:
-    """Spread over the whole capture, without overlap."""
+    """Spread pieces of that length over the whole capture, without overlap."""
     length = min(length, len(view))
     count = min(_MOST_PIECES, len(view) // length)
     starts = np.linspace(0, len(view) - length, count).astype(int).tolist()
     return [(start, start + length) for start in starts]
 
 
-def _usual_windows(view: CaptureView) -> dict[int, Usual]:
-    windows, spread = {}, np.zeros(len(Levels._fields))
+def _recorded_levels(view: CaptureView) -> dict[int, RecordedLevels]:
+    windows = {}
+    spread = np.zeros(len(Levels._fields))
     for length in window_lengths(len(view)):
         pieces = _pieces(view, length)
-        levels = np.array([WindowStats(view.settings, view.tape, *each).levels for each in pieces])
+        levels = np.array([view.window(*each).levels for each in pieces])
         seen = levels.std(axis=0, ddof=min(1, len(pieces) - 1))
         enough = _ENOUGH_PIECES if length >= _STEADY_PIECE else _ENOUGH_SHORT_PIECES
         spread = seen if len(pieces) >= enough else np.maximum(seen, spread / math.sqrt(2))
-        windows[length] = Usual(Levels(*levels.mean(axis=0).tolist()), Levels(*spread.tolist()))
+        windows[length] = RecordedLevels(
+            Levels(*levels.mean(axis=0).tolist()), Levels(*spread.tolist())
+        )
     return windows
 
 
@@ -99,7 +103,8 @@ def _check_steady(view: CaptureView) -> None:
         for piece in _pieces(view, min(_STEADY_PIECE, len(view) // 4))
     ]
     rates = [max(2.0**-view.bits, score.rate) for score in best]
-    low, high = entropy_of(max(rates)), entropy_of(min(rates))
+    low = entropy_of(max(rates))
+    high = entropy_of(min(rates))
     by_chance = 8 * math.sqrt((1 / min(rates) - 1) / best[0].trials) / math.log(2)
     if high - low > max(DEFAULT_TOLERANCE * high, by_chance):
         raise InputError(
@@ -110,9 +115,7 @@ def _check_steady(view: CaptureView) -> None:
 
 def _check_holds(view: CaptureView, baseline: Baseline) -> None:
     settings = dataclasses.replace(view.settings, claim=baseline.claim, baseline=baseline)
-    check = next(each for each in checks_for(settings) if each.name == "baseline")
-    for start in range(0, len(view), settings.window):
-        stop = min(len(view), start + settings.window)
-        window = WindowStats(settings, view.tape, min(start, stop - MIN_WINDOW), stop)
-        if isinstance(alarm := check.examine(window), Alarm):
-            raise InputError(f"the capture is not steady: by sample {stop:,}, {alarm.message}")
+    tests = set_up_tests(settings, UNPROVED)
+    windows = functools.partial(WindowStats, settings, view.tape)
+    if alarm := first_alarm(settings, tests, view.tape, windows):
+        raise InputError(f"the capture is not steady: by sample {alarm.offset:,}, {alarm.message}")

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from datetime import UTC, datetime
 from pathlib import Path
 
+from stream_lrs._core import link
 from stream_lrs._errors import InputError
-from stream_lrs._health.checks import link
 from stream_lrs._validation import checked_integer
 from stream_lrs.events import Alarm, Event, Recovered
 

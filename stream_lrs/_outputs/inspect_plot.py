@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from stream_lrs._diagnosis.capture_view import CaptureView
 from stream_lrs._estimate.estimator import estimate
-from stream_lrs._health.checks.structure.bit_position import by_position
-from stream_lrs._health.finding import Finding
+from stream_lrs._heuristics.finding import Finding
+from stream_lrs._measures.places import count_places
 from stream_lrs._outputs.plots import draw_lengths
 
 _SIDE = 192
@@ -80,9 +80,7 @@ def _draw_positions(axes: Axes, view: CaptureView) -> None:
         rates = np.array([(view.samples >> bit & 1).mean() for bit in range(size)])
     else:
         size = 64
-        ones, trials = by_position(view.tape, 0, len(view))
-        ones = ones.reshape(-1, size).sum(0)
-        trials = trials.reshape(-1, size).sum(0)
+        ones, trials = count_places(view.tape, 0, len(view), size)
         rates = (ones / trials)[[view.settings.bit_number(place, size) for place in range(size)]]
         words = int(trials.min())
     axes.bar(range(size), rates - 0.5, bottom=0.5)

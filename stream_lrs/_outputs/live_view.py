@@ -13,7 +13,8 @@ from rich.text import Text
 
 from stream_lrs import events
 from stream_lrs._outputs.displays import Display
-from stream_lrs._outputs.terminal import is_terminal, printable, quantity
+from stream_lrs._outputs.terminal import is_terminal, printable
+from stream_lrs._phrases import quantity
 from stream_lrs._service.pace import duration
 from stream_lrs._service.status import Status
 from stream_lrs._service.wording import describe, margin_left

@@ -13,7 +13,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from stream_lrs._errors import InputError
-from stream_lrs._health import checks
+from stream_lrs._monitor import ALARM_NAMES
 from stream_lrs._service.status import Status
 from stream_lrs.events import State
 
@@ -86,7 +86,7 @@ class _StatusCollector(Collector):
                 status.output_bytes_per_second,
             )
         alarms = CounterMetricFamily("stream_lrs_alarms", "Alarms raised.", labels=["test"])
-        for test in checks.NAMES:
+        for test in ALARM_NAMES:
             alarms.add_metric([test], status.alarms.get(test, 0))
         yield alarms
         estimate = status.estimate

@@ -6,14 +6,14 @@ import socket
 import time
 
 from stream_lrs._service.status import Status
-from stream_lrs.events import Event, Start, State, Summary, Window
+from stream_lrs.events import Event, State, Summary
 
 _STATUS_SECONDS = 1.0
 _EXTENSION_MICROSECONDS = 90_000_000
 
 
 class Notifier:
-    """Does nothing unless systemd has set NOTIFY_SOCKET."""
+    """It does nothing unless systemd has set NOTIFY_SOCKET."""
 
     def __init__(self) -> None:
         # Removed, so that an --on-alarm command cannot speak for the service.
@@ -23,23 +23,21 @@ class Notifier:
         ours = os.environ.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
         self.watchdog_seconds = int(period) / 1e6 if period.isdecimal() and ours else 0.0
         self._ready = False
-        self._status_due = self._ping_due = 0.0
+        self._status_due = 0.0
+        self._ping_due = 0.0
         self._last_state: State | None = None
-        self._window = 0
 
     @property
     def listening(self) -> bool:
         return bool(self._address)
 
+    def ready(self) -> None:
+        """Let the units start that are ordered after this one, and so may rely on the source."""
+        self._ready = True
+        self._send("READY=1")
+
     def __call__(self, event: Event) -> None:
-        if isinstance(event, Start):
-            self._window = event.window
-        elif isinstance(event, Window) and not self._ready:
-            # Units ordered after this one may rely on the source, so ready means wholly tested.
-            self._ready = event.state is State.HEALTHY and event.samples == self._window
-            if self._ready:
-                self._send("READY=1")
-        elif isinstance(event, Summary):
+        if isinstance(event, Summary):
             self._send("STOPPING=1")
 
     def tick(self, status: Status, idle_seconds: float) -> None:
@@ -52,7 +50,8 @@ class Notifier:
                 self._send("WATCHDOG=1")
         if now < self._status_due and status.state is self._last_state:
             return
-        self._status_due, self._last_state = now + _STATUS_SECONDS, status.state
+        self._status_due = now + _STATUS_SECONDS
+        self._last_state = status.state
         self._send(f"STATUS={_line(status)}")
         # However bad or silent the source, a monitor that is alive must not be killed for it.
         if not self._ready and idle_seconds < _EXTENSION_MICROSECONDS / 1e6:

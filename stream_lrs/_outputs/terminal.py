@@ -16,11 +16,6 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
-def quantity(count: int, noun: str) -> str:
-    """Write a count with its noun, as in "1 bit" or "2,048 windows"."""
-    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
-
-
 def discard_output(descriptor: int) -> None:
     """Point a descriptor at /dev/null, so that no write fails and no file takes its number."""
     nowhere = os.open(os.devnull, os.O_WRONLY)

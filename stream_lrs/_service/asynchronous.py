@@ -8,12 +8,11 @@ from typing import Self, Unpack
 
 from firmware_bridge import Options
 from stream_lrs._errors import HealthError
-from stream_lrs._service.background import CLOSING_SECONDS
-from stream_lrs._service.callbacks import Callbacks
+from stream_lrs._monitor import Keywords
 from stream_lrs._service.delivery.backlog import Backlog
-from stream_lrs._service.keywords import Keywords, check_keywords
+from stream_lrs._service.embedding import CLOSING_SECONDS, check_keywords, open_session
+from stream_lrs._service.session import INHERITED, Session
 from stream_lrs._service.status import Status
-from stream_lrs._service.worker import INHERITED, Worker
 from stream_lrs.events import Event, Summary
 
 
@@ -30,14 +29,16 @@ class AsyncMonitor:
         **tuning: Unpack[Keywords],
     ) -> None:
         check_keywords(self, tuning)
-        self._new_worker = functools.partial(Worker, source, options, None, **tuning)
-        self._worker: Worker | None = None
+        self._open_session = functools.partial(open_session, source, options, tuning)
+        self._session: Session | None = None
         self._backlog: Backlog[None] = Backlog()
         self._arrived = asyncio.Event()
-        self._ended = self._leaving = False
+        self._ended = False
+        self._leaving = False
 
     async def __aenter__(self) -> Self:
-        self._loop, self._leaving = asyncio.get_running_loop(), False
+        self._loop = asyncio.get_running_loop()
+        self._leaving = False
         try:
             await asyncio.to_thread(self._open)
         except asyncio.CancelledError:
@@ -48,7 +49,7 @@ class AsyncMonitor:
     async def __aexit__(self, *_: object) -> None:
         self._leave()
         if not self._entered().inherited:
-            await asyncio.to_thread(self._callbacks.close, CLOSING_SECONDS)
+            await asyncio.to_thread(self._entered().close, CLOSING_SECONDS)
 
     def __aiter__(self) -> Self:
         return self
@@ -70,38 +71,37 @@ class AsyncMonitor:
         return self._entered().status
 
     async def wait_until_healthy(self, timeout: float | None = None) -> bool:
-        """As BackgroundMonitor's. It takes no event from `async for`."""
-        worker = self._entered()
+        """Wait for the start-up test, as BackgroundMonitor does. `async for` loses no event."""
+        session = self._entered()
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(timeout):
-                while worker.start_up_verdict() is None:
+                while session.is_ready() is None:
                     self._arrived.clear()
                     await self._arrived.wait()
-        return bool(worker.start_up_verdict())
+        return bool(session.is_ready())
 
     def test_on_demand(self) -> None:
         """Run a start-up test on the next window. If it passes, a latched failure is cleared."""
         self._entered().test_on_demand()
 
-    def _entered(self) -> Worker:
-        if self._worker is None:
+    def _entered(self) -> Session:
+        if self._session is None:
             raise RuntimeError("use AsyncMonitor in an `async with` block")
-        return self._worker
+        return self._session
 
     def _open(self) -> None:
-        worker = self._new_worker()
-        self._callbacks = Callbacks(worker, self._post, None)
-        self._callbacks.start()
-        self._worker = worker
+        session = self._open_session(self._post)
+        session.start()
+        self._session = session
         # This thread cannot be cancelled, and the loop may be gone by now.
         if self._leaving:
             self._leave()
 
     def _leave(self) -> None:
-        """No await, so no cancellation can skip it. A stopped worker cleans up by itself."""
+        """Stop without an await, which a cancellation could skip. The rest follows by itself."""
         self._leaving = True
-        if self._worker is not None:
-            self._worker.stop(CLOSING_SECONDS)
+        if self._session is not None:
+            self._session.stop(CLOSING_SECONDS)
 
     def _post(self, event: Event) -> None:
         self._backlog.add(None, event)

@@ -5,13 +5,10 @@ from collections.abc import Callable
 from typing import Self, Unpack
 
 from firmware_bridge import Options
-from stream_lrs._service.callbacks import Callbacks
-from stream_lrs._service.keywords import Keywords, check_keywords
+from stream_lrs._monitor import Keywords
+from stream_lrs._service.embedding import CLOSING_SECONDS, check_keywords, open_session
 from stream_lrs._service.status import Status
-from stream_lrs._service.worker import Worker
 from stream_lrs.events import Alarm, Event
-
-CLOSING_SECONDS = 0.5
 
 
 class BackgroundMonitor:
@@ -32,11 +29,10 @@ class BackgroundMonitor:
         **tuning: Unpack[Keywords],
     ) -> None:
         check_keywords(self, tuning, on_event=on_event, on_alarm=on_alarm)
-        self._worker = Worker(source, options, None, **tuning)
-        self._callbacks = Callbacks(self._worker, on_event, on_alarm)
+        self._session = open_session(source, options, tuning, on_event, on_alarm)
 
     def __enter__(self) -> Self:
-        self._callbacks.start()
+        self._session.start()
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -44,24 +40,24 @@ class BackgroundMonitor:
 
     @property
     def status(self) -> Status:
-        """A frozen snapshot. Any thread may ask, at any time."""
-        return self._worker.status
+        """Return a frozen snapshot. Any thread may ask, at any time."""
+        return self._session.status
 
     def wait_until_healthy(self, timeout: float | None = None) -> bool:
         """Wait for the start-up test. False on an alarm, after `timeout`, or once testing is over.
 
         A file that was tested to its end, and passed, gives True.
         """
-        return self._worker.wait_until_healthy(timeout)
+        return self._session.wait_until_healthy(timeout)
 
     def wait(self, timeout: float | None = None) -> bool:
         """Wait for the source to end and the callbacks to hear of it. False after `timeout`."""
-        return self._callbacks.wait(timeout)
+        return self._session.inherited or self._session.listeners.join(timeout)
 
     def test_on_demand(self) -> None:
         """Run a start-up test on the next window. If it passes, a latched failure is cleared."""
-        self._worker.test_on_demand()
+        self._session.test_on_demand()
 
     def close(self) -> None:
         """Test what has been read, for up to half a second, and release the source."""
-        self._callbacks.close(CLOSING_SECONDS)
+        self._session.close(CLOSING_SECONDS)

@@ -5,11 +5,13 @@ import time
 from collections.abc import Iterator
 
 from firmware_bridge import Options, Stream, format_hint
-from stream_lrs._health.checks import link, repetition_cutoff, share_of
-from stream_lrs._health.checks.windowed.tuple_frequency import TupleFrequency
-from stream_lrs._health.settings import DEFAULT_WINDOW, FAST_EVERY, Settings
-from stream_lrs._health.state_machine import Machine
+from stream_lrs._checks.repetition_count import RepetitionCount
+from stream_lrs._checks.tuple_frequency import TupleFrequency
+from stream_lrs._core import link
+from stream_lrs._core.machine import Machine
+from stream_lrs._core.suite import check_for
 from stream_lrs._service.pace import Rate, as_power, duration, suited_window
+from stream_lrs._settings import DEFAULT_WINDOW, FAST_EVERY, Settings
 from stream_lrs.events import Alarm, Event, Notice, Start, State, Summary, Window
 
 # A window that passes with less than this much of the claim needs a word of explanation.
@@ -18,9 +20,11 @@ _PUZZLING_SHORTFALL = 0.9
 _WIDE = 0.5
 _UNIFORM = 0.98
 # And a forecast below this much of the estimate, in a window long enough for it to be steady.
-_OVERSTATED, _TELLING_WINDOW = 0.75, 1 << 13
+_OVERSTATED = 0.75
+_TELLING_WINDOW = 1 << 13
 # A monitor that tests for this much of so many seconds is what holds its source back.
-_BUSY, _BUSY_SECONDS = 0.85, 3.0
+_BUSY = 0.85
+_BUSY_SECONDS = 3.0
 _UNSEEN_SOURCE = (
     "in a whitened mode the noise source cannot be seen, so the output has full entropy only on "
     "the board's word: a dead source would pass"
@@ -29,20 +33,25 @@ _UNSEEN_SOURCE = (
 
 class Hints:
     def __init__(self, settings: Settings, stream: Stream, options: Options) -> None:
-        self._settings, self._stream, self._options = settings, stream, options
-        self._hinted = self._explained = False
+        self._settings = settings
+        self._stream = stream
+        self._options = options
+        self._hinted = False
+        self._explained: set[str] = set()
         self._rate: Rate | None = Rate() if stream.live else None
         self._could_be_faster = stream.live and not settings.fast and settings.baseline is None
-        self._busy, self._timed_since = 0.0, time.monotonic()
+        self._busy = 0.0
+        self._timed_since = time.monotonic()
 
     def after_data(self, samples: int, seconds: float, machine: Machine) -> Iterator[Notice]:
-        """The samples took so many seconds to test."""
+        """Take note that so many samples took so many seconds to test."""
         yield from self._first_verdict(samples, machine)
         if self._could_be_faster:
             yield from self._falling_behind(seconds, machine)
 
     def _falling_behind(self, seconds: float, machine: Machine) -> Iterator[Notice]:
-        self._busy += seconds * (machine.state is State.HEALTHY)
+        if machine.state is State.HEALTHY:
+            self._busy += seconds
         if (elapsed := time.monotonic() - self._timed_since) < _BUSY_SECONDS:
             return
         if self._busy > _BUSY * elapsed:
@@ -52,20 +61,22 @@ class Hints:
                 "the source is faster than the tests; --fast runs the costly ones on only one "
                 f"window in {FAST_EVERY}, and may then miss a brief fault",
             )
-        self._busy, self._timed_since = 0.0, time.monotonic()
+        self._busy = 0.0
+        self._timed_since = time.monotonic()
 
     def _first_verdict(self, samples: int, machine: Machine) -> Iterator[Notice]:
-        """How long it will take, if it keeps the user waiting."""
+        """Say how long the first verdict will take, if it keeps the user waiting."""
         if self._rate is None:
             return
         self._rate.note(samples)
         if machine.state is not State.STARTING:
             self._rate = None
         elif rate := self._rate.value:
-            self._rate, window = None, self._settings.window
-            left = duration((machine.whole_window().stop - machine.offset) / rate)
+            self._rate = None
+            window = self._settings.window
+            left = duration((machine.window_stop - machine.offset) / rate)
             message = f"at {rate:,.0f} samples a second, the first verdict comes in {left}"
-            suited = suited_window(rate, repetition_cutoff(self._settings))
+            suited = suited_window(rate, check_for(self._settings, RepetitionCount).cutoff)
             if 2 * suited < window and suited < DEFAULT_WINDOW:
                 message += (
                     f"; --window {as_power(suited)} gives one every {duration(suited / rate)}, "
@@ -88,32 +99,35 @@ class Hints:
             self._hinted = True
             if hint := format_hint(self._stream.head, self._options):
                 yield Notice(event.offset, hint)
-        elif isinstance(event, Window) and event.passed and not self._explained:
-            claim, stable = self._settings.claim, event.stable_min_entropy
-            forecast, short = event.forecast_min_entropy, event.samples < _TELLING_WINDOW
-            if self._looks_uniform_but_is_not_held_to_it(event):
-                self._explained = True
-                yield Notice(
-                    event.offset,
-                    f"the data looks uniform, but under a claim of {claim:g} a stuck bit or lost "
-                    "bytes would be only a notice; if it should be uniform, add --expect uniform",
-                )
-            elif stable is not None and stable < _PUZZLING_SHORTFALL * claim:
-                self._explained = True
-                yield Notice(
-                    event.offset,
-                    f"the estimate is below the claim of {claim:g}, so it does not confirm it; but "
-                    "θ̂ is a bound that reads low on short windows and long memory, and the counts "
-                    "are no evidence against the claim",
-                )
-            elif stable and forecast and forecast < _OVERSTATED * stable and not short:
-                self._explained = True
-                yield Notice(
-                    event.offset,
-                    f"the estimate overstates this source: a predictor with a longer memory "
-                    f"finds only {forecast:.3f} bits a sample (`stream-lrs inspect` says "
-                    "more)",
-                )
+        elif isinstance(event, Window) and event.passed and (puzzle := self._puzzle_in(event)):
+            kind, explanation = puzzle
+            if kind not in self._explained:
+                self._explained.add(kind)
+                yield Notice(event.offset, explanation)
+
+    def _puzzle_in(self, window: Window) -> tuple[str, str] | None:
+        """Explain the figures of a window that has passed, if they would puzzle a reader."""
+        claim = self._settings.claim
+        stable = window.stable_min_entropy
+        forecast = window.forecast_min_entropy
+        if self._looks_uniform_but_is_not_held_to_it(window):
+            return "uniform", (
+                f"the data looks uniform, but under a claim of {claim:g} a stuck bit or lost "
+                "bytes would be only a notice; if it should be uniform, add --expect uniform"
+            )
+        if stable is not None and stable < _PUZZLING_SHORTFALL * claim:
+            return "low estimate", (
+                f"the estimate is below the claim of {claim:g}, so it does not confirm it; but "
+                "θ̂ is a bound that reads low on short windows and long memory, and the counts "
+                "are no evidence against the claim"
+            )
+        telling = window.samples >= _TELLING_WINDOW
+        if telling and stable and forecast and forecast < _OVERSTATED * stable:
+            return "high estimate", (
+                "the estimate overstates this source: a predictor with a longer memory finds only "
+                f"{forecast:.3f} bits a sample (`stream-lrs inspect` says more)"
+            )
+        return None
 
     def before(self, summary: Summary, dropped: int) -> Iterator[Notice]:
         if summary.verdict == "healthy" and summary.tested < self._settings.window:
@@ -143,7 +157,7 @@ class Hints:
             )
 
     def _what_could_hide(self, samples: int) -> str:
-        test = TupleFrequency(self._settings, share_of(TupleFrequency, self._settings))
+        test = check_for(self._settings, TupleFrequency)
         unseen = test.cutoffs(samples, samples)[0] or 1.0
         return (
             f"{samples:,} samples are less than a window of {self._settings.window:,}, so the test "

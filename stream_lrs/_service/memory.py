@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from stream_lrs._errors import SettingError
-from stream_lrs._health.settings import Settings
+from stream_lrs._phrases import plural
+from stream_lrs._settings import Settings
 
 CGROUPS = Path("/sys/fs/cgroup")
 OWN_CGROUPS = Path("/proc/self/cgroup")
@@ -33,17 +34,18 @@ def worst_case_bytes(settings: Settings) -> int:
 
 def check_memory(settings: Settings) -> None:
     """Good data needs far less, so otherwise the monitor would die just when it is needed."""
-    needed, (limit, name) = worst_case_bytes(settings), min(_memory_limits())
+    needed = worst_case_bytes(settings)
+    limit, name = min(_memory_limits())
     if needed > limit:
         raise SettingError(
             f"a window of {settings.window:,} with {settings.threads} "
-            f"thread{'s' * (settings.threads > 1)} can take {needed / 1e6:,.0f} MB of memory on a "
+            f"{plural('thread', settings.threads)} can take {needed / 1e6:,.0f} MB of memory on a "
             f"stuck source, but {name} is {limit / 1e6:,.0f} MB: lower --window or --threads"
         )
 
 
 def save_address_space() -> None:
-    """For the command alone, since it affects the whole process.
+    """Reserve less for each thread. This affects the whole process, so only the command does it.
 
     By default each thread reserves 8 MiB of stack and 64 MiB of heap, which `ulimit -v` counts.
     """

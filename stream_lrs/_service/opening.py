@@ -4,9 +4,9 @@ import dataclasses
 
 import firmware_bridge
 from firmware_bridge import OptionError, Options, Stream
+from stream_lrs._baseline import Baseline
 from stream_lrs._errors import SettingError
-from stream_lrs._health.baseline import Baseline
-from stream_lrs._health.settings import InputOrder
+from stream_lrs._settings import InputOrder
 
 # These decide what a sample is, so they must be the baseline's.
 _LAYOUT = ("format", "lsb_first", "word_bits", "column", "match", "channel", "channels")

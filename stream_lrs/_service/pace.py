@@ -1,23 +1,35 @@
-"""How long a source takes, and the window that suits its rate."""
+"""How fast a source is, and the window and the interim estimates that suit that."""
 
 import math
 import time
+from typing import TYPE_CHECKING
 
-from stream_lrs._health.settings import DEFAULT_WINDOW, MIN_WINDOW
+from stream_lrs._settings import DEFAULT_WINDOW, MIN_WINDOW
+from stream_lrs.events import Event, Interim, Window
+
+if TYPE_CHECKING:
+    from stream_lrs._core.engine import Engine
 
 _BEARABLE_SECONDS = 30
 _WINDOW_SECONDS = 10
 # So many repetition cutoffs fit in a suggested window, so that a stuck source cannot pass it.
 _CUTOFFS_IN_A_WINDOW = 4
-_FEWEST_ARRIVALS, _FEWEST_SECONDS = 5, 1.5
+_FEWEST_ARRIVALS = 5
+_FEWEST_SECONDS = 1.5
+_FIRST_INTERIM_SECONDS = 0.5
+_INTERIM_SECONDS = 1.0
+# An estimate is followed by a pause of this many times its cost, which caps its share of a core.
+_PAUSE = 50
 
 
 class Rate:
-    """In samples a second. The first arrival only starts the clock: it may be a backlog."""
+    """It counts samples a second. The first arrival may be a backlog, and only starts the clock."""
 
     def __init__(self) -> None:
-        self._first = self._last = 0.0
-        self._arrivals = self._samples = 0
+        self._first = 0.0
+        self._last = 0.0
+        self._arrivals = 0
+        self._samples = 0
 
     def note(self, samples: int) -> None:
         self._last = time.monotonic()
@@ -33,13 +45,39 @@ class Rate:
 
     @property
     def value(self) -> float | None:
-        """None until it has been seen for long enough."""
+        """Return the rate, or None until the source has been seen for long enough."""
         known = self._arrivals >= _FEWEST_ARRIVALS and self.seconds >= _FEWEST_SECONDS
         return self._samples / self.seconds if known and self._samples else None
 
 
+class Interims:
+    """It decides when to estimate between the windows of a slow source."""
+
+    def __init__(self) -> None:
+        self._due: float | None = None
+        self._estimated_at = 0
+
+    def note_data(self) -> None:
+        if self._due is None:
+            self._due = time.monotonic() + _FIRST_INTERIM_SECONDS
+
+    def note(self, event: Event) -> None:
+        if isinstance(event, Window) and event.stable_min_entropy is not None:
+            self._estimated_at = event.offset
+            self._due = max(self._due or 0, time.monotonic() + _INTERIM_SECONDS)
+
+    def estimate_if_due(self, engine: "Engine") -> Interim | None:
+        began = time.monotonic()
+        if self._due is None or began < self._due or self._estimated_at == engine.machine.offset:
+            return None
+        if (interim := engine.interim()) is not None:
+            self._estimated_at = interim.offset
+            self._due = began + max(_INTERIM_SECONDS, _PAUSE * (time.monotonic() - began))
+        return interim
+
+
 def suited_window(rate: float | None, repetition_cutoff: int) -> int:
-    """The default, unless that takes too long: then a power of two that takes about 10 seconds."""
+    """Choose the default, or if that takes too long, a power of two that takes about 10 s."""
     if rate is None or _BEARABLE_SECONDS * rate >= DEFAULT_WINDOW:
         return DEFAULT_WINDOW
     by_rate = 1 << max(0, math.floor(math.log2(_WINDOW_SECONDS * rate)))

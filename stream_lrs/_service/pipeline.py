@@ -13,18 +13,20 @@ from collections.abc import Callable
 import firmware_bridge
 from firmware_bridge import Data, End, FrameGap, Gap, Options, Resumed, SourceError, Stalled, Stream
 from stream_lrs import events
-from stream_lrs._errors import shortage
-from stream_lrs._health.checks import link
-from stream_lrs._health.conditioner import Conditioner
-from stream_lrs._health.engine import Engine
-from stream_lrs._health.settings import Settings
-from stream_lrs._health.starts.state_file import StateFile, StateFileError
-from stream_lrs._health.state_machine import Break, Interruption, Lapse
+from stream_lrs._core import link
+from stream_lrs._core.conditioner import Conditioner, block_bytes
+from stream_lrs._core.decision import Decision, Readiness
+from stream_lrs._core.engine import Engine
+from stream_lrs._core.inputs import Break, Interruption, Lapse
+from stream_lrs._errors import StateFileError, shortage
+from stream_lrs._heuristics.checks import UNPROVED
 from stream_lrs._service.delivery.fanout import log
 from stream_lrs._service.delivery.output_buffer import OutputBuffer
 from stream_lrs._service.hints import Hints
-from stream_lrs._service.interims import Interims
+from stream_lrs._service.pace import Interims
 from stream_lrs._service.status_publisher import StatusPublisher
+from stream_lrs._settings import Settings
+from stream_lrs._state_file import StateFile
 from stream_lrs.events import Event
 
 _POLL_SECONDS = 0.2
@@ -32,7 +34,7 @@ _ROOM_SECONDS = 0.05
 
 
 class Pipeline:
-    """Holds all that is large, so that dropping it frees the memory. `emit` must not block."""
+    """It holds all that is large, so that dropping it frees the memory."""
 
     def __init__(
         self,
@@ -40,39 +42,56 @@ class Pipeline:
         options: Options,
         settings: Settings,
         buffer: OutputBuffer | None,
-        state: StateFile | None,
+        state_file: StateFile | None,
     ) -> None:
-        self.stream, self._options, self._buffer = stream, options, buffer
-        self.engine = Engine(settings, self._deliver, gated=buffer is not None, state=state)
-        if buffer is not None and settings.block_bytes is not None:
-            buffer.conditioner = Conditioner(settings.block_bytes)
+        self.description = stream.description
+        self.live = stream.live
+        self.test_wanted = False
+        self._stream = stream
+        self._options = options
+        self._buffer = buffer
+        self._state_file = state_file
+        self._engine = Engine(
+            settings, UNPROVED, self._carry_out, gated=buffer is not None, store=state_file
+        )
+        if buffer is not None and settings.full_entropy:
+            buffer.conditioner = Conditioner(block_bytes(settings.credit, settings.input_bits))
         lifetime = options.stall_timeout if stream.live and options.stall_timeout else math.inf
         changed = threading.Condition() if buffer is None else buffer.changed
-        self.publisher = StatusPublisher(self.engine, lifetime, changed)
-        self.emit: Callable[[Event], None] = lambda event: None
-        self.exit_on_alarm = self.test_wanted = False
-        self.deadline = math.inf
-        """Finite once it has been told to stop: when testing what was read must end."""
-        self._interims, self._hints = Interims(), Hints(settings, stream, options)
+        self.publisher = StatusPublisher(self._engine, lifetime, changed)
+        self._emit: Callable[[Event], object] = lambda event: None
+        self._on_ready: Callable[[], object] | None = None
+        self._exit_on_alarm = False
+        # Once it has been told to stop, testing what was read must end by then.
+        self._deadline = math.inf
+        self._interims = Interims()
+        self._hints = Hints(settings, stream, options)
+
+    @property
+    def received(self) -> int:
+        return self._engine.received
 
     @property
     def _stopping(self) -> bool:
-        return self.deadline < math.inf
+        return self._deadline < math.inf
+
+    def begin(
+        self,
+        emit: Callable[[Event], object],
+        on_ready: Callable[[], object],
+        *,
+        exit_on_alarm: bool,
+    ) -> None:
+        """Show the monitor as running. Neither function may block."""
+        self._emit = emit
+        self._on_ready = on_ready
+        self._exit_on_alarm = exit_on_alarm
+        self.publisher.running = True
+        self._publish([])
 
     def run(self) -> None:
         try:
-            try:
-                self.engine.feed(b"")
-                self._follow()
-                end = Interruption(
-                    Break.STOP if self._stopping or self.engine.halted else Break.END
-                )
-            except SourceError as error:
-                end = self._end_by(error, str(error), link.source_error)
-            finally:
-                # The board is put back meanwhile, which over a network takes a second or two.
-                self.stream.stop()
-            self.engine.interrupt(end)
+            self._engine.interrupt(self._follow_to_the_end())
         except StateFileError as error:
             # The engine has ended the run.
             self._keep(error)
@@ -80,29 +99,60 @@ class Pipeline:
         except BaseException as error:
             self._die(error)
 
+    def stop(self, grace: float) -> None:
+        self._deadline = min(self._deadline, time.monotonic() + grace)
+        self._stream.stop()
+
+    def release_source(self) -> None:
+        self._stream.close()
+
     def close(self) -> None:
-        self.stream.close()
-        self.engine.close()
+        self._stream.close()
+        self._engine.close()
+        if self._state_file is not None:
+            self._state_file.close()
         # It refers back to this object, and so would keep the samples alive.
-        self.engine.sink = lambda events, released: None
+        self._engine.sink = lambda decision, released: None
+
+    def disown(self) -> None:
+        """A forked child must have neither the samples nor the state file's lock."""
+        if self._state_file is not None:
+            self._state_file.close()
+        self._engine.erase()
+
+    def input_before(self, offset: int) -> bytes:
+        return self._stream.as_read(self._engine.input_before(offset))
 
     def lapse_if_due(self, grace: float = 0.0) -> None:
-        """From any thread, since the worker's may be held up."""
-        with self.engine.deciding:
+        """Expire a stale verdict. Any thread may call this, since the worker may be held up."""
+        with self._engine.deciding:
             if self.publisher.overdue(grace):
                 message = (
                     f"the monitor has tested nothing for over {self.publisher.lifetime:g} s, as "
                     "when its reader sleeps or it is suspended; that is no fault of the source"
                 )
-                self.engine.decide(Lapse(message))
+                self._engine.decide(Lapse(message))
+
+    def _follow_to_the_end(self) -> Interruption:
+        try:
+            self._engine.feed(b"")
+            self._follow()
+            return Interruption(Break.STOP if self._stopping or self._engine.halted else Break.END)
+        except SourceError as error:
+            self._keep(error)
+            alarm = link.source_error(self._engine.machine.offset, str(error))
+            return Interruption(Break.ERROR, str(error), alarm)
+        finally:
+            # The board is put back meanwhile, which over a network takes a second or two.
+            self._stream.stop()
 
     def _follow(self) -> None:
-        engine = self.engine
+        engine = self._engine
         # A stopped file keeps the rest of its data; a stopped device hands over what it read.
-        while not engine.halted and time.monotonic() < self.deadline:
-            if self._stopping and not self.stream.live:
+        while not engine.halted and time.monotonic() < self._deadline:
+            if self._stopping and not self.live:
                 return
-            arrival = self.stream.poll(_POLL_SECONDS, engine.piece_bytes)
+            arrival = self._stream.poll(_POLL_SECONDS, engine.piece_bytes)
             self._test_if_wanted()
             offset = engine.machine.offset
             match arrival:
@@ -119,15 +169,16 @@ class Pipeline:
                     engine.interrupt(Interruption(Break.STALL, Break.STALL.value, alarm))
                 case Resumed():
                     engine.mark_start()
-                    self._deliver([events.Reconnected(offset)])
+                    self._tell([events.Reconnected(offset)])
                 case firmware_bridge.Notice(message):
-                    self._deliver([events.Notice(offset, message)])
-            wanted = self.stream.live and not (self._stopping or engine.halted)
+                    self._tell([events.Notice(offset, message)])
+            wanted = self.live and not (self._stopping or engine.halted)
             interim = self._interims.estimate_if_due(engine) if wanted else None
-            self._deliver([interim] if interim else [])
+            self._tell([interim] if interim else [])
 
     def _interruption_by(self, gap: Gap) -> Interruption:
-        machine, kind = self.engine.machine, Break.BOARD_FAILED if gap.board_failed else Break.GAP
+        machine = self._engine.machine
+        kind = Break.BOARD_FAILED if gap.board_failed else Break.GAP
         alarm = link.device_failure(machine.offset) if gap.board_failed else None
         if not isinstance(gap, FrameGap):
             return Interruption(kind, gap.reason, alarm)
@@ -140,71 +191,80 @@ class Pipeline:
     def _test_if_wanted(self) -> None:
         if self.test_wanted:
             self.test_wanted = False
-            self.engine.interrupt(Interruption(Break.ON_DEMAND, Break.ON_DEMAND.value))
+            self._engine.interrupt(Interruption(Break.ON_DEMAND, Break.ON_DEMAND.value))
 
     def _take(self, payload: bytes) -> None:
+        engine = self._engine
         while self._buffer is not None and not self._buffer.wait_for_room(_ROOM_SECONDS):
             if self._stopping:
-                self.engine.halted = True
+                engine.halted = True
                 break
             self._test_if_wanted()
-            self._deliver([])
+            self._tell([])
         self._note_testing()
         self._interims.note_data()
-        engine, offset, began = self.engine, self.engine.machine.offset, time.monotonic()
+        offset = engine.machine.offset
+        began = time.monotonic()
         engine.feed(payload)
         self._note_testing()
-        arrived, seconds = engine.machine.offset - offset, time.monotonic() - began
-        self._deliver([*self._hints.after_data(arrived, seconds, engine.machine)])
+        arrived = engine.machine.offset - offset
+        self._tell([*self._hints.after_data(arrived, time.monotonic() - began, engine.machine)])
 
     def _note_testing(self) -> None:
         self.lapse_if_due()
         self.publisher.tested_at = time.monotonic()
 
-    def _deliver(self, decided: list[Event], released: bytes = b"") -> None:
-        engine, buffer = self.engine, self._buffer
-        with engine.deciding:
-            alarms = [each for each in decided if isinstance(each, events.Alarm)]
-            if (alarms and self.exit_on_alarm) or time.monotonic() >= self.deadline:
-                engine.halted = True
-            tested = any(isinstance(each, events.Window) for each in decided)
-            if tested and not self.publisher.overdue():
-                self.publisher.tested_at = time.monotonic()
-            with self.publisher.changed:
-                if buffer is not None:
-                    buffer.note_alarms(alarms, engine.machine.in_alarm)
-                self._publish(decided)
-            for event in decided:
-                if not isinstance(event, events.Summary):
-                    self._announce(event)
-            if released and buffer is not None:
-                buffer.put(self.stream.as_read(released))
-            if decided and isinstance(decided[-1], events.Summary):
-                self._conclude(decided[-1])
-            elif tested:
-                self._note_testing()
+    def _tell(self, news: list[Event]) -> None:
+        """Publish the status, with events that are no decision of the machine."""
+        with self._engine.deciding:
+            self._halt_if_late()
+            self._publish(news)
+            for event in news:
+                self._announce(event)
 
-    def _publish(self, decided: list[Event]) -> None:
+    def _carry_out(self, decision: Decision, released: bytes) -> None:
+        self._halt_if_late()
+        if decision.recall and self._exit_on_alarm:
+            self._engine.halted = True
+        tested = any(isinstance(each, events.Window) for each in decision.events)
+        if tested and not self.publisher.overdue():
+            self.publisher.tested_at = time.monotonic()
+        with self.publisher.changed:
+            if self._buffer is not None:
+                self._buffer.heed(decision)
+            self._publish(decision.events)
+        if decision.readiness is Readiness.READY and self._on_ready is not None:
+            self._on_ready()
+            self._on_ready = None
+        for event in decision.events:
+            if not isinstance(event, events.Summary):
+                self._announce(event)
+        if released and self._buffer is not None:
+            self._buffer.put(self._stream.as_read(released))
+        if isinstance(last := decision.events[-1], events.Summary):
+            self._conclude(last)
+        elif tested:
+            self._note_testing()
+
+    def _halt_if_late(self) -> None:
+        if time.monotonic() >= self._deadline:
+            self._engine.halted = True
+
+    def _publish(self, news: list[Event]) -> None:
         counts = (0, 0) if self._buffer is None else (self._buffer.dropped, self._buffer.total)
-        self.publisher.publish(self.engine, decided, *counts)
+        self.publisher.publish(self._engine, news, *counts)
 
     def _announce(self, event: Event) -> None:
         self._interims.note(event)
         for each in (event, *self._hints.after(event)):
-            self.emit(each)
+            self._emit(each)
 
     def _conclude(self, summary: events.Summary) -> None:
         if self._buffer is not None:
             self._buffer.end()
         self._publish([])
         for each in (*self._hints.before(summary, self.publisher.status.dropped_bytes), summary):
-            self.emit(each)
-
-    def _end_by(
-        self, error: Exception, message: str, alarm: Callable[[int, str], events.Alarm]
-    ) -> Interruption:
-        self._keep(error)
-        return Interruption(Break.ERROR, message, alarm(self.engine.machine.offset, message))
+            self._emit(each)
 
     def _keep(self, error: Exception) -> None:
         # The status keeps the error, and its frames must not keep the samples.
@@ -219,12 +279,13 @@ class Pipeline:
             error = MemoryError(message)  # numpy's own kind prints no message that it is given.
         else:
             error.args = (message,)
-        kept, emit = error if isinstance(error, Exception) else RuntimeError(repr(error)), self.emit
+        self._keep(error if isinstance(error, Exception) else RuntimeError(repr(error)))
+        emit = self._emit
 
         def try_to_emit(event: Event) -> None:
             # It may be the very thing that broke.
             with contextlib.suppress(Exception):
                 emit(event)
 
-        self.emit = try_to_emit
-        self.engine.decide(self._end_by(kept, message, link.monitor_error))
+        self._emit = try_to_emit
+        self._engine.crash(message, link.monitor_error(self._engine.machine.offset, message))

@@ -9,12 +9,12 @@ from typing import Unpack
 
 from firmware_bridge import Options
 from stream_lrs._errors import HealthError
-from stream_lrs._service.callbacks import Callbacks
+from stream_lrs._monitor import Keywords
 from stream_lrs._service.delivery.output_buffer import OutputBuffer
-from stream_lrs._service.keywords import Keywords, check_keywords
+from stream_lrs._service.embedding import check_keywords, open_session
+from stream_lrs._service.session import INHERITED
 from stream_lrs._service.status import Status
 from stream_lrs._service.wording import describe, why_untested
-from stream_lrs._service.worker import INHERITED, Worker
 from stream_lrs.events import Alarm, Event, State
 
 
@@ -46,23 +46,21 @@ class CheckedReader(io.BufferedIOBase):
         check_keywords(self, tuning, on_event=on_event, on_alarm=on_alarm)
         self._timeout = timeout
         self._buffer = OutputBuffer(drop_surplus=drop_surplus, discard_on_alarm=True)
-        self._worker = Worker(
-            source, options, self._buffer, full_entropy=full_entropy, credit=credit, **tuning
-        )
-        self._callbacks = Callbacks(self._worker, on_event, on_alarm)
-        self._callbacks.start()
+        given = {**tuning, "full_entropy": full_entropy, "credit": credit}
+        self._session = open_session(source, options, given, on_event, on_alarm, self._buffer)
+        self._session.start()
 
     @property
     def status(self) -> Status:
-        return self._worker.status
+        return self._session.status
 
     def wait_until_healthy(self, timeout: float | None = None) -> bool:
-        """As BackgroundMonitor's. It reads nothing."""
-        return self._worker.wait_until_healthy(timeout)
+        """Wait for the start-up test, as BackgroundMonitor does. This reads nothing."""
+        return self._session.wait_until_healthy(timeout)
 
     def test_on_demand(self) -> None:
         """Run a start-up test on the next window. If it passes, a latched failure is cleared."""
-        self._worker.test_on_demand()
+        self._session.test_on_demand()
 
     def readable(self) -> bool:
         return True
@@ -70,31 +68,33 @@ class CheckedReader(io.BufferedIOBase):
     def read(self, size: int | None = -1, /) -> bytes:
         if size is not None and size >= 0:
             return self._read(size, size)
-        if self._worker.live and not self._worker.inherited:
+        if self._session.live and not self._session.inherited:
             raise ValueError("a live source has no end: give read() a size")
         return self._read(math.inf, None)
 
     def read_exactly(self, size: int, /) -> bytes:
-        """As `read`, but at the source's end it raises HealthError, and takes nothing."""
+        """Read as `read` does, but at the source's end raise HealthError, and take nothing."""
         if operator.index(size) < 0:
             raise ValueError(f"size must not be negative, got {size}")
         return self._read(size, size, exactly=True)
 
     def read1(self, size: int | None = -1, /) -> bytes:
-        """Up to `size` tested bytes, as soon as there is one."""
-        return self._read(size != 0, None if size is None or size < 0 else size)
+        """Return up to `size` tested bytes, as soon as there is one."""
+        if size is None or size < 0:
+            return self._read(1, None)
+        return self._read(min(1, size), size)
 
     def close(self) -> None:
         # The finalizer also calls this when the source could not be opened.
-        if not self.closed and hasattr(self, "_callbacks"):
+        if not self.closed and hasattr(self, "_session"):
             # Nobody will read what is still untested, so no time goes on testing it.
-            self._worker.stop(grace=0)
+            self._session.stop(grace=0)
             self._buffer.close()
-            self._callbacks.close(grace=0)
+            self._session.close(grace=0)
         super().close()
 
     def _read(self, least: float, most: int | None, *, exactly: bool = False) -> bytes:
-        if self._worker.inherited:
+        if self._session.inherited:
             raise HealthError(INHERITED)
         with self._buffer.wanting(least):
             if not self._buffer.changed.wait_for(lambda: self._can_answer(least), self._timeout):
@@ -107,7 +107,8 @@ class CheckedReader(io.BufferedIOBase):
         status = self.status
         if self._buffer.closed:
             raise ValueError("read from a closed reader")
-        unseen, self._buffer.unseen_alarm = self._buffer.unseen_alarm, None
+        unseen = self._buffer.unseen_alarm
+        self._buffer.unseen_alarm = None
         if status.error is not None:
             raise HealthError(f"the source can no longer be tested: {status.error}")
         if status.state in (State.ALARMED, State.FAILED) and status.last_alarm is not None:

@@ -25,7 +25,7 @@ class Status:
     estimate: Window | Interim | None
     last_alarm: Alarm | None
     last_verdict_time: float | None
-    """On the clock of `time.monotonic`."""
+    """This is on the clock of `time.monotonic`."""
     error: Exception | None
     summary: Summary | None
     dropped_bytes: int = 0
@@ -36,16 +36,16 @@ class Status:
 
     @property
     def healthy(self) -> bool:
-        """True only while the source is being tested, and passes."""
+        """This is true only while the source is being tested, and passes."""
         return self.running and self.state is State.HEALTHY
 
     @property
     def verdict_age(self) -> float | None:
-        """The seconds since a window was last judged, or None before the first."""
+        """Count the seconds since a window was last judged. It is None before the first."""
         return None if self.last_verdict_time is None else time.monotonic() - self.last_verdict_time
 
     def to_dict(self) -> dict[str, Any]:
-        """As JSON's types, with `healthy` and `verdict_age`. An error becomes its message."""
+        """Give JSON's types, with `healthy` and `verdict_age`. An error becomes its message."""
 
         def converted(value: object) -> object:
             if isinstance(value, Event):

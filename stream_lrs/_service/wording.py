@@ -3,12 +3,13 @@
 import math
 
 from stream_lrs import events
-from stream_lrs._health.settings import FAST_EVERY, MIN_WINDOW
+from stream_lrs._phrases import quantity
+from stream_lrs._settings import FAST_EVERY, MIN_WINDOW
 from stream_lrs.events import Event
 
 
 def describe(event: Event, claim: float | None = None) -> str:
-    """An estimate is set beside `claim`."""
+    """Word the event, and set any estimate beside `claim`."""
     where = f"at sample {event.offset:,}"
     match event:
         case events.Start():
@@ -49,7 +50,7 @@ def why_untested(summary: events.Summary) -> str:
 
 def _start(start: events.Start) -> str:
     step = "" if start.step == start.window else f" every {start.step:,}"
-    fast = f", with the costly tests on one in {FAST_EVERY}" * start.fast
+    fast = f", with the costly tests on one in {FAST_EVERY}" if start.fast else ""
     output = ""
     if start.credit is not None:
         output = (
@@ -86,12 +87,15 @@ def margin_left(margin: float) -> str:
 def _summary(summary: events.Summary) -> str:
     if summary.verdict == "untested":
         return f"summary: NOT TESTED, no verdict on {summary.offset:,} samples"
-    windows = f"{summary.windows:,} window{'s' * (summary.windows != 1)}"
+    windows = quantity(summary.windows, "window")
     parts = [f"{summary.tested:,} samples tested in {windows}"]
     if summary.untested:
         parts.append(f"{summary.untested:,} samples NOT tested")
     if summary.lowest_stable_min_entropy is not None:
         parts.append(f"lowest estimate {summary.lowest_stable_min_entropy:.3f}")
+    if summary.verdict == "healthy" and summary.state is not events.State.HEALTHY:
+        outcome = "no alarm, but NOT CONFIRMED: it ended during a start-up test"
+        return f"summary: {outcome}; {'; '.join(parts)}"
     if summary.verdict == "healthy":
         return f"summary: healthy; {'; '.join(parts)}"
     tests = ", ".join(summary.alarms)

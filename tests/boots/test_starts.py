@@ -1,16 +1,18 @@
 """A source that begins as it began before."""
 
+import tempfile
+
 import boots
 import fault_sources as sources
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
-from streams import alarms
+from streams import Gated, alarms
 
 from stream_lrs import Monitor, events
+from stream_lrs._core.inputs import Break
 from stream_lrs._counting.tape import Tape
-from stream_lrs._health.gate import Gate
 from stream_lrs._kernels.health import spans
 
 
@@ -83,7 +85,7 @@ def test_a_banner_is_no_failure():
 
 @pytest.mark.parametrize("late", [(0, 0), (0, 1), (1024, 0), (0, 1024), (333, 900)])
 @pytest.mark.parametrize(
-    ("settings", "data"),
+    ("tuning", "data"),
     [
         ({}, noise(9000, 1)),
         (
@@ -94,8 +96,8 @@ def test_a_banner_is_no_failure():
     ],
     ids=["bits", "ADC", "ring"],
 )
-def test_a_copy_that_runs_on_latches_however_late_the_host_joins(late, settings, data):
-    monitor = Monitor(window=1024, **settings)
+def test_a_copy_that_runs_on_latches_however_late_the_host_joins(late, tuning, data):
+    monitor = Monitor(window=1024, **tuning)
     found = runs(monitor, *(data[each:] for each in late))
     assert "repeated_start" in alarms(found)
     assert monitor.state == "failed"
@@ -140,12 +142,17 @@ def test_the_events_do_not_depend_on_the_chunks(cuts, shared):
     assert any(isinstance(each, events.Alarm) for each in seen[0]) or shared < 16
 
 
-@given(st.lists(st.integers(0, 200), max_size=4), st.lists(st.integers(0, 200), max_size=6))
-def test_the_gate_leaves_out_exactly_what_is_withheld(starts, stops):
-    gate, passed, settled = Gate(8), b"", 0
-    gate.hold(bytes(range(200)))
-    for start in sorted(starts):
-        gate.withhold(start, start + 30)
-    for stop in [*sorted(stops), 200]:
-        passed, settled = passed + gate.settle(range(settled, stop), stop), stop
-    assert list(passed) == [n for n in range(200) if not any(0 <= n - x < 30 for x in starts)]
+@settings(max_examples=20)
+@given(st.lists(st.integers(1, 4000), min_size=1, max_size=5))
+def test_the_gate_leaves_out_exactly_what_is_remembered_of_each_start(lengths):
+    expected = b""
+    with tempfile.TemporaryDirectory() as folder:
+        gated = Gated(True, 1, window=1024, state_file=f"{folder}/state")
+        for seed, length in enumerate([*lengths, 2000]):
+            gated.reopen()
+            gated.feed(run := noise(length, seed))
+            gated.interrupt(Break.GAP)
+            expected += run[1296:]
+        gated.finish()
+        gated.close()
+    assert gated.output == expected

@@ -21,7 +21,7 @@ from command import Running, json_lines, refusal, run
 from streams import alarms
 
 from stream_lrs import CheckedReader, HealthError, InputError, Monitor
-from stream_lrs._health.starts.state_file import StateFile
+from stream_lrs._state_file import StateFile
 
 # After `noise(4096, 1)` and a failure. Every later release must read it as it is.
 VERSION_1 = Path(__file__).with_name("state-v1.json")

@@ -273,3 +273,15 @@ def test_a_forecast_far_below_the_estimate_gets_a_note():
     tones = fault_sources.adc(np.random.default_rng(1), 1 << 18, 0.3, tones=8).tobytes()
     flags = ["--format=samples", "--bits=8", "--claim=0.5", "--window=2^17"]
     assert run("monitor", *flags, stdin=tones).stdout.count(b"the estimate overstates") == 1
+
+
+@pytest.mark.parametrize(("size", "confirmed"), [(500, False), (1500, True)])
+def test_a_run_that_is_stopped_before_a_whole_window_does_not_read_as_healthy(size, confirmed):
+    with Running("monitor", "--window=2^13") as monitor:
+        monitor.send(good_bytes(size))
+        next(line for line in monitor.process.stdout if line.startswith(b"interim"))
+        monitor.process.terminate()
+        summary = monitor.process.stdout.read().decode().splitlines()[-1]
+        assert monitor.process.wait() == 0
+    assert ("healthy" in summary) == confirmed
+    assert ("NOT CONFIRMED" in summary) != confirmed

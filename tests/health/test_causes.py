@@ -9,8 +9,8 @@ from command import json_lines, run
 from streams import alarms, all_events, good_bits, good_bytes, outline, windows
 
 from stream_lrs import Monitor, models
-from stream_lrs._health.bets import Bets, stakes_for
-from stream_lrs._health.budget import chernoff_fraction
+from stream_lrs._checks.bets import Bets, stakes_for
+from stream_lrs._checks.budget import chernoff_fraction
 
 W = 1 << 20
 
@@ -73,6 +73,16 @@ def test_under_a_low_claim_structure_is_one_notice(wording):
     (notice,) = [event for event in events if event.event == "notice"]
     assert wording in notice.message
     assert events[-1].verdict == "healthy"
+
+
+@pytest.mark.parametrize("size", [16, 32, 64])
+def test_a_notice_of_one_kind_does_not_silence_another(size):
+    stuck = np.packbits(sources.weak_bit(rng(), 20 * W, 1, size)).tobytes()
+    stream = stuck[: W // 4] + stuck[W // 4 :].translate(None, b"\x11\x13")
+    events = all_events(Monitor(0.5), stream)
+    first, second = (event.message for event in events if event.event == "notice")
+    assert f"of each {size}-bit word is always" in first
+    assert "0x11, 0x13 are missing" in second
 
 
 @pytest.mark.parametrize(("size", "p"), [(3, 0.56), (7, 0.6), (11, 0.7), (17, 1), (250, 1)])

@@ -19,9 +19,8 @@ from streams import (
 )
 
 from stream_lrs import Monitor, SettingError
-from stream_lrs._health.checks.structure import bit_period
-from stream_lrs._health.checks.windowed import lag
-from stream_lrs._health.runner import Runner
+from stream_lrs._checks import bit_period, lag
+from stream_lrs._core.suite import PROVED
 
 W = 1 << 20
 
@@ -85,6 +84,7 @@ def test_the_short_cuts_change_no_event(monkeypatch, name):
     quick = Monitor(format="samples").feed(bits)
     monkeypatch.setattr(lag, "_FEWEST_STRETCHES", W)
     monkeypatch.setattr(bit_period, "_GLANCED_AT", ())
-    monkeypatch.setattr(Runner, "_taking_part", lambda self, _: self.checks)
+    for row in PROVED:
+        monkeypatch.setattr(row.check, "forgets_all", False)
     assert alarms(quick)
     assert quick == Monitor(format="samples").feed(bits)

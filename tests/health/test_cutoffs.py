@@ -4,10 +4,10 @@ from fractions import Fraction
 import pytest
 
 from stream_lrs import Monitor
-from stream_lrs._health.budget import chernoff_fraction
-from stream_lrs._health.checks import CHECKS, checks_for
-from stream_lrs._health.checks.continuous import adaptive_proportion, repetition_count
-from stream_lrs._health.settings import checked_settings
+from stream_lrs._checks import adaptive_proportion, repetition_count
+from stream_lrs._checks.budget import chernoff_fraction
+from stream_lrs._core import suite
+from stream_lrs._settings import checked_settings
 
 
 def test_the_standards_example_of_a_repetition_cutoff():
@@ -79,10 +79,12 @@ def test_cutoffs_follow_the_budget_the_claim_and_the_step():
 
 def test_the_shares_and_the_reserve_make_up_the_budget():
     shares = {
-        check.name: check.share.per_sample * (1 + check.reserve / check.weight)
+        check.name: check.share.per_sample
         for bits, expect in ((1, "uniform"), (8, "raw"))
-        for check in checks_for(checked_settings(True, bits, expect=expect, false_alarm=0.01))
-        if check.weight
+        for check, _ in suite.set_up_tests(
+            checked_settings(True, bits, expect=expect, false_alarm=0.01)
+        )
     }
-    assert len(shares) == sum(check.weight > 0 for check in CHECKS)
-    assert sum(shares.values()) == pytest.approx(0.01)
+    assert len(shares) == len(suite.PROVED)
+    # The collisions of its hash are allowed half as much as `replay` itself.
+    assert sum(shares.values()) + shares["replay"] / 2 == pytest.approx(0.01)

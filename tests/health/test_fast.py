@@ -15,7 +15,7 @@ from inputs import chunks_of
 from streams import WINDOW, Gated, alarms, all_events, bit_monitor, good_bits, good_bytes, windows
 
 from stream_lrs import CheckedReader, Monitor
-from stream_lrs._health.state_machine import Break, Lapse
+from stream_lrs._core.inputs import Break, Lapse
 
 W = 1 << 20
 BASELINE = Path(__file__).parents[1] / "release/8980218-baseline.json"
@@ -62,7 +62,7 @@ def test_bytes_wait_for_a_fully_tested_window():
     stream, gated = good_bytes(17 * 512), Gated(True, 1, window=4096, fast=True)
     gated.feed(stream[:-1])
     assert gated.output == stream[:512]
-    assert gated.engine.totals.summary(0, gated.engine.machine.state).tested == 4096
+    assert gated.engine.machine.totals.tested == 4096
     gated.feed(stream[-1:])
     assert gated.output == stream
 

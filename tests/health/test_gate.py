@@ -6,9 +6,10 @@ from inputs import chunks_of
 from streams import Gated, good_bytes, windows
 
 from stream_lrs import models
-from stream_lrs._health.gate import Gate
-from stream_lrs._health.runner import Runner
-from stream_lrs._health.state_machine import Break, Lapse
+from stream_lrs._checks.lag import Lag
+from stream_lrs._checks.turns import Effort
+from stream_lrs._core.gate import Gate
+from stream_lrs._core.inputs import Break, Lapse
 
 
 @given(st.data(), st.integers(1, 8))
@@ -25,7 +26,7 @@ def test_the_queue_against_a_plain_reference(data, width):
         if data.draw(st.booleans()):
             offsets = st.integers(settled, sum(8 * len(each) // width for each in pieces))
             start, stop, settled = sorted(data.draw(offsets) for _ in range(3))
-            output += gate.settle(range(start, stop), settled)
+            output += gate.settle([range(start, stop)], settled)
             released.update(range(start, stop))
     expected, first = bytearray(), 0
     for piece in pieces:
@@ -95,7 +96,7 @@ def test_a_fault_in_small_pieces_adds_up_and_none_of_it_passes(restart, good, si
         gated.feed(np.packbits(biased.read(8 * size)).tobytes())
         gated.interrupt(restart)
     assert gated.engine.machine.state != "healthy"
-    assert set(gated.engine.totals.alarms) - {"stall"}
+    assert set(gated.engine.machine.totals.alarms) - {"stall"}
     gated.finish()
     assert gated.output == good_bytes(good)
 
@@ -166,13 +167,14 @@ def test_gaps_take_no_room_of_their_own(bits):
 @pytest.mark.parametrize("step", [8192, 1000])
 @pytest.mark.parametrize("size", [150, 700, 1500])
 def test_no_share_of_the_budget_is_spent_twice(monkeypatch, step, size):
-    spent, examine = [], Runner.examine
+    spent = []
 
-    def counting(self, window, **options):
-        spent.extend(range(window.stop - window.new_samples, window.stop))
-        return examine(self, window, **options)
+    def counting(self, window, turn):
+        if turn.effort is not Effort.CLOSE_LOOK:
+            spent.extend(range(window.stop - turn.new_samples, window.stop))
+        return ()
 
-    monkeypatch.setattr(Runner, "examine", counting)
+    monkeypatch.setattr(Lag, "examine", counting)
     gated = Gated(True, 1, window=8192, step=step)
     for seed in range(20):
         gated.feed(good_bytes(size, seed))

@@ -5,10 +5,10 @@ import pytest
 from streams import WINDOW, all_events, bit_monitor, good_bits, outline, windows, with_run
 
 from stream_lrs import models
-from stream_lrs._health.engine import Engine
-from stream_lrs._health.settings import checked_settings
-from stream_lrs._health.state_machine import Trigger, next_state
-from stream_lrs._health.window import WindowStats
+from stream_lrs._core.engine import Engine
+from stream_lrs._core.machine import Trigger, next_state
+from stream_lrs._measures.window import WindowStats
+from stream_lrs._settings import checked_settings
 from stream_lrs.events import State
 
 
@@ -62,7 +62,8 @@ def test_the_state_changes_at_the_sample_and_not_at_the_window():
 def test_a_run_is_reported_before_its_window_is_counted(monkeypatch):
     monkeypatch.setattr(WindowStats, "figures", lambda _: 1 / 0)
     events = []
-    engine = Engine(checked_settings(True, 1, window=WINDOW), lambda new, _: events.extend(new))
+    settings = checked_settings(True, 1, window=WINDOW)
+    engine = Engine(settings, (), lambda decision, _: events.extend(decision.events))
     with pytest.raises(ZeroDivisionError):
         engine.feed(bytes(WINDOW))
     assert [events[0].event, events[1].test] == ["start", "repetition_count"]

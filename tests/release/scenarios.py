@@ -14,7 +14,9 @@ import fault_sources as sources
 import numpy as np
 from fault_scenarios import FAULTS
 from release.surface import BASELINE
-from streams import Break, Gated, Lapse
+from streams import Gated
+
+from stream_lrs._core.inputs import Break, Lapse
 
 W = 1 << 20
 DRAWN_SCRIPTS = 400

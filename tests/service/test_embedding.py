@@ -19,7 +19,7 @@ from streams import all_events, bit_monitor, good_bits, good_bytes, windows
 
 from firmware_bridge import Options, SourceError
 from stream_lrs import AsyncMonitor, BackgroundMonitor, CheckedReader, HealthError, SettingError
-from stream_lrs._health.runner import Runner
+from stream_lrs._checks.lag import Lag
 from stream_lrs._service.delivery.backlog import ROUTINE_LIMIT, Backlog
 from stream_lrs.events import Healthy
 
@@ -93,7 +93,7 @@ def test_a_worker_that_dies_shows_as_failed(fifo, monkeypatch):
     with CheckedReader(path, on_event=heard.append, **SMALL) as reader:
         write(GOOD[:WINDOW_BYTES])
         assert reader.read(10) == GOOD[:10]
-        monkeypatch.setattr(Runner, "examine", lambda *_, **__: 1 / 0)
+        monkeypatch.setattr(Lag, "examine", lambda *_, **__: 1 / 0)
         write(GOOD[WINDOW_BYTES:])
         with pytest.raises(HealthError, match="division"):
             reader.read(2 * WINDOW_BYTES)
@@ -161,14 +161,14 @@ def test_a_source_too_short_to_test_gives_no_bytes(tmp_path):
 
 def test_the_loop_runs_while_a_window_is_examined(fifo, monkeypatch):
     path, write = fifo
-    examining, loop_ran, examine = threading.Event(), threading.Event(), Runner.examine
+    examining, loop_ran, examine = threading.Event(), threading.Event(), Lag.examine
 
     def examine_once_the_loop_has_run(*args, **keywords):
         examining.set()
         assert loop_ran.wait(20)
         return examine(*args, **keywords)
 
-    monkeypatch.setattr(Runner, "examine", examine_once_the_loop_has_run)
+    monkeypatch.setattr(Lag, "examine", examine_once_the_loop_has_run)
 
     async def main():
         async with AsyncMonitor(path, **SMALL) as monitor:
@@ -233,8 +233,8 @@ def test_closing_frees_the_memory_without_a_collection(form):
     gc.disable()
     try:
         with form("/dev/urandom") as monitor:
-            pipeline = monitor._worker._pipeline
-            large = [weakref.ref(each) for each in (pipeline.stream, pipeline.engine._tape)]
+            pipeline = monitor._session._pipeline
+            large = [weakref.ref(each) for each in (pipeline._stream, pipeline._engine._tape)]
             del pipeline
             eventually(lambda: monitor.status.healthy)
         assert [each() for each in large] == [None, None]
@@ -322,12 +322,12 @@ def test_callbacks_that_keep_up_take_turns(tmp_path):
 
 def test_a_verdict_lapses_while_the_worker_hangs(fifo, monkeypatch):
     path, write = fifo
-    release, heard, examine = threading.Event(), [], Runner.examine
+    release, heard, examine = threading.Event(), [], Lag.examine
     options = Options(stall_timeout=1.5)
     with BackgroundMonitor(path, options, on_event=heard.append, **SMALL) as monitor:
         write(GOOD[:WINDOW_BYTES])
         assert monitor.wait_until_healthy()
-        monkeypatch.setattr(Runner, "examine", lambda *a, **k: release.wait() and examine(*a, **k))
+        monkeypatch.setattr(Lag, "examine", lambda *a, **k: release.wait() and examine(*a, **k))
         write(GOOD[WINDOW_BYTES : 2 * WINDOW_BYTES])
         try:
             eventually(lambda: heard[-1].event == "restart")

@@ -14,7 +14,7 @@ from streams import good_bytes
 
 from firmware_bridge import Data, Emulator, Options, SourceError, _stream, open_stream
 from stream_lrs import AsyncMonitor, BackgroundMonitor, CheckedReader, HealthError
-from stream_lrs._service import worker
+from stream_lrs._service import session
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*multi-threaded:DeprecationWarning")
 
@@ -51,7 +51,7 @@ def test_the_child_of_a_reader_gets_nothing_and_the_parent_loses_nothing(fifo, h
         write(GOOD[:5120])
         assert reader.read(10) == GOOD[:10]
         if not hooks_run:  # As after a fork that is made in C.
-            worker._WORKERS.clear()
+            session._SESSIONS.clear()
             _stream._STREAMS.clear()
         in_child(child)
         write(GOOD[5120:])

@@ -18,9 +18,9 @@ from hypothesis import strategies as st
 
 from firmware_bridge import Data, Emulator, End, Gap, Options
 from stream_lrs import CheckedReader, HealthError, InputError, Monitor, SettingError
-from stream_lrs._health.settings import checked_settings
 from stream_lrs._service.delivery.output_buffer import OutputBuffer
 from stream_lrs._service.pipeline import Pipeline
+from stream_lrs._settings import checked_settings
 
 ADC_BASELINE = Path(__file__).parents[1] / "release/8980218-baseline.json"
 
@@ -32,7 +32,7 @@ def noise(size, seed=1):
 class Script:
     """A stream that gives these arrivals."""
 
-    live, head, whitened = False, b"", False
+    description, live, head, whitened = "script", False, b"", False
 
     def __init__(self, arrivals):
         self._arrivals = iter(arrivals)

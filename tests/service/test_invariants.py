@@ -17,7 +17,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, pr
 from firmware_bridge import Data, End, Gap, Options, Stalled
 from stream_lrs._service import pipeline, status_publisher
 from stream_lrs._service.delivery import output_buffer
-from stream_lrs._service.worker import Worker
+from stream_lrs._service.session import Session
 
 WINDOW = 4096
 TIMEOUT = 60
@@ -54,7 +54,7 @@ class Script:
 
 
 class Mishaps(RuleBasedStateMachine):
-    worker = None
+    session = None
 
     @initialize(
         drop=st.booleans(),
@@ -82,12 +82,13 @@ class Mishaps(RuleBasedStateMachine):
         for patch in self.patches:
             patch.start()
         options = Options(stall_timeout=TIMEOUT)
-        self.worker = Worker("script", options, self.output, window=WINDOW, step=step)
-        self.worker.start(self.events.append)
+        self.session = Session("script", options, self.output, window=WINDOW, step=step)
+        self.session.watch(self.events.append)
+        self.session.start()
 
     def teardown(self):
-        if self.worker is not None:
-            self.worker.close(0)
+        if self.session is not None:
+            self.session.close(0)
             for patch in self.patches:
                 patch.stop()
 
@@ -95,9 +96,9 @@ class Mishaps(RuleBasedStateMachine):
         while self.script.idle.acquire(blocking=False):
             pass
         for _ in range(3):
-            while not (self.script.idle.acquire(timeout=0.01) or self.worker.wait(0)):
+            while not (self.script.idle.acquire(timeout=0.01) or self.session.wait(0)):
                 pass
-        if (samples := self.worker.status.samples) > self.samples:
+        if (samples := self.session.status.samples) > self.samples:
             self.samples, self.tested_at = samples, self.now
 
     def arrive(self, arrival):
@@ -145,7 +146,7 @@ class Mishaps(RuleBasedStateMachine):
     @rule(before=COUNTS)
     def on_demand(self, before):
         self.noise(before)
-        self.worker.test_on_demand()
+        self.session.test_on_demand()
         self.settle()
 
     @rule(seconds=st.sampled_from([1, 40, 61]))
@@ -163,7 +164,7 @@ class Mishaps(RuleBasedStateMachine):
     def end(self, ending):
         self.ending = ending
         if ending == "signal":
-            self.worker.stop(10)
+            self.session.stop(10)
         self.arrive(End())
         self.read(1 << 20)
 
@@ -194,9 +195,9 @@ class Mishaps(RuleBasedStateMachine):
 
     @invariant()
     def healthy_is_shown_only_while_testing(self):
-        if self.worker.status.healthy:
+        if self.session.status.healthy:
             assert self.now - self.tested_at <= TIMEOUT
-            assert not self.worker.wait(0)
+            assert not self.session.wait(0)
 
     @invariant()
     def healthy_takes_a_whole_window(self):
@@ -209,7 +210,7 @@ class Mishaps(RuleBasedStateMachine):
                 was_healthy = True
                 at_the_end = self.ending == "end of input" and event.offset == self.samples
                 assert at_the_end or event.offset - since >= WINDOW
-        assert was_healthy or not self.worker.status.healthy
+        assert was_healthy or not self.session.status.healthy
 
 
 TestMishaps = Mishaps.TestCase

@@ -7,17 +7,18 @@ import sys
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from stream_lrs._baseline import FEWEST_SAMPLES
 from stream_lrs._cli import values
 from stream_lrs._cli.advice import NO_VALIDATION
 from stream_lrs._cli.capture import add_capture_arguments, live_reading, load_capture
 from stream_lrs._cli.live_reading import ReadingLimits
 from stream_lrs._cli.status import Exit
 from stream_lrs._errors import InputError, SettingError
-from stream_lrs._health.baseline import FEWEST_SAMPLES
-from stream_lrs._health.settings import MIN_WINDOW
 from stream_lrs._outputs.files import write_whole
 from stream_lrs._outputs.progress import Progress
-from stream_lrs._outputs.terminal import quantity, tell
+from stream_lrs._outputs.terminal import tell
+from stream_lrs._phrases import quantity
+from stream_lrs._settings import MIN_WINDOW
 from stream_lrs._validation import checked_alphas
 
 if TYPE_CHECKING:

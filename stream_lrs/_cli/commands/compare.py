@@ -15,7 +15,8 @@ from stream_lrs._cli.source_options import add_source_arguments, source_options
 from stream_lrs._cli.status import Exit
 from stream_lrs._errors import InputError, SettingError
 from stream_lrs._outputs.progress import Progress
-from stream_lrs._outputs.terminal import printable, quantity, tell
+from stream_lrs._outputs.terminal import printable, tell
+from stream_lrs._phrases import quantity
 
 if TYPE_CHECKING:
     from stream_lrs._compare.results import Comparison

@@ -43,7 +43,12 @@ def run(args: argparse.Namespace) -> int:
     with Emulator("serial", io.BytesIO(_board_output()).read, rate=_BITS_PER_SECOND) as board:
         parser = argparse.ArgumentParser()
         monitor.add_arguments(parser)
-        flags = [board.address, f"--window={_WINDOW}", "--no-reconnect", *["--json"] * args.json]
+        flags = [
+            board.address,
+            f"--window={_WINDOW}",
+            "--no-reconnect",
+            "--json" if args.json else "--no-json",
+        ]
         MonitorRun(parser.parse_args(flags)).run(note)
     if not {"healthy", "theta_hat"} <= seen:
         tell("the demo ended before the θ̂ alarm")

@@ -10,7 +10,7 @@ from stream_lrs._cli.capture import add_capture_arguments, load_capture
 from stream_lrs._cli.status import Exit
 from stream_lrs._errors import InputError
 from stream_lrs._outputs.progress import Progress
-from stream_lrs._outputs.terminal import quantity
+from stream_lrs._phrases import quantity
 from stream_lrs._validation import checked_alphas
 
 if TYPE_CHECKING:

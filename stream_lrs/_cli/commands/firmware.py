@@ -6,14 +6,14 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from firmware_bridge import Options, kit_files
+from stream_lrs._baseline import Baseline, read_baseline
 from stream_lrs._cli import values
 from stream_lrs._cli.advice import baseline_command, monitor_command
 from stream_lrs._cli.status import Exit
+from stream_lrs._core.conditioner import samples_per_key
 from stream_lrs._errors import InputError, SettingError
-from stream_lrs._health.baseline import Baseline, read_baseline
-from stream_lrs._health.conditioner import samples_per_key
-from stream_lrs._health.settings import DEFAULT_FALSE_ALARM, MIN_CLAIM, checked_settings
 from stream_lrs._outputs.terminal import printable, tell
+from stream_lrs._settings import DEFAULT_FALSE_ALARM, MIN_CLAIM, checked_settings
 from stream_lrs._validation import checked_integer
 
 _LARGEST_CUTOFF = 0xFFFF
@@ -60,12 +60,13 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _low_bits(bits: int) -> int:
-    """Those that the host takes without a mask."""
+    """Return the bits that the host takes without a mask."""
     return (1 << min(bits, 8)) - 1
 
 
 def _width_and_mask(args: argparse.Namespace, baseline: Baseline | None) -> tuple[int, int]:
-    bits, mask = args.bits, args.mask
+    bits = args.bits
+    mask = args.mask
     if baseline is not None:
         recorded = baseline.options.get("mask", _low_bits(baseline.bits))
         if mask not in (None, recorded):
@@ -84,7 +85,7 @@ def _width_and_mask(args: argparse.Namespace, baseline: Baseline | None) -> tupl
 
 
 def _claim(args: argparse.Namespace, baseline: Baseline | None, bits: int, tested: int) -> float:
-    """Of the tested bits. One beyond their number is of the whole reading, and loses the others."""
+    """Return the claim of the tested bits. A greater one is of whole readings, and is lowered."""
     claim: float = baseline.tested_claim if baseline and args.claim is None else args.claim
     if not MIN_CLAIM <= claim <= bits:
         raise SettingError(f"--claim must be from {MIN_CLAIM} to {bits}, got {claim:g}")
@@ -94,18 +95,19 @@ def _claim(args: argparse.Namespace, baseline: Baseline | None, bits: int, teste
 
 
 def cutoffs(bits: int, claim: float, false_alarm: float) -> tuple[int, int, int]:
-    """The repetition count's, and the adaptive proportion test's window and cutoff."""
-    from stream_lrs._health.checks import repetition_cutoff, share_of
-    from stream_lrs._health.checks.continuous.adaptive_proportion import AdaptiveProportion
+    """Return the repetition count's cutoff, and the adaptive proportion's block and cutoff."""
+    from stream_lrs._checks.adaptive_proportion import AdaptiveProportion
+    from stream_lrs._checks.repetition_count import RepetitionCount
+    from stream_lrs._core.suite import check_for
 
     settings = checked_settings(False, bits, claim=claim, false_alarm=false_alarm)
-    repetitions = repetition_cutoff(settings)
+    repetitions = check_for(settings, RepetitionCount).cutoff
     if repetitions > _LARGEST_CUTOFF:
         raise SettingError(
             f"the repetition cutoff would be {repetitions:,}, and the kit counts to "
             f"{_LARGEST_CUTOFF:,}: raise --claim or --false-alarm"
         )
-    proportion = AdaptiveProportion(settings, share_of(AdaptiveProportion, settings))
+    proportion = check_for(settings, AdaptiveProportion)
     return repetitions, proportion.block, proportion.cutoff or proportion.block + 1
 
 

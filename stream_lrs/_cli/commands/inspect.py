@@ -16,8 +16,9 @@ from stream_lrs._cli.capture import (
 from stream_lrs._cli.live_reading import ReadingLimits
 from stream_lrs._cli.status import Exit
 from stream_lrs._errors import InputError
-from stream_lrs._health.settings import DEFAULT_WINDOW, MIN_WINDOW
-from stream_lrs._outputs.terminal import printable, quantity
+from stream_lrs._outputs.terminal import printable
+from stream_lrs._phrases import quantity
+from stream_lrs._settings import DEFAULT_WINDOW, MIN_WINDOW
 
 if TYPE_CHECKING:
     from stream_lrs._assess.fips import FipsCounts

@@ -10,12 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from stream_lrs._checks.bit_period import BitPeriod
+from stream_lrs._checks.bit_position import BitPosition
 from stream_lrs._diagnosis.capture_view import CaptureView
 from stream_lrs._diagnosis.probes.records import FEWEST_ROWS, ROWS_FOR_A_BIT, Records
-from stream_lrs._health.checks.structure import bit_position
-from stream_lrs._health.checks.structure.bit_period import BitPeriod
-from stream_lrs._health.finding import Finding, Severity, is_or_are, listed
-from stream_lrs._health.settings import MIN_WINDOW
+from stream_lrs._heuristics.finding import Finding, Severity
+from stream_lrs._measures.places import weak_bits
+from stream_lrs._phrases import is_or_are, listed
+from stream_lrs._settings import MIN_WINDOW
 
 # A common multiple of the word sizes from 8 to 64 bits.
 _WORD_BYTES = 24
@@ -30,11 +32,11 @@ _Bytes = NDArray[np.uint8]
 _Rates = NDArray[np.float64]
 
 
-class Layout(NamedTuple):
+class RecordLayout(NamedTuple):
     """The last three have a row for each byte of a record. Bits are numbered from the lowest."""
 
     saved: float
-    """In bits a byte."""
+    """The fields save so many bits in each byte."""
     records: int
     ones: NDArray[np.float64]
     leaning: NDArray[np.bool_]
@@ -44,13 +46,16 @@ class Layout(NamedTuple):
 class Fields(NamedTuple):
     findings: list[Finding]
     rest: CaptureView | None
-    """With fair bits in the place of the fields. None if they only lean, which has many causes."""
+    """This has fair bits for the fields. It is None if they only lean, which has many causes."""
 
 
 class FieldSearch:
     def __init__(self, records: Records) -> None:
-        self._records, self._view, self._data = records, records.view, records.data
-        self._width, self._unit = records.width, records.unit
+        self._records = records
+        self._view = records.view
+        self._data = records.data
+        self._width = records.width
+        self._unit = records.unit
 
     def find(self, file: str | None) -> Fields | None:
         """`file` is the name, ready for a shell, of one that holds just these bytes."""
@@ -62,20 +67,22 @@ class FieldSearch:
         mask = np.packbits(layout.leaning, axis=1, bitorder="little")[:, 0]
         mask[layout.counting] = (1 << self._width) - 1
         stuck = layout.leaning & (abs(layout.ones - 0.5) == 0.5)
-        certain, otherwise_uniform = stuck.any() or layout.counting.any(), self._is_uniform(mask)
+        certain = stuck.any() or layout.counting.any()
+        otherwise_uniform = self._is_uniform(mask)
         # The memory of raw noise can make any place lean.
         if not (certain or otherwise_uniform):
             return None
         severity = Severity.NO_CLAIM if certain and otherwise_uniform else Severity.NATURE
         advice = self._advice(mask, file) if certain else None
-        found = [self._counter(layout)] * bool(layout.counting.any())
+        found = [self._counter(layout)] if layout.counting.any() else []
         if layout.leaning.any():
             found.append(self._fixed(layout, stuck if stuck.any() else layout.leaning))
         rows = self._records.rows(len(mask), len(self._data))
         fixed = np.packbits(stuck, axis=1, bitorder="little")[:, 0]
         if (np.bitwise_or.reduce(rows ^ rows[-1]) & fixed).any():
             message = f"{found[-1].message}, in the last {layout.records:,} records but not in all"
-            found[-1], advice = found[-1]._replace(message=message), None
+            found[-1] = found[-1]._replace(message=message)
+            advice = None
         found = [each._replace(severity=severity, advice=advice) for each in found]
         return Fields(found, self._refilled(mask) if certain else None)
 
@@ -99,22 +106,23 @@ class FieldSearch:
         best = max(sorted(sizes), key=steady_part)
         return best if steady_part(best) else 1
 
-    def _layout(self, size: int) -> Layout:
-        rows, width = self._records.rows(size), self._width
+    def _layout(self, size: int) -> RecordLayout:
+        rows = self._records.rows(size)
+        width = self._width
         count = len(rows)
-        # A wide sum is much the quicker.
-        fold = math.gcd(count, 64)
-        wide = rows.reshape(count // fold, -1)
-        sums = [(wide >> bit & 1).sum(axis=0, dtype=np.uint32) for bit in range(width)]
-        ones = np.stack(sums, axis=1).reshape(fold, size, width).sum(axis=0) / count
+        # The rows are the last whole records.
+        record_samples = size * width // self._view.bits
+        stop = len(self._data) // size * record_samples
+        ones = self._view.rates_of_ones(stop - count * record_samples, stop, size, width)
         groups = ones.T if self._view.bits > 1 else [ones.ravel()]
         saved = count * _divergence(ones, np.array([_usual_rate(each) for each in groups]))
-        leaning, counting = saved > _PENALTY, self._counting(rows)
+        leaning = saved > _PENALTY
+        counting = self._counting(rows)
         # A byte that never changes is one field, which needs fewer records to show.
         leaning |= ((abs(ones - 0.5) == 0.5).all(axis=1) & (saved.sum(axis=1) > _PENALTY))[:, None]
         leaning[counting] = False
         total = float(_divergence(ones[leaning], 0.5).sum()) + width * int(counting.sum())
-        return Layout(total / size, count, ones, leaning, counting)
+        return RecordLayout(total / size, count, ones, leaning, counting)
 
     def _counting(self, rows: _Bytes) -> NDArray[np.bool_]:
         steps = np.diff(rows[-256:], axis=0) & (1 << self._width) - 1
@@ -129,11 +137,10 @@ class FieldSearch:
         return counting
 
     def _is_uniform(self, mask: _Bytes) -> bool:
-        """Whether what the fields leave is."""
+        """Say whether the bits outside the fields are uniform."""
         kept = ~np.unpackbits(mask[:, None], 1)[:, -self._width :].astype(bool)
-        bits = np.unpackbits(self._records.rows(len(mask))[:, :, None], 2)[:, :, -self._width :][
-            :, kept
-        ]
+        all_bits = np.unpackbits(self._records.rows(len(mask))[:, :, None], 2)
+        bits = all_bits[:, :, -self._width :][:, kept]
         if bits.size < MIN_WINDOW:
             return True
         # Few bits read low by chance, and get the benefit of that doubt.
@@ -141,7 +148,8 @@ class FieldSearch:
         return all(x.rate <= rest.settings.theta + 1.5 / math.sqrt(x.trials) for x in rest.scores)
 
     def _refilled(self, mask: _Bytes) -> CaptureView:
-        view, data = self._view, self._data
+        view = self._view
+        data = self._data
         noise = np.frombuffer(np.random.default_rng(0).bytes(len(data)), np.uint8)
         data = data ^ (noise & np.tile(mask, -(-len(data) // len(mask)))[: len(data)])
         if view.bits == 1:
@@ -150,48 +158,51 @@ class FieldSearch:
             )
         return CaptureView(data, view.bits, packed=view.packed, order=view.settings.order)
 
-    def _counter(self, layout: Layout) -> Finding:
-        places, size = np.flatnonzero(layout.counting).tolist(), len(layout.counting)
+    def _counter(self, layout: RecordLayout) -> Finding:
+        places = np.flatnonzero(layout.counting).tolist()
+        size = len(layout.counting)
         what = f"there is a counter in {self._place(places, size)}"
         return Finding("counter", what, _COUNTER_CAUSE, len(places) / size)
 
-    def _fixed(self, layout: Layout, marked: NDArray[np.bool_]) -> Finding:
-        size, lean = len(marked), abs(layout.ones - 0.5)
+    def _fixed(self, layout: RecordLayout, marked: NDArray[np.bool_]) -> Finding:
+        size = len(marked)
+        lean = abs(layout.ones - 0.5)
         stuck = bool((lean[marked] == 0.5).all())
         saved = _divergence(layout.ones[layout.leaning], 0.5)
         explains = float(saved.sum()) / marked.size
-        kind, cause = bit_position.BitPosition.name, bit_position.CAUSE
+        kind = BitPosition.name
+        cause = BitPosition.cause
         if period := self._odd_period(marked):
             count = int(marked.sum()) * period // marked.size
-            what = "one bit" if count == 1 else f"{count} bits"
-            what += (
-                f" in every {period} {'is' if count == 1 else 'are'} {'stuck' if stuck else 'weak'}"
-            )
+            verdict = "stuck" if stuck else "weak"
+            what = f"{count} bits in every {period} are {verdict}"
+            if count == 1:
+                what = f"one bit in every {period} is {verdict}"
             return Finding(BitPeriod.name, what, BitPeriod.cause, explains)
         if size * self._width > 64:
-            kind, cause = "fixed_field" if stuck else kind, _FIELD_CAUSE
-        ones, order = layout.ones, self._view.settings.order
+            kind = "fixed_field" if stuck else kind
+            cause = _FIELD_CAUSE
+        ones = layout.ones
+        order = self._view.settings.order
         # A printed number has its highest byte first.
         if order.word_bits == marked.size and not order.lsb_first:
-            ones, marked = ones[::-1], marked[::-1]
+            ones = ones[::-1]
+            marked = marked[::-1]
         whole = marked.all(axis=1)
         if stuck and (whole == marked.any(axis=1)).all():
             places = np.flatnonzero(whole).tolist()
             values = {int(x) for x in ones[whole] @ 2 ** np.arange(self._width)}
-            verdict = (
-                f"always {x and f'{x:#04x}'}" if (x := max(values)) == min(values) else "fixed"
-            )
-            what = f"{self._place(places, size)} {is_or_are(places)} {verdict}"
+            what = f"{self._place(places, size)} {is_or_are(places)} {_fixed_as(values)}"
             return Finding(kind, what, cause, explains)
         numbers = np.flatnonzero(marked).tolist()
         bits = (ones[marked] > 0.5).astype(int).tolist()
-        what = bit_position.weak_bits(numbers, marked.size, bits, stuck=stuck)
+        what = weak_bits(numbers, marked.size, bits, stuck=stuck)
         if not stuck:
             what += f": in up to {0.5 + lean[layout.leaning].max():.1%} of {layout.records:,} words"
         return Finding(kind, what, cause, explains)
 
     def _odd_period(self, marked: NDArray[np.bool_]) -> int | None:
-        """In bits of the stream, if that is no whole number of bytes."""
+        """Return the period in bits of the stream, if that is no whole number of bytes."""
         if self._view.bits > 1:
             return None
         row = (marked if self._view.settings.order.lsb_first else marked[:, ::-1]).ravel()
@@ -207,7 +218,8 @@ class FieldSearch:
         return f"every {size:,}{suffix} {self._unit} ({said})"
 
     def _advice(self, mask: _Bytes, file: str | None) -> str | None:
-        kept, size = np.flatnonzero(mask == 0), len(mask)
+        kept = np.flatnonzero(mask == 0)
+        size = len(mask)
         if size == 1 and file and (others := ~int(mask[0]) & (1 << self._width) - 1):
             return f"If that is as it should be, use --format samples --mask {others:#x}"
         if not len(kept) or (mask[mask > 0] != 255).any():
@@ -224,14 +236,20 @@ class FieldSearch:
         )
 
 
+def _fixed_as(values: set[int]) -> str:
+    if len(values) > 1:
+        return "fixed"
+    return "always 0" if values == {0} else f"always {max(values):#04x}"
+
+
 def _usual_rate(ones: _Rates) -> float:
-    """What a place with no field has: the rate of one of the fairer places that are not stuck."""
+    """Estimate the rate of a place with no field, from the fairer places that are not stuck."""
     moving = ones[(ones > 0) & (ones < 1)]
     return float(moving[abs(moving - 0.5).argsort()[len(moving) // 4]]) if len(moving) else 0.5
 
 
 def _divergence(rates: _Rates, chance: _Rates | float) -> _Rates:
-    """finding.divergence, of many rates at once."""
+    """Work out finding.divergence for many rates at once."""
     rates = rates.clip(1e-12, 1 - 1e-12)
     saved: _Rates = rates * np.log2(rates / chance)
     return saved + (1 - rates) * np.log2((1 - rates) / (1 - chance))

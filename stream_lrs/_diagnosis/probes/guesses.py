@@ -6,12 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from stream_lrs._checks import lag
+from stream_lrs._checks.bit_position import BitPosition
+from stream_lrs._checks.budget import chernoff_fraction
 from stream_lrs._diagnosis.capture_view import SIGMAS, CaptureView
-from stream_lrs._health.budget import chernoff_fraction
-from stream_lrs._health.checks.structure import bit_position
-from stream_lrs._health.checks.windowed import lag
-from stream_lrs._health.finding import Finding, Severity, divergence
-from stream_lrs._health.predictors.forecast import MAX_LAG
+from stream_lrs._heuristics.finding import Finding, Severity, divergence
+from stream_lrs._measures.forecast import MAX_LAG
+from stream_lrs._measures.places import weak_bits
 
 _NEXT = (
     "Raw noise may be like that: `stream-lrs assess` says what to claim. Whitened output may not"
@@ -19,15 +20,20 @@ _NEXT = (
 # In bits a sample: how nearly the bits, each by itself, must account for the commonest value.
 _ACCOUNTED = 0.2
 # A lag is called an echo only from so many bits on, where the memory of noise has faded.
-_ECHO_BITS, _STRONG_ECHO = 128, 0.15
+_ECHO_BITS = 128
+_STRONG_ECHO = 0.15
 
 
 def bias(view: CaptureView) -> Iterator[Finding]:
-    total, bits, counts = len(view), view.bits, view.counts
-    rate, used = int(counts.max()) / total, np.flatnonzero(counts).tolist()
+    total = len(view)
+    bits = view.bits
+    counts = view.counts
+    rate = int(counts.max()) / total
+    used = np.flatnonzero(counts).tolist()
     explains = 1 + float((counts[used] / total) @ np.log2(counts[used] / total)) / bits
-    ones = [int(counts[np.arange(1 << bits) >> bit & 1 == 1].sum()) / total for bit in range(bits)]
-    low, high = used[0], used[-1]
+    ones = view.rates_of_ones(0, total, 1, bits)[0].tolist()
+    low = used[0]
+    high = used[-1]
     even = not _beyond(rate, total, 1 / (high + 1 - low)) and len(used) == high + 1 - low
     # So many samples would have shown the missing values.
     if even and total * math.log((1 << bits) / len(used)) > SIGMAS**2:
@@ -36,14 +42,12 @@ def bias(view: CaptureView) -> Iterator[Finding]:
             "range", what, None, explains, advice="That is no fault, if it is their range"
         )
     elif bits > 1 and (weak := _weak_bits(counts, ones)):
-        yield Finding(bit_position.BitPosition.name, weak, bit_position.CAUSE, explains)
+        yield Finding(BitPosition.name, weak, BitPosition.cause, explains)
     elif _beyond(rate, total, 2.0**-bits):
         value = int(counts.argmax())
-        what = (
-            ("zeros make", "ones make")[value]
-            if bits == 1
-            else f"the value {value} ({value:#04x}) makes"
-        )
+        what = f"the value {value} ({value:#04x}) makes"
+        if bits == 1:
+            what = "ones make" if value else "zeros make"
         what += f" up {rate:.2%} of the samples, not {2.0**-bits:.2%}"
         if bits > 1 and (min(ones) > 0.51 or max(ones) < 0.49):
             what += f", and {sum(ones) / bits:.0%} of the bits are ones"
@@ -63,7 +67,8 @@ def memory(view: CaptureView) -> Iterator[Finding]:
 
 
 def echo(view: CaptureView) -> Iterator[Finding]:
-    found, data = view.echo, view.as_bytes
+    found = view.echo
+    data = view.as_bytes
     if found is None or (distance := abs(found.lag)) * view.bits < _ECHO_BITS:
         return
     # The best of so many lags is that much further beyond chance.
@@ -99,8 +104,9 @@ def _beyond(rate: float, trials: int, chance: float, tries: int = 1) -> bool:
 
 
 def _weak_bits(counts: NDArray[np.int64], ones: list[float]) -> str | None:
-    """Of a sample whose bits are otherwise sound. An ADC's high bits lean only together."""
-    total, bits = int(counts.sum()), len(ones)
+    """Name the weak bits of an otherwise sound sample. An ADC's high bits lean only together."""
+    total = int(counts.sum())
+    bits = len(ones)
     rates = [max(each, 1 - each) for each in ones]
     weak = [bit for bit in range(bits) if rates[bit] > 0.51 and _beyond(rates[bit], total, 0.5)]
     expected = total * math.prod(rates)
@@ -108,4 +114,4 @@ def _weak_bits(counts: NDArray[np.int64], ones: list[float]) -> str | None:
     if not (accounted and 0 < len(weak) <= bits // 2):
         return None
     values = [int(ones[bit] > 0.5) for bit in weak]
-    return bit_position.weak_bits(weak, bits, values, stuck=all(rates[bit] == 1 for bit in weak))
+    return weak_bits(weak, bits, values, stuck=all(rates[bit] == 1 for bit in weak))

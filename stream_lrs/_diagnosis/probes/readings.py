@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_lrs._diagnosis.masks import best_mask
-from stream_lrs._health.finding import Finding, Severity, listed
-from stream_lrs._health.predictors.linear import ORDER, best_weights
+from stream_lrs._heuristics.finding import Finding, Severity
+from stream_lrs._measures.linear import ORDER, best_weights
+from stream_lrs._phrases import listed
 
 _LOOKED_AT = 1 << 18
 # Values beyond this many times the range of the middle 98% are outliers.

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_lrs._diagnosis.capture_view import CaptureView
-from stream_lrs._health.finding import Finding, Severity
+from stream_lrs._heuristics.finding import Finding, Severity
 
 LONGEST = 4096
 # It takes this many records to show a fixed byte, and this many to show a fixed bit.

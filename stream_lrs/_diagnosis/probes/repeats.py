@@ -6,14 +6,15 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from stream_lrs._checks import repetition_count
+from stream_lrs._checks.budget import Share
+from stream_lrs._checks.repetition_count import RepetitionCount
+from stream_lrs._checks.replay import Replay
 from stream_lrs._diagnosis.capture_view import CaptureView
-from stream_lrs._health.budget import Share
-from stream_lrs._health.checks.continuous import repetition_count
-from stream_lrs._health.checks.continuous.repetition_count import RepetitionCount
-from stream_lrs._health.checks.continuous.replay import Replay
-from stream_lrs._health.finding import Finding, Severity
-from stream_lrs._health.settings import MIN_CLAIM, Settings, default_claim
+from stream_lrs._heuristics.finding import Finding, Severity
 from stream_lrs._kernels.health.continuous import RepetitionCounter
+from stream_lrs._phrases import quantity
+from stream_lrs._settings import MIN_CLAIM, Settings, default_claim
 
 _MOST_LISTED = 1000
 _FIRST_BLOCK = 1 << 10
@@ -67,21 +68,25 @@ def stretches(view: CaptureView) -> Iterator[Finding]:
 
 def _runs(view: CaptureView, settings: Settings, share: Share) -> Iterator[tuple[int, int]]:
     least = max(RepetitionCount(settings, share).cutoff, _STUCK_BITS // view.bits)
-    start = found = 0
+    start = 0
+    found = 0
     # In blocks, since a scan goes on to its end after a find.
     while start + least <= len(view) and found < _MOST_LISTED:
         packed, bits, _, stop = view.tape.span(0, min(len(view), start + least + (1 << 18)))
         if (index := RepetitionCounter(bits, least).scan(packed, start, stop)) < 0:
             start = stop - least + 1
             continue
-        start, found = index + 1 + _agreeing(view.samples, index + 1, 1), found + 1
+        start = index + 1 + _agreeing(view.samples, index + 1, 1)
+        found += 1
         yield index + 1 - least, start - (index + 1 - least)
 
 
 def _copies(view: CaptureView, settings: Settings, share: Share) -> Iterator[tuple[int, int, int]]:
-    """(start, length, distance)"""
-    replay, samples = Replay(settings, share), view.samples
-    start = found = 0
+    """Yield the start and length of each copy, and the distance to its original."""
+    replay = Replay(settings, share)
+    samples = view.samples
+    start = 0
+    found = 0
     while start < len(samples) and found < _MOST_LISTED:
         # A scan tells of its first copy only, so they are short once there has been one.
         step = _SCAN_BITS // view.bits if found else max(start // 16, _SCAN_BITS // view.bits)
@@ -99,13 +104,15 @@ def _copies(view: CaptureView, settings: Settings, share: Share) -> Iterator[tup
 
 
 def _agreeing(samples: NDArray[np.uint8], start: int, distance: int) -> int:
-    """How many samples in a row, from `start` on, equal the one `distance` before."""
-    at, block = start, _FIRST_BLOCK
+    """Count the samples in a row, from `start` on, that equal the one `distance` before."""
+    at = start
+    block = _FIRST_BLOCK
     while at < len(samples):
         later = samples[at : at + block]
         if (unequal := later != samples[at - distance :][: len(later)]).any():
             return at + int(unequal.argmax()) - start
-        at, block = at + len(later), 2 * block
+        at += len(later)
+        block *= 2
     return at - start
 
 
@@ -113,9 +120,11 @@ def _length(view: CaptureView, samples: int) -> str:
     if view.bits not in (1, 8):
         return f"{samples:,} samples"
     whole, rest = divmod(samples * view.bits, 8)
-    return f"{samples:,} bits" if rest else f"{whole:,} byte{'s' * (whole > 1)}"
+    return f"{samples:,} bits" if rest else quantity(whole, "byte")
 
 
 def _others(found: list[tuple[int, int]] | list[tuple[int, int, int]]) -> str:
     more = len(found) - 1
-    return f", and there {'is' if more == 1 else 'are'} at least {more:,} more" * (more > 0)
+    if not more:
+        return ""
+    return f", and there {'is' if more == 1 else 'are'} at least {more:,} more"

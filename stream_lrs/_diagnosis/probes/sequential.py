@@ -2,16 +2,13 @@
 
 from collections.abc import Iterator
 
+from stream_lrs._checks.base import INSPECT_HINT
+from stream_lrs._checks.budget import Share
+from stream_lrs._core.driver import first_alarm
+from stream_lrs._core.suite import PROVED, Test
 from stream_lrs._diagnosis.capture_view import SIGMAS, CaptureView
-from stream_lrs._health.budget import Share
-from stream_lrs._health.checks import CHECKS
-from stream_lrs._health.checks.base import INSPECT_HINT
-from stream_lrs._health.checks.structure import linear_relation
-from stream_lrs._health.checks.structure.base import Segment
-from stream_lrs._health.finding import Finding, Severity
-from stream_lrs._health.runner import Runner
-from stream_lrs._health.window import WindowStats
-from stream_lrs.events import Alarm
+from stream_lrs._heuristics.finding import Finding, Segment, Severity
+from stream_lrs._heuristics.linear import find_relation
 
 # In bits: the odds against each test's firing on a whole good capture.
 _EVIDENCE = 24
@@ -34,20 +31,22 @@ _LAST_BITS = 1 << 17
 
 
 def alarms(view: CaptureView, *, last_resort: bool = False) -> Iterator[Finding]:
-    """At the default claim, which only a nearly uniform capture should meet."""
-    settings, total, kinds = view.settings, len(view), _LAST_RESORT if last_resort else _ALWAYS
+    """Run the tests at the default claim, which only a nearly uniform capture should meet."""
+    settings = view.settings
+    total = len(view)
+    kinds = _LAST_RESORT if last_resort else _ALWAYS
     if last_resort and (start := total - _LAST_BITS // view.bits) > 0:
-        yield from linear_relation.find(
-            Segment(settings, view.tape, start, total, view.entropy, SIGMAS)
-        )
+        yield from find_relation(Segment(settings, view.tape, start, total, view.entropy, SIGMAS))
+    if not view.nearly_uniform:
+        return
     share = Share(2.0**-_EVIDENCE / total, 1)
-    last = WindowStats(settings, view.tape, max(0, total - settings.window), total, total)
-    for test in CHECKS if view.nearly_uniform else ():
-        if test.name not in kinds or not test.applies_to(settings):
+    for row in PROVED:
+        if row.check.name not in kinds or not row.applies(settings):
             continue
-        outcomes = Runner([test(settings, share)], view.tape).run([last])
-        if found := next((each for each in outcomes if isinstance(each, Alarm)), None):
-            kind, what = kinds[test.name], f"by sample {found.offset:,}, {found.message}"
+        alone = [Test(row.check(settings, share), row.work)]
+        if found := first_alarm(settings, alone, view.tape, view.window):
+            kind = kinds[row.check.name]
+            what = f"by sample {found.offset:,}, {found.message}"
             severity = Severity.NATURE if kind == "bit_period" else Severity.NO_BASELINE
             cause = found.cause.removesuffix(INSPECT_HINT)
             yield Finding(kind, what, cause, _EVIDENCE / total / view.bits, severity)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_lrs._health.finding import Finding
+from stream_lrs._heuristics.finding import Finding
 
 LONGEST = 1 << 19
 

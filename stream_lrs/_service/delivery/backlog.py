@@ -11,7 +11,7 @@ _Stamp = TypeVar("_Stamp")
 
 
 class Backlog(Generic[_Stamp]):
-    """Bounded: when it is long, new estimates are left out, and at twice that the oldest events.
+    """When it is long, new estimates are left out, and at twice that length the oldest events.
 
     A notice then says how many. One thread may add while another takes.
     """
@@ -32,5 +32,6 @@ class Backlog(Generic[_Stamp]):
             message = f"{self._lost:,} events were left out here, since they were taken too slowly"
             self.waiting.append((stamp, Notice(event.offset, message)))
             self._lost = 0
-        self._lost += len(self.waiting) == self.waiting.maxlen
+        if len(self.waiting) == self.waiting.maxlen:
+            self._lost += 1
         self.waiting.append((stamp, event))

@@ -8,7 +8,7 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Iterator
 from typing import NamedTuple
 
 from stream_lrs._service.delivery.backlog import Backlog
@@ -24,7 +24,7 @@ _IDLE_SECONDS = 0.1
 
 class _Stamp(NamedTuple):
     turn: tuple[int, float]
-    """The event's number, then the listener's."""
+    """This holds the event's number, then the listener's."""
     posted: float
 
 
@@ -37,7 +37,9 @@ class Listener:
         kind: type[Event] = Event,
         idle: Callable[[], object] | None = None,
     ) -> None:
-        self.hear, self.kind, self.idle = hear, kind, idle
+        self.hear = hear
+        self.kind = kind
+        self.idle = idle
         self.backlog: Backlog[_Stamp] = Backlog()
         self.hearing: _Stamp | None = None
         self.busy_since = math.inf
@@ -55,13 +57,19 @@ class Listener:
 class Fanout:
     """With `paced`, for a file, a full backlog slows `post` as long as its listener is moving."""
 
-    def __init__(self, listeners: list[Listener], *, paced: bool = False) -> None:
-        self._listeners = listeners
+    def __init__(self, *, paced: bool = False) -> None:
+        self._listeners: list[Listener] = []
         self.paced = paced
         self._posted = 0
         self._ended = False
         self._changed = threading.Condition()
         self._threads: list[threading.Thread] = []
+
+    def __iter__(self) -> Iterator[Listener]:
+        return iter(self._listeners)
+
+    def add(self, listener: Listener) -> None:
+        self._listeners.append(listener)
 
     def start(self) -> None:
         for listener in self._listeners:
@@ -93,7 +101,7 @@ class Fanout:
             self._await_turn((self._posted, math.inf))
 
     def join(self, timeout: float | None) -> bool:
-        """Whether all have heard the last event. A listener that asks is not waited for."""
+        """Wait, and say whether all have heard the last event. A listener never waits here."""
         deadline = time.monotonic() + (threading.TIMEOUT_MAX if timeout is None else timeout)
         if threading.current_thread() not in self._threads:
             for thread in self._threads:
@@ -130,6 +138,7 @@ class Fanout:
                 name = event.event if event else "next"
                 log.exception("a callback raised on the %s event; monitoring goes on", name)
             with self._changed:
-                listener.hearing, listener.busy_since = None, math.inf
+                listener.hearing = None
+                listener.busy_since = math.inf
                 if event is not None:
                     self._changed.notify_all()

@@ -4,7 +4,8 @@ import contextlib
 import threading
 from collections.abc import Callable, Iterator
 
-from stream_lrs._health.conditioner import Conditioner
+from stream_lrs._core.conditioner import Conditioner
+from stream_lrs._core.decision import Decision
 from stream_lrs.events import Alarm
 
 RESERVE_BYTES = 1 << 20
@@ -19,13 +20,15 @@ class OutputBuffer:
         """`last_call` is how long after the end the rest is dropped; by default it never is."""
         self.changed = threading.Condition()
         self.drop_surplus = drop_surplus
-        self.dropped = self.total = 0
+        self.dropped = 0
+        self.total = 0
         self.conditioner: Conditioner | None = None
         self.take_back: Callable[[], int] = lambda: 0
-        """Empties what lies between this buffer and its reader, and says how much that was."""
-        self.ended = self.closed = self._in_alarm = False
+        """This empties what lies between this buffer and its reader, and says how much that was."""
+        self.ended = False
+        self.closed = False
         self.unseen_alarm: Alarm | None = None
-        """The first of a fault, until the reader clears it."""
+        """This holds the first alarm of a fault, until the reader clears it."""
         self._discard_on_alarm = discard_on_alarm
         self._last_call = last_call
         self._passed = bytearray()
@@ -49,14 +52,11 @@ class OutputBuffer:
                 self._passed += cleared
                 self.changed.notify_all()
 
-    def note_alarms(self, alarms: list[Alarm], in_alarm: bool) -> None:
-        """In one step with the status, so that a reader hears of each fault just once."""
+    def heed(self, decision: Decision) -> None:
+        """Call this in one step with the status, so that a reader hears of each fault just once."""
         with self.changed:
-            if alarms and not self._in_alarm:
-                self.unseen_alarm = self.unseen_alarm or alarms[0]
-            self._in_alarm = in_alarm
-            # What waits has passed, but the fault may have begun in it, too faintly to show.
-            if alarms and self._discard_on_alarm:
+            self.unseen_alarm = self.unseen_alarm or decision.new_fault
+            if decision.recall and self._discard_on_alarm:
                 self._discard()
                 self.dropped += self.take_back()
                 if self.conditioner is not None:
@@ -76,7 +76,7 @@ class OutputBuffer:
         self._discard()
 
     def disown(self) -> None:
-        """In a forked child, where a thread that no longer exists may hold the lock."""
+        """Empty a forked child's copy. A thread that no longer exists may hold the old lock."""
         self.changed = threading.Condition()
         self._passed[:] = bytes(len(self._passed))
         self._passed.clear()
@@ -84,7 +84,7 @@ class OutputBuffer:
 
     @contextlib.contextmanager
     def wanting(self, size: float) -> Iterator[None]:
-        """Holds the lock, and lets the reserve grow to one large read."""
+        """Hold the lock, and let the reserve grow to one large read."""
         with self.changed:
             self._wanted.append(size)
             self.changed.notify_all()
@@ -105,6 +105,7 @@ class OutputBuffer:
 
     def _discard(self) -> None:
         with self.changed:
-            self.dropped += len(self._passed) * self.drop_surplus
+            if self.drop_surplus:
+                self.dropped += len(self._passed)
             self._passed.clear()
             self.changed.notify_all()

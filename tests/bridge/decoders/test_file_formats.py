@@ -69,6 +69,13 @@ def test_any_bytes_come_back_from_the_real_tools(loaded, command, pieces, size):
     assert capture.samples == {1: bits_of(data), 8: data}[capture.bits]
 
 
+@pytest.mark.parametrize("count", [49, 5000])
+@pytest.mark.parametrize("value", [0, 1, 2])
+def test_plain_hex_that_sticks_at_small_digits_is_still_hex(loaded, value, count):
+    data = DATA[:64] + bytes([value]) * count
+    assert loaded(dumped("od -An -v -tx1", data)).samples == bits_of(data)
+
+
 @pytest.mark.parametrize("command", ["xxd -e", "hexdump -b", "hexdump -o", "od -x", "od -Ax -tx4"])
 def test_rarer_styles(loaded, command):
     assert loaded(dumped(command, DATA[:-1] + bytes(99))).samples == bits_of(DATA[:-1] + bytes(99))

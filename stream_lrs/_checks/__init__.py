@@ -1,0 +1,1 @@
+"""The health tests whose cutoffs are proved. Each file opens with its proof."""

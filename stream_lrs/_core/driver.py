@@ -1,0 +1,176 @@
+"""Runs the tests that the schedule asks for. It is the only caller of their methods.
+
+Where the windows fall depends only on offsets and interruptions, never on chunking. That is what
+lets threads count several at once and leaves the events the same.
+
+The tape runs on across gaps, so that evidence adds up however the source is cut into pieces. The
+cutoffs still hold there: the claim bounds each sample after any past, lost samples included.
+"""
+
+import dataclasses
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from operator import attrgetter
+
+from stream_lrs._checks.base import Outcome, Reset
+from stream_lrs._core.inputs import ENDS, Break, Examined, Input, Interruption, Opened, Scanned
+from stream_lrs._core.machine import Machine, Sizes
+from stream_lrs._core.schedule import PendingWindow, Schedule, Task, pace_for, stretches
+from stream_lrs._core.suite import Test
+from stream_lrs._counting.tape import Tape
+from stream_lrs._measures.window import WindowStats, no_figures
+from stream_lrs._settings import Settings
+from stream_lrs.events import Alarm
+
+WindowSource = Callable[[int, int], WindowStats]
+
+
+class Driver:
+    """Its methods yield inputs. The caller must step `machine` with each before it asks again."""
+
+    def __init__(
+        self,
+        machine: Machine,
+        schedule: Schedule,
+        tape: Tape,
+        windows: WindowSource,
+        *,
+        with_figures: bool = True,
+    ) -> None:
+        self.machine = machine
+        self.scanned_until = dict.fromkeys(schedule.checks, 0)
+        self._schedule = schedule
+        self._tape = tape
+        self._windows = windows
+        self._with_figures = with_figures
+
+    def advance(self, stop: int) -> Iterator[Input]:
+        """Test the samples up to `stop`, and close each whole window that ends by then."""
+        while self.machine.offset < stop:
+            # The scans come first, so that a stuck source's alarm does not wait for its slow count.
+            yield self._scan(min(stop, self.machine.window_stop))
+            if self.machine.offset == self.machine.window_stop:
+                yield from self._close_whole()
+
+    def interrupt(self, given: Interruption, *, with_window: bool = True) -> Iterator[Input]:
+        """Examine the partial window, if one is due, and tell the tests of the break."""
+        window = self._schedule.partial_window(self.machine, given.kind) if with_window else None
+        partial = None
+        if window is None:
+            self._spend_evidence(())
+        else:
+            yield from self._finish_scans(window)
+            partial = self._examine(window, given.kind)
+        in_alarm = self.machine.in_alarm or bool(partial and _fired(partial.outcomes))
+        outcomes = []
+        if given.kind in ENDS:
+            outcomes = self._reset(Reset.NEW_START)
+        elif given.kind is Break.ON_DEMAND:
+            outcomes = self._reset(Reset.ON_DEMAND)
+        elif given.kind is not Break.STALL:
+            outcomes = self._reset(Reset.GAP_IN_ALARM if in_alarm else Reset.GAP)
+        yield given._replace(partial=partial, outcomes=outcomes)
+
+    def open(self) -> Opened:
+        return Opened(self._reset(Reset.NEW_START))
+
+    def _close_whole(self) -> Iterator[Input]:
+        window = self._schedule.whole_window(self.machine)
+        if window.light:
+            yield from self._finish_scans(window)
+            # A cheap test may have fired just now, and then the window is light no longer.
+            window = self._schedule.whole_window(self.machine)
+        if window.light:
+            yield Examined(no_figures(window.start, window.stop), light=True)
+        else:
+            yield from self._finish_scans(window)
+            yield self._examine(window, None)
+
+    def _finish_scans(self, window: PendingWindow) -> Iterator[Scanned]:
+        """End the current rounds, so that no window passes before its samples are scanned."""
+        scanned = self._scan(window.stop, closing=window)
+        if scanned.outcomes:
+            yield scanned
+
+    def _scan(self, stop: int, closing: PendingWindow | None = None) -> Scanned:
+        machine = self.machine
+        plan = self._schedule.plan_scan(machine, closing)
+        found: list[Outcome] = []
+        of_last_rounds: list[Outcome] = []
+        for check in plan.checks:
+            if check in plan.spared and self._is_refuted(found):
+                continue
+            scanned_until = self.scanned_until[check]
+            if scanned_until < plan.earliest:
+                scanned_until = plan.earliest
+                found += check.reset(self._tape, scanned_until, Reset.SKIP)
+            for start, end in stretches(check, scanned_until, stop):
+                found += check.scan(self._tape, start, end)
+                scanned_until = end
+            if closing is not None and scanned_until < stop:
+                of_last_rounds += check.scan(self._tape, scanned_until, stop)
+                scanned_until = stop
+            self.scanned_until[check] = scanned_until
+        outcomes = [_not_before(machine.offset, each) for each in found + of_last_rounds]
+        return Scanned(stop, sorted(outcomes, key=attrgetter("offset")))
+
+    def _examine(self, window: PendingWindow, before: Break | None) -> Examined:
+        plan = self._schedule.plan_window(self.machine, window, before)
+        stats = self._windows(window.start, window.stop)
+        found = _run(plan.tasks, stats)
+        found_closely = [] if self._is_refuted(found) else _run(plan.close_look, stats)
+        counted = plan.counted
+        if not counted and _fired(found + found_closely):
+            counted = True
+            found = _run(plan.recount, stats)
+        outcomes = found + found_closely
+        if not self._with_figures:
+            figures = no_figures(window.start, window.stop)
+        else:
+            figures = stats.figures() if counted else stats.short_tuple_figures()
+        self._spend_evidence(outcomes)
+        doubtful = any(check.doubtful for check in self._schedule.costly)
+        return Examined(figures, outcomes, start_up_test=plan.start_up_test, doubtful=doubtful)
+
+    def _spend_evidence(self, outcomes: Sequence[Outcome]) -> None:
+        """Clear the evidence of a failed window, so that a fault that is over fails no other."""
+        if self._is_refuted(outcomes):
+            self._reset(Reset.FAILED_WINDOW)
+            self.scanned_until = dict.fromkeys(self.scanned_until, self.machine.offset)
+
+    def _is_refuted(self, outcomes: Sequence[Outcome]) -> bool:
+        """Judge the current window, with outcomes that the machine has not been given yet."""
+        return self._schedule.refuted_by([*self.machine.fired, *_fired(outcomes)])
+
+    def _reset(self, why: Reset) -> list[Outcome]:
+        offset = self.machine.offset
+        checks = self._schedule.checks
+        return [outcome for check in checks for outcome in check.reset(self._tape, offset, why)]
+
+
+def first_alarm(
+    settings: Settings, tests: Sequence[Test], tape: Tape, windows: WindowSource
+) -> Alarm | None:
+    """Return the first alarm that a monitor with these tests raises on a whole capture."""
+    machine = Machine(Sizes(settings.window, settings.step))
+    schedule = Schedule(tests, pace_for(settings))
+    driver = Driver(machine, schedule, tape, windows, with_figures=False)
+    end = Interruption(Break.END)
+    for given in itertools.chain(driver.advance(tape.stop), driver.interrupt(end)):
+        driver.machine, decision = driver.machine.step(given)
+        if decision.new_fault is not None:
+            return decision.new_fault
+    return None
+
+
+def _run(tasks: Iterable[Task], stats: WindowStats) -> list[Outcome]:
+    return [outcome for check, turn in tasks for outcome in check.examine(stats, turn)]
+
+
+def _fired(outcomes: Iterable[Outcome]) -> list[str]:
+    return [each.test for each in outcomes if isinstance(each, Alarm)]
+
+
+def _not_before(offset: int, outcome: Outcome) -> Outcome:
+    """Events come in order, so what a test finds in samples that it had put off is dated now."""
+    return outcome if outcome.offset >= offset else dataclasses.replace(outcome, offset=offset)

@@ -1,1 +1,0 @@
-"""Tests that decide as the samples arrive."""

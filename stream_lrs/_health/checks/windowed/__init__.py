@@ -1,1 +1,0 @@
-"""Tests that use the exact counts of a whole window."""

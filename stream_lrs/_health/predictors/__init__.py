@@ -1,1 +1,0 @@
-"""Ways to guess a sample from those before it, which the tests and the forecast share."""

@@ -1,0 +1,1 @@
+"""Measurements of samples, which the tests, the figures and the diagnosis share."""
