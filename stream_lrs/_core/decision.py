@@ -2,7 +2,7 @@
 
 import dataclasses
 import enum
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
 from stream_lrs._checks.fingerprints import RememberedStart
@@ -48,15 +48,13 @@ class Totals(NamedTuple):
     last_window_stop: int = 0
     lowest_estimate: float | None = None
 
-    def after(self, events: Iterable[Event]) -> "Totals":
-        totals = self
-        for event in events:
-            if isinstance(event, Alarm):
-                alarms = {**totals.alarms, event.test: totals.alarms.get(event.test, 0) + 1}
-                totals = totals._replace(alarms=FrozenMap(alarms))
-            elif isinstance(event, Window):
-                totals = totals._with_window(event)
-        return totals
+    def after(self, event: Event) -> "Totals":
+        if isinstance(event, Window):
+            return self._with_window(event)
+        if isinstance(event, Alarm):
+            alarms = {**self.alarms, event.test: self.alarms.get(event.test, 0) + 1}
+            return self._replace(alarms=FrozenMap(alarms))
+        return self
 
     def _with_window(self, window: Window) -> "Totals":
         in_windows = self.in_windows + window.offset - max(window.start, self.last_window_stop)

@@ -15,7 +15,7 @@ from operator import attrgetter
 from stream_lrs._checks.base import Outcome, Reset
 from stream_lrs._core.inputs import ENDS, Break, Examined, Input, Interruption, Opened, Scanned
 from stream_lrs._core.machine import Machine, Sizes
-from stream_lrs._core.schedule import PendingWindow, Schedule, Task, pace_for, stretches
+from stream_lrs._core.schedule import PendingWindow, Schedule, Task, pace_for, scan_end
 from stream_lrs._core.suite import Test
 from stream_lrs._counting.tape import Tape
 from stream_lrs._measures.window import WindowStats, no_figures
@@ -98,21 +98,21 @@ class Driver:
         found: list[Outcome] = []
         of_last_rounds: list[Outcome] = []
         for check in plan.checks:
-            if check in plan.spared and self._is_refuted(found):
-                continue
             scanned_until = self.scanned_until[check]
+            if scanned_until == stop or (check in plan.spared and self._is_refuted(found)):
+                continue
             if scanned_until < plan.earliest:
                 scanned_until = plan.earliest
                 found += check.reset(self._tape, scanned_until, Reset.SKIP)
-            for start, end in stretches(check, scanned_until, stop):
-                found += check.scan(self._tape, start, end)
+            while scanned_until < stop and (end := scan_end(check, scanned_until, stop)) <= stop:
+                found += check.scan(self._tape, scanned_until, end)
                 scanned_until = end
             if closing is not None and scanned_until < stop:
                 of_last_rounds += check.scan(self._tape, scanned_until, stop)
                 scanned_until = stop
             self.scanned_until[check] = scanned_until
-        outcomes = [_not_before(machine.offset, each) for each in found + of_last_rounds]
-        return Scanned(stop, sorted(outcomes, key=attrgetter("offset")))
+        found += of_last_rounds
+        return Scanned(stop, _in_order(found, machine.offset) if found else ())
 
     def _examine(self, window: PendingWindow, before: Break | None) -> Examined:
         plan = self._schedule.plan_window(self.machine, window, before)
@@ -171,6 +171,7 @@ def _fired(outcomes: Iterable[Outcome]) -> list[str]:
     return [each.test for each in outcomes if isinstance(each, Alarm)]
 
 
-def _not_before(offset: int, outcome: Outcome) -> Outcome:
+def _in_order(outcomes: Iterable[Outcome], now: int) -> list[Outcome]:
     """Events come in order, so what a test finds in samples that it had put off is dated now."""
-    return outcome if outcome.offset >= offset else dataclasses.replace(outcome, offset=offset)
+    dated = (dataclasses.replace(each, offset=max(each.offset, now)) for each in outcomes)
+    return sorted(dated, key=attrgetter("offset"))

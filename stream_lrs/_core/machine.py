@@ -150,7 +150,9 @@ class Machine:
         return not (goes_on and self.interrupted and not self.fired)
 
     def step(self, given: Input) -> "tuple[Machine, Decision]":
-        after = Machine(**vars(self))
+        # This copies several times as quickly as `copy.copy`, which counts in short windows.
+        after = object.__new__(Machine)
+        after.__dict__ = self.__dict__.copy()
         decision = Decision()
         after._apply(given, decision)
         if after.in_alarm:
@@ -188,11 +190,12 @@ class Machine:
         out.settled = self.settled
         if self.memory != before.memory:
             out.save = self.memory
-        alarms = [each for each in out.events if isinstance(each, Alarm)]
-        out.recall = bool(alarms)
-        if alarms and not before.in_alarm:
-            out.new_fault = alarms[0]
-        self.totals = self.totals.after(out.events)
+        for event in out.events:
+            self.totals = self.totals.after(event)
+            if isinstance(event, Alarm):
+                out.recall = True
+                if out.new_fault is None and not before.in_alarm:
+                    out.new_fault = event
         if isinstance(given, Interruption) and given.kind in ENDS:
             self._sum_up(given, out)
             return
@@ -379,15 +382,18 @@ class Machine:
 
     def _release(self, stop: int, out: Decision) -> None:
         """Let out the samples from `settled` up to `stop`, except for those that are withheld."""
-        cuts = [self.settled]
+        at = self.settled
         for start in self.withholding:
-            cuts += [max(start.start, self.settled), start.stop]
-        cuts = [min(cut, stop) for cut in cuts] + [stop]
-        stretches = list(map(range, cuts, cuts[1:]))
-        out.released = tuple(filter(None, stretches[0::2]))
-        out.withheld = tuple(filter(None, stretches[1::2]))
+            if clear := range(at, min(start.start, stop)):
+                out.released += (clear,)
+            if hidden := range(max(at, start.start), min(start.stop, stop)):
+                out.withheld += (hidden,)
+            at = start.stop
+        if at < stop:
+            out.released += (range(at, stop),)
         self._drop(stop)
 
     def _drop(self, stop: int) -> None:
         self.settled = max(self.settled, stop)
-        self.withholding = tuple(each for each in self.withholding if each.stop > self.settled)
+        while self.withholding and self.withholding[0].stop <= self.settled:
+            self.withholding = self.withholding[1:]

@@ -13,7 +13,7 @@ why the proofs of the cutoffs hold at every setting. A test is spared work in fi
 5. Once a window has failed, a test that has been reported has nothing to add, and sits it out.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from stream_lrs._checks.base import Check
@@ -142,8 +142,9 @@ class Schedule:
         waking = closing is not None and not closing.light
         checks = self._cheap if resting and not waking else self._scanning
         earliest = machine.offset - self.make_up(machine.sizes.window)
-        reported = machine.reported
-        spared = [each for each in checks if each.name in reported and each.forgets_all]
+        spared = []
+        if reported := machine.reported:
+            spared = [each for each in checks if each.name in reported and each.forgets_all]
         return ScanPlan(checks, earliest, spared)
 
     def is_counted(self, machine: Machine, window: PendingWindow, ahead: int = 0) -> bool:
@@ -177,22 +178,16 @@ class Schedule:
         return WindowPlan(uncounted, False, start_up_test, close_look, tasks)
 
 
-def stretches(check: Check, start: int, stop: int) -> Iterator[tuple[int, int]]:
-    """Cut [start, stop) for a scan. A check that takes rounds gets only those that are complete.
+def scan_end(check: Check, start: int, stop: int) -> int:
+    """Return where a check's scan from `start` should end. A round may end beyond `stop`.
 
     Rounds double in length up to the check's turn, so that a gross fault shows early.
     """
-    while start < stop:
-        if not check.takes_rounds:
-            end = stop
-        elif start < check.turn:
-            end = min(check.turn, max(_FIRST_ROUND, 1 << start.bit_length()))
-        else:
-            end = (start // check.turn + 1) * check.turn
-        if end > stop:
-            return
-        yield start, end
-        start = end
+    if not check.takes_rounds:
+        return stop
+    if start < check.turn:
+        return min(check.turn, max(_FIRST_ROUND, 1 << start.bit_length()))
+    return (start // check.turn + 1) * check.turn
 
 
 def _light_windows_held(machine: Machine) -> int:

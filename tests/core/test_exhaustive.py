@@ -141,7 +141,7 @@ IN_THE_MACHINE = [
         "doubt ends in light windows", "(passed and window.doubtful)", "False", "doubt|too many"
     ),
     planted("any window starts it up", " and window.start_up_test", "", "no close look"),
-    planted("nothing is recalled", "bool(alarms)", "False", "recalls nothing"),
+    planted("nothing is recalled", "out.recall = True", "pass", "recalls nothing"),
     planted("a stop is a pass", "end.kind is Break.END and out", "out", "without its end"),
     planted(
         "it is ready at once", "elif self.state is HEALTHY:", "else:", "ready while not healthy"
@@ -156,8 +156,8 @@ IN_THE_MACHINE = [
     ),
     planted(
         "a start is withheld only until a release",
-        "if each.stop > self.settled",
-        "if each.start >= self.settled",
+        "[0].stop <= self.settled",
+        "[0].start < self.settled",
         "fingerprinted",
         WITHHOLDING._replace(withheld=3),
     ),

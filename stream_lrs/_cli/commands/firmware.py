@@ -39,7 +39,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     baseline = None if args.baseline is None else read_baseline(args.baseline)
     bits, mask = _width_and_mask(args, baseline)
-    tested, claim = mask.bit_count(), _claim(args, baseline, bits, mask.bit_count())
+    tested = mask.bit_count()
+    claim = _claim(args, baseline, bits, tested)
     repetitions, window, proportion = cutoffs(tested, claim, args.false_alarm)
     remark = f"a claim of {claim:g}, with a budget of 2^{math.log2(args.false_alarm):.3g}."
     credit = min(baseline.claim, claim) if baseline else claim
