@@ -137,7 +137,7 @@ def _note_window(seen, step):
     assert length >= MIN_WINDOW
     has_figures = not figures["lacks"]
     assert has_figures or not seen.suspect, "a failed window is not counted"
-    assert seen.suspect or has_figures == ("counted" in step.calls), "the figures mislead"
+    assert seen.suspect or has_figures == ("counted" in step.calls), "not counted as it says"
     if not seen.suspect:
         _check_schedule(seen, step)
     seen.held = seen.held[:-length] + seen.held[-length:].replace("u", "p")
