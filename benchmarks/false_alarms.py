@@ -15,7 +15,7 @@ import numpy as np
 
 from stream_lrs import Monitor, models
 from stream_lrs._core.driver import Driver
-from stream_lrs._core.machine import Machine, Sizes
+from stream_lrs._core.machine import Machine, sizes_for
 from stream_lrs._core.schedule import Schedule, pace_for
 from stream_lrs._core.suite import set_up_tests
 from stream_lrs._counting.tape import Tape
@@ -85,7 +85,7 @@ def firings(
     tests = set_up_tests(settings)
     windows = functools.partial(WindowStats, settings, tape)
     schedule = Schedule(tests, pace_for(settings))
-    driver = Driver(Machine(Sizes(size, step)), schedule, tape, windows, with_figures=False)
+    driver = Driver(Machine(sizes_for(settings)), schedule, tape, windows, with_figures=False)
     fired = Counter()
     # Scans are short, since most report only a test's first failure.
     for stop in range(_SCAN, samples + 1, _SCAN):

@@ -38,6 +38,7 @@ class StateFile:
         self._path = os.path.realpath(path)
         self.starts: Sequence[RememberedStart] = []
         self.failure: str | None = None
+        self.probation = 0
         self._encoded: dict[RememberedStart, list[Any]] = {}
         if os.path.lexists(self._path) and not os.path.isfile(self._path):
             raise StateFileError(f"the state file {self._name} is not a regular file")
@@ -48,12 +49,12 @@ class StateFile:
             if os.path.exists(self._path):
                 self._load()
             # An old file is saved again too, so that one which cannot be written shows at once.
-            self.save(self.starts, self.failure)
+            self.save(self.starts, self.failure, self.probation)
         except BaseException:
             self.close()
             raise
 
-    def save(self, starts: Iterable[RememberedStart], failure: str | None) -> None:
+    def save(self, starts: Iterable[RememberedStart], failure: str | None, probation: int) -> None:
         """Replace the file. If that fails the run is over, so the lock is given up."""
         try:
             self._write(starts, failure)

@@ -13,7 +13,6 @@ from stream_lrs._checks.budget import Share
 from stream_lrs._counting.tape import Tape
 from stream_lrs._kernels.health.continuous import ProportionCounter
 from stream_lrs._settings import Settings
-from stream_lrs.events import Alarm
 
 
 def cutoff_for(block: int, claim: float, probability: float) -> int | None:
@@ -53,13 +52,14 @@ class AdaptiveProportion(Check):
     def cutoff(self) -> int | None:
         return self._cutoff
 
-    def scan(self, tape: Tape, start: int, stop: int) -> Iterator[Alarm]:
+    def scan(self, tape: Tape, start: int, stop: int) -> Iterator[Outcome]:
         packed, _, first, last = tape.span(start, stop)
         count = self._cutoff
         if count is None or (index := self._counter.scan(packed, first, last)) < 0:
             return
         message = f"one value came {count:,} times in {self.block:,} samples (cutoff {count:,})"
         yield self.alarm(tape.origin + index + 1, count, count, message)
+        yield self.probation(tape.origin + index + 1, self.block)
 
     def reset(self, tape: Tape, offset: int, why: Reset) -> Iterable[Outcome]:
         if why is Reset.GAP_IN_ALARM:

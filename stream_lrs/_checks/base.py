@@ -1,6 +1,7 @@
 """What every health test is, and what it can find."""
 
 import enum
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
@@ -10,8 +11,11 @@ from stream_lrs._checks.fingerprints import RememberedStart
 from stream_lrs._checks.turns import Cadence, Turn
 from stream_lrs._counting.tape import Tape
 from stream_lrs._measures.window import WindowStats
-from stream_lrs._settings import Settings
+from stream_lrs._settings import DEFAULT_WINDOW, Settings
 from stream_lrs.events import Alarm, Notice
+
+INSPECT_HINT = " (`stream-lrs inspect` says more)"
+_PROBATION_FACTOR = 3
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,14 @@ class Latch:
 
 
 @dataclass(frozen=True)
+class Probation:
+    """A test has fired, and may need so many more samples to find the same fault again."""
+
+    offset: int
+    samples: int
+
+
+@dataclass(frozen=True)
 class Remembered:
     """These are now all the starts that a later run should recognise."""
 
@@ -40,7 +52,7 @@ class Remembered:
     starts: tuple[RememberedStart, ...]
 
 
-Outcome = Alarm | Notice | Remark | Latch | Remembered
+Outcome = Alarm | Notice | Remark | Latch | Probation | Remembered
 
 
 class Reset(enum.Enum):
@@ -106,9 +118,11 @@ class Check:
         advice = f"{cause or self.cause}{INSPECT_HINT}"
         return Alarm(offset, self.name, value, cutoff, message, advice)
 
+    def probation(self, offset: int, samples_taken: float) -> Probation:
+        """Ask for time to look again, after an alarm whose evidence took so many samples."""
+        # The same fault can take longer the next time. A default window is always time enough.
+        return Probation(offset, min(DEFAULT_WINDOW, math.ceil(_PROBATION_FACTOR * samples_taken)))
+
     def remark(self, offset: int, kind: str, message: str) -> Remark:
         excuse = f"Under a claim of {self.settings.claim:g} that may be the source's nature"
         return Remark(offset, kind, f"{message}. {excuse}, so it is no alarm")
-
-
-INSPECT_HINT = " (`stream-lrs inspect` says more)"

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from stream_lrs._checks.base import Outcome
 from stream_lrs._checks.bets import Bets, BettingCheck
 from stream_lrs._checks.budget import Share
 from stream_lrs._checks.structure import StructureCheck
@@ -42,7 +43,7 @@ class BitPosition(StructureCheck, BettingCheck):
         self._chance = self.chance_of(1, 1)
         self._bets = Bets([self._chance] * 2 * _LANES, 10, 3)
 
-    def scan(self, tape: Tape, start: int, stop: int) -> Iterator[Alarm]:
+    def scan(self, tape: Tape, start: int, stop: int) -> Iterator[Outcome]:
         packed, bits, first, last = tape.span(start, stop)
         # The kernel looks at words of 24 and 64 bits, of which the smaller sizes are averages.
         if not (
@@ -56,6 +57,9 @@ class BitPosition(StructureCheck, BettingCheck):
         if self._bets.play(hits, np.concatenate([trials, trials]), share):
             if not self._is_plain_bias(ones, trials):
                 yield self._describe(stop, share)
+                win = self._bets.win()
+                word_size = int(_SIZE_OF_LANE[win.guess % _LANES])
+                yield self.probation(stop, win.trials * word_size / bits)
             self._bets.forget()
 
     def _is_plain_bias(self, ones: NDArray[np.float64], trials: NDArray[np.float64]) -> bool:

@@ -58,7 +58,7 @@ class ByteValue(StructureCheck):
     def doubtful(self) -> bool:
         return self._excess.doubtful or self._lack.doubtful
 
-    def scan(self, tape: Tape, start: int, stop: int) -> Iterator[Alarm]:
+    def scan(self, tape: Tape, start: int, stop: int) -> Iterator[Outcome]:
         packed, bits, first, last = tape.span(start, stop)
         by_place = byte_counts(packed, first * bits, last * bits)
         if self._is_uneventful(by_place, (stop - start) * bits // 8):
@@ -72,6 +72,7 @@ class ByteValue(StructureCheck):
         if not (too_common or too_rare):
             return
         rates = counts / np.maximum(trials, 1)[:, np.newaxis]
+        bytes_taken = (self._excess if too_common else self._lack).win().trials
         alarm = None
         if too_common:
             alarm = self._judge_excess(tape, start, stop, rates)
@@ -81,6 +82,7 @@ class ByteValue(StructureCheck):
             self._lack.forget()
         if alarm is not None:
             yield alarm
+            yield self.probation(stop, 8 * bytes_taken / bits)
 
     def examine(self, window: WindowStats, turn: Turn) -> Iterator[Remark]:
         if self._narrow_range is not None:

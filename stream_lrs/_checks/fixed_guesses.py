@@ -19,7 +19,6 @@ from stream_lrs._checks.budget import Share
 from stream_lrs._counting.tape import Tape
 from stream_lrs._kernels.health.guesses import LARGEST_GAIN, STAKES, Gamblers
 from stream_lrs._settings import Settings
-from stream_lrs.events import Alarm
 
 _UNITS_PER_NAT = 1 << 20
 
@@ -49,7 +48,7 @@ class FixedGuesses(Check):
     def cutoff(self) -> float:
         return self._needed / math.log(2)
 
-    def scan(self, tape: Tape, start: int, stop: int) -> Iterator[Alarm]:
+    def scan(self, tape: Tape, start: int, stop: int) -> Iterator[Outcome]:
         if (blocks := (stop - self._next) // self.turn) < 1:
             return
         packed, _, first, _ = tape.span(self._next, stop)
@@ -64,6 +63,9 @@ class FixedGuesses(Check):
             f"evidence (cutoff {self.cutoff:.1f})"
         )
         yield self.alarm(tape.origin + end, evidence, self.cutoff, message)
+        rate, hit, miss = (float(each[stake]) for each in self._stakes)
+        gain_a_sample = rate * hit + (1 - rate) * miss
+        yield self.probation(tape.origin + end, self._needed / gain_a_sample)
 
     def reset(self, tape: Tape, offset: int, why: Reset) -> Iterable[Outcome]:
         if why is Reset.FAILED_WINDOW:

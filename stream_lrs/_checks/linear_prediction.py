@@ -6,12 +6,12 @@ guess from the past alone, and bets.py applies with a chance of p.
 
 from collections.abc import Iterator
 
+from stream_lrs._checks.base import Outcome
 from stream_lrs._checks.bets import Bets, BettingCheck
 from stream_lrs._checks.budget import Share
 from stream_lrs._counting.tape import Tape
 from stream_lrs._measures.linear import FIT_SAMPLES, ORDER, LinearPredictor
 from stream_lrs._settings import Settings
-from stream_lrs.events import Alarm
 
 _REFIT_SAMPLES = 1 << 17
 
@@ -28,7 +28,7 @@ class LinearPrediction(BettingCheck):
         self._predictor = LinearPredictor(settings)
         self._fit_due = 0
 
-    def scan(self, tape: Tape, start: int, stop: int) -> Iterator[Alarm]:
+    def scan(self, tape: Tape, start: int, stop: int) -> Iterator[Outcome]:
         won = False
         if self._fit_due:
             hits = self._predictor.hits(tape, start, stop)
@@ -45,3 +45,4 @@ class LinearPrediction(BettingCheck):
             f"{win.trials:,} samples exactly (cutoff {win.cutoff:.3%})"
         )
         yield self.alarm(stop, win.rate, win.cutoff, message)
+        yield self.probation(stop, win.trials)

@@ -10,7 +10,7 @@ each sample.
 import math
 from collections.abc import Iterable, Iterator
 
-from stream_lrs._checks.base import Outcome, Reset
+from stream_lrs._checks.base import Outcome, Probation, Reset
 from stream_lrs._checks.budget import Share
 from stream_lrs._checks.structure import StructureCheck
 from stream_lrs._counting.tape import Tape
@@ -46,7 +46,7 @@ class LinearRelation(StructureCheck):
     def cutoff(self) -> int:
         return self._differences
 
-    def scan(self, tape: Tape, start: int, stop: int) -> Iterator[Alarm]:
+    def scan(self, tape: Tape, start: int, stop: int) -> Iterator[Outcome]:
         packed, bits, _, _ = tape.span(start, stop)
         fired = False
         while (room := stop * bits - ROW_BITS - self._next_bit) >= 0:
@@ -66,6 +66,7 @@ class LinearRelation(StructureCheck):
                 if not fired:
                     fired = True
                     yield self._describe(offset, basis.rank, self._latest(tape, last_row, stride))
+                    yield Probation(offset, self.turn)
 
     def reset(self, tape: Tape, offset: int, why: Reset) -> Iterable[Outcome]:
         if why in (Reset.FAILED_WINDOW, Reset.SKIP):

@@ -71,7 +71,9 @@ class RepeatedStart(Check):
     def __init__(self, settings: Settings, share: Share) -> None:
         super().__init__(settings, share)
         self._span = span_for(settings, share)
-        self.reach = start_length(settings.bits, self._span)
+        self.length = start_length(settings.bits, self._span)
+        """So many samples of each start are fingerprinted."""
+        self.reach = self.length
         self._index = StartIndex(settings.bits, self._span)
         self._unrecognisable = 0
         self._offset = 0
@@ -90,7 +92,7 @@ class RepeatedStart(Check):
 
     def scan(self, tape: Tape, start: int, stop: int) -> Iterator[Outcome]:
         printer = Fingerprinter(tape, self.settings.bits, self._span)
-        if not self._remembered and (end := self._run_start + self.reach) <= stop:
+        if not self._remembered and (end := self._run_start + self.length) <= stop:
             yield from self._search(printer, end)
             yield self._remember(printer)
         yield from self._search(printer, stop)

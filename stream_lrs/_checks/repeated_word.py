@@ -13,13 +13,13 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from stream_lrs._checks.base import Outcome
 from stream_lrs._checks.bets import Bets, BettingCheck
 from stream_lrs._checks.budget import Share
 from stream_lrs._checks.structure import StructureCheck
 from stream_lrs._counting.tape import Tape
 from stream_lrs._kernels.health.words import ODD_SIZES, odd_words, recurring_word
 from stream_lrs._settings import Settings
-from stream_lrs.events import Alarm
 
 KINDS = {
     "zero_words": "are zero",
@@ -47,7 +47,7 @@ class RepeatedWord(StructureCheck, BettingCheck):
         self._constant = 0
         self._replaceable_from = 0
 
-    def scan(self, tape: Tape, start: int, stop: int) -> Iterator[Alarm]:
+    def scan(self, tape: Tape, start: int, stop: int) -> Iterator[Outcome]:
         packed, bits, first_sample, last_sample = tape.span(start, stop)
         first = first_sample * bits
         last = last_sample * bits
@@ -67,6 +67,7 @@ class RepeatedWord(StructureCheck, BettingCheck):
         message = f"{describe(kind, size, win.hits, words)} (cutoff {win.needed:,.1f})"
         cause = self.cause_of_excess(tape, start, stop, win.rate, size)
         yield self.alarm(stop, win.hits, win.needed, message, cause)
+        yield self.probation(stop, win.trials * bits_a_trial / bits)
 
     def _constants(self, packed: NDArray[np.uint8], first: int, last: int, now: int) -> int:
         """Count the constant in these bits, and choose the one for the next round."""

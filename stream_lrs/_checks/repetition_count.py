@@ -12,7 +12,6 @@ from stream_lrs._checks.budget import Share
 from stream_lrs._counting.tape import Tape
 from stream_lrs._kernels.health.continuous import RepetitionCounter
 from stream_lrs._settings import Settings
-from stream_lrs.events import Alarm
 
 AFTER_OPENING = (
     "the source is stuck; or it sends filler each time that it is opened, which --discard skips"
@@ -37,7 +36,7 @@ class RepetitionCount(Check):
     def cutoff(self) -> int:
         return self._cutoff
 
-    def scan(self, tape: Tape, start: int, stop: int) -> Iterator[Alarm]:
+    def scan(self, tape: Tape, start: int, stop: int) -> Iterator[Outcome]:
         packed, _, first, last = tape.span(start, stop)
         if (index := self._counter.scan(packed, first, last)) < 0:
             return
@@ -46,6 +45,7 @@ class RepetitionCount(Check):
         offset = tape.origin + index + 1
         cause = AFTER_OPENING if offset - run <= self._last_gap else None
         yield self.alarm(offset, run, run, message, cause)
+        yield self.probation(offset, run)
 
     def reset(self, tape: Tape, offset: int, why: Reset) -> Iterable[Outcome]:
         if why in (Reset.GAP, Reset.GAP_IN_ALARM):

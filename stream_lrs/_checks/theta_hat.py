@@ -64,7 +64,7 @@ class ThetaHat(Check):
     def doubtful(self) -> bool:
         return self._proposal is not None and self._bets.doubtful
 
-    def scan(self, tape: Tape, start: int, stop: int) -> Iterator[Alarm]:
+    def scan(self, tape: Tape, start: int, stop: int) -> Iterator[Outcome]:
         for end in range((start // ROUND + 1) * ROUND, stop + 1, ROUND):
             fresh = tape.table(max(0, end - ROUND - self._length + 1), end)
             yield from self._confirm(fresh, end)
@@ -98,7 +98,7 @@ class ThetaHat(Check):
             chosen = table_ratio(self._training, self._k)
             self._proposal = chosen if chosen.ratio > self._ordinary_ratio else None
 
-    def _confirm(self, fresh: TupleTable, offset: int) -> Iterator[Alarm]:
+    def _confirm(self, fresh: TupleTable, offset: int) -> Iterator[Outcome]:
         if (pairs := self._proposal) is None:
             return
         hits = fresh.hits_from(self._training)[pairs.w]
@@ -106,6 +106,7 @@ class ThetaHat(Check):
             win = self._bets.win()
             self._bets.forget()
             yield self._alarm(offset, stable_estimate(pairs, self._training, self._k), win)
+            yield self.probation(offset, win.trials)
 
     def _share_of_part(self, w: int, new_samples: int) -> float:
         return self.share.of_window(new_samples) / (2 * (w + 1) * (w + 2) * CONTEXT_PARTS)

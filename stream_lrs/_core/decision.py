@@ -34,6 +34,8 @@ class Memory(NamedTuple):
     starts: tuple[RememberedStart, ...] = ()
     failure: str | None = None
     """This says why a failure is latched."""
+    probation: int = 0
+    """An on-demand test must pass so many samples to clear that failure."""
 
 
 class Totals(NamedTuple):

@@ -14,7 +14,7 @@ from operator import attrgetter
 
 from stream_lrs._checks.base import Outcome, Reset
 from stream_lrs._core.inputs import ENDS, Break, Examined, Input, Interruption, Opened, Scanned
-from stream_lrs._core.machine import Machine, Sizes
+from stream_lrs._core.machine import Machine, sizes_for
 from stream_lrs._core.schedule import PendingWindow, Schedule, Task, pace_for, scan_end
 from stream_lrs._core.suite import Test
 from stream_lrs._counting.tape import Tape
@@ -152,7 +152,7 @@ def first_alarm(
     settings: Settings, tests: Sequence[Test], tape: Tape, windows: WindowSource
 ) -> Alarm | None:
     """Return the first alarm that a monitor with these tests raises on a whole capture."""
-    machine = Machine(Sizes(settings.window, settings.step))
+    machine = Machine(sizes_for(settings))
     schedule = Schedule(tests, pace_for(settings))
     driver = Driver(machine, schedule, tape, windows, with_figures=False)
     end = Interruption(Break.END)

@@ -14,7 +14,7 @@ from stream_lrs._core.decision import Decision, Memory
 from stream_lrs._core.driver import Driver
 from stream_lrs._core.gate import Gate
 from stream_lrs._core.inputs import Begin, Break, Examined, Input, Interruption, Scanned
-from stream_lrs._core.machine import Machine, Sizes
+from stream_lrs._core.machine import Machine, sizes_for
 from stream_lrs._core.schedule import Schedule, pace_for
 from stream_lrs._core.suite import PROVED, Row, set_up_tests, start_event
 from stream_lrs._counting.samples import Samples, as_samples
@@ -38,8 +38,11 @@ class Store(Protocol):
 
     starts: Sequence[RememberedStart]
     failure: str | None
+    probation: int
 
-    def save(self, starts: Iterable[RememberedStart], failure: str | None) -> None: ...
+    def save(
+        self, starts: Iterable[RememberedStart], failure: str | None, probation: int
+    ) -> None: ...
 
 
 class Engine:
@@ -160,13 +163,12 @@ class Engine:
         return reach + self._schedule.make_up(window) if self.settings.light_windows else reach
 
     def _first_machine(self) -> Machine:
-        sizes = Sizes(self.settings.window, self.settings.step)
         if self._store is None:
-            return Machine(sizes)
+            return Machine(sizes_for(self.settings))
         (watch,) = (each for each in self._schedule.checks if isinstance(each, RepeatedStart))
         watch.recall(self._store.starts)
-        memory = Memory(tuple(self._store.starts), self._store.failure)
-        return Machine(sizes._replace(withheld=watch.reach), memory)
+        memory = Memory(tuple(self._store.starts), self._store.failure, self._store.probation)
+        return Machine(sizes_for(self.settings, withheld=watch.length), memory)
 
     def _begin(self) -> None:
         if self.machine.ended:

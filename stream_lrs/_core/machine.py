@@ -4,6 +4,8 @@
 tests/core/test_exhaustive.py visits every state that it can reach under the schedule.
 
 A start-up test is one whole window, all of it later than the last fault, that passes every test.
+After an alarm, it must also end late enough for the tests that fired to have looked again.
+
 Samples are released in three places, each a call of `_release`, and never during an alarm:
 
 1. A whole window passes and the state is healthy: all that no later window will hold.
@@ -25,7 +27,7 @@ import enum
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from stream_lrs._checks.base import Latch, Outcome, Remark, Remembered
+from stream_lrs._checks.base import Latch, Outcome, Probation, Remark, Remembered
 from stream_lrs._core import link
 from stream_lrs._core.decision import Decision, Memory, Readiness, Totals, Verdict
 from stream_lrs._core.inputs import (
@@ -40,11 +42,14 @@ from stream_lrs._core.inputs import (
     Opened,
     Scanned,
 )
+from stream_lrs._settings import DEFAULT_WINDOW, Settings
 from stream_lrs.events import Alarm, Failed, Healthy, Notice, Recovered, Restart, State, Window
 
 HELD_WINDOWS = 4
 # A brief fault can touch two windows, so it takes three to show a lasting or recurring one.
 STRIKES = 3
+# A strike is remembered for so many windows, and a short window does not shorten that.
+STRIKE_WINDOWS = 100
 
 
 class Trigger(enum.Enum):
@@ -83,8 +88,13 @@ class Sizes(NamedTuple):
     step: int
     withheld: int = 0
     """So many samples of each start are never released."""
-    strike_memory: int = 100
-    """A strike is forgotten after so many windows."""
+    strike_memory: int = 0
+    """A strike is forgotten after so many samples."""
+
+
+def sizes_for(settings: Settings, withheld: int = 0) -> Sizes:
+    strike_memory = STRIKE_WINDOWS * max(settings.window, DEFAULT_WINDOW)
+    return Sizes(settings.window, settings.step, withheld, strike_memory)
 
 
 @dataclasses.dataclass
@@ -122,6 +132,10 @@ class Machine:
 
     earliest_pass: int = 0
     """A start-up test must begin here or later."""
+    probation: int = 0
+    """The tests that have fired need so many samples to look again."""
+    earliest_recovery: int = 0
+    """They will have had those here. No start-up test passes if it ends earlier."""
     on_demand: bool = False
     board_failing: bool = False
     fired: frozenset[str] = frozenset()
@@ -140,6 +154,16 @@ class Machine:
     @property
     def window_stop(self) -> int:
         return self.window_start + self.sizes.window
+
+    @property
+    def may_start_up(self) -> bool:
+        """Say whether the next whole window would count as a start-up test, if it passed."""
+        after_the_fault = self.window_start >= self.earliest_pass
+        return (
+            after_the_fault
+            and self.window_stop >= self.earliest_recovery
+            and not self.board_failing
+        )
 
     def begins_afresh(self, kind: Break) -> bool:
         """Say whether this break starts a new start-up test, or lets the one under way go on.
@@ -177,6 +201,8 @@ class Machine:
             case Begin(start):
                 out.events.append(start)
                 if (failure := self.memory.failure) is not None:
+                    self.probation = self.memory.probation
+                    self.earliest_recovery = self.probation
                     self._raise(link.earlier_failure(failure), out)
                     self._fail(failure, self.offset, out)
             case Lapse() if self.state is HEALTHY and not self.ended:
@@ -218,8 +244,7 @@ class Machine:
         out.events.append(self.totals.summary(received, self.state, out.verdict))
 
     def _close_whole(self, window: Examined, out: Decision) -> None:
-        may_pass = self.window_start >= self.earliest_pass and not self.board_failing
-        passed = self._close(window, out, may_pass=may_pass)
+        passed = self._close(window, out, may_pass=self.may_start_up)
         self.window_start += self.sizes.step
         self.pool_start = self.window_start
         self.whole_windows += 1
@@ -247,6 +272,8 @@ class Machine:
             self._drop(self.offset)
         if afresh:
             self.window_start = self.offset
+        if failed or (afresh and kind is Break.ON_DEMAND):
+            self.earliest_recovery = self.offset + self.probation
         self.interrupted = True
         self.began_healthy = False
         self.fired = frozenset()
@@ -307,7 +334,8 @@ class Machine:
             self.on_demand = False
         out.events.append(Window(**window.figures, state=self.state, passed=passed))
         if lasting:
-            failure = f"{STRIKES} windows of the last {self.sizes.strike_memory} raised alarms"
+            windows = self.sizes.strike_memory // self.sizes.window
+            failure = f"{STRIKES} windows of the last {windows:,} raised alarms"
             self._latch(failure, self.offset, out)
         elif self.state is not state_before:
             self._recover(state_before, out)
@@ -316,20 +344,22 @@ class Machine:
     def _strike(self, start: int) -> bool:
         """Count a failed window, and say whether it is one too many."""
         self.earliest_pass = self.offset
+        self.earliest_recovery = self.offset + self.probation
         self.on_demand = False
         # Sliding windows see one fault many times; only windows that share no sample count.
         if self.strikes and start < self.strikes[-1]:
             return False
-        oldest = self.offset - self.sizes.strike_memory * self.sizes.window
+        oldest = self.offset - self.sizes.strike_memory
         recent = [each for each in self.strikes if each > oldest]
         self.strikes = (*recent, self.offset)[-STRIKES:]
         return len(self.strikes) == STRIKES
 
     def _recover(self, state_before: State, out: Decision) -> None:
         self.reported = frozenset()
+        self.probation = 0
         if state_before is FAILED:
             self.strikes = ()
-            self.memory = self.memory._replace(failure=None)
+            self.memory = self.memory._replace(failure=None, probation=0)
         event = Healthy if state_before is STARTING else Recovered
         out.events.append(event(self.offset))
 
@@ -343,6 +373,8 @@ class Machine:
                     self.fired |= {outcome.test}
                     self.on_demand = False
                     self._latch(outcome.message, outcome.offset, out)
+                case Probation():
+                    self.probation = max(self.probation, outcome.samples)
                 case Remembered():
                     self.memory = self.memory._replace(starts=outcome.starts)
                 case Remark() if outcome.kind not in self.noticed:
@@ -359,7 +391,7 @@ class Machine:
 
     def _latch(self, failure: str, offset: int, out: Decision) -> None:
         if self.memory.failure is None:
-            self.memory = self.memory._replace(failure=failure)
+            self.memory = self.memory._replace(failure=failure, probation=self.probation)
             self._fail(failure, offset, out)
 
     def _fail(self, failure: str, offset: int, out: Decision) -> None:

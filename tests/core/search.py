@@ -167,7 +167,9 @@ class Search:
     def _first_world(self, failure_is_saved):
         setting = self.setting
         module = self._code["machine"]
-        sizes = module.Sizes(setting.window, setting.step, setting.withheld, STRIKE_MEMORY)
+        sizes = module.Sizes(
+            setting.window, setting.step, setting.withheld, STRIKE_MEMORY * setting.window
+        )
         memory = Memory(failure="an earlier one" if failure_is_saved else None)
         first, _ = module.Machine(sizes, memory).step(Begin(Notice(0, "")))
         assert (first.state == "failed") == failure_is_saved, "a restart forgets a failure"
@@ -234,6 +236,7 @@ class Search:
             fields[name] = now.offset - fields[name]
         fields["pool_start"] = min(setting.window, now.offset - now.pool_start)
         fields["earliest_pass"] = max(0, now.earliest_pass - now.window_start)
+        fields["earliest_recovery"] = max(0, now.earliest_recovery - now.window_stop)
         fields["whole_windows"] %= setting.count_every
         fields["began_healthy"] &= setting.light_windows > 0
         fields["withholding"] = tuple(
