@@ -29,6 +29,7 @@ MAX_FALSE_ALARM = 0.01
 MAX_THREADS = 64
 MAX_COUNT_EVERY = 1 << 20
 FAST_EVERY = 16
+KEY_HOLD_WINDOWS = 2
 
 Expect = Literal["uniform", "raw"]
 
@@ -265,7 +266,7 @@ class Settings:
         Syntax.COUNT,
         "N",
         "for speed: while healthy, count the long tuples of only one window in N; "
-        "not with a baseline, which every window must meet",
+        "not with a baseline or --full-entropy, which need every count",
         _whole("count_every", 1, MAX_COUNT_EVERY),
     )
     state_file: Any = _setting(
@@ -279,6 +280,26 @@ class Settings:
     def light_windows(self) -> int:
         """Count the light windows between fully tested ones. A baseline allows none."""
         return FAST_EVERY - 1 if self.fast and self.baseline is None else 0
+
+    @property
+    def has_reviews(self) -> bool:
+        """Say whether the window is so far from the default that it would see other faults."""
+        return not DEFAULT_WINDOW <= self.window < 2 * DEFAULT_WINDOW
+
+    @property
+    def window_budget(self) -> float:
+        """Count the samples whose false-alarm budget a whole window spends. Reviews take half."""
+        return self.step / 2 if self.has_reviews else self.step
+
+    @property
+    def counts_every_window(self) -> bool:
+        """A baseline is a record of the counts' figures, and key bytes wait for every test."""
+        return self.baseline is not None or self.full_entropy
+
+    @property
+    def held_samples(self) -> int:
+        """Count the further samples that must pass before key bytes get out."""
+        return KEY_HOLD_WINDOWS * min(self.window, DEFAULT_WINDOW) if self.full_entropy else 0
 
     @property
     def theta(self) -> float:

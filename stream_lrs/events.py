@@ -93,13 +93,15 @@ class Start(Event):
     false_alarm: float
     cutoffs: Cutoffs
     credit: float | None = None
-    """With full entropy, as are the next three: what each sample is taken to bring."""
+    """Each sample is taken to bring so much. This and the next three need full entropy."""
     block_bytes: int | None = None
     output_ratio: float | None = None
-    """The bytes that are hashed for each that comes out."""
+    """So many bytes are hashed for each that comes out."""
     output_bits_per_sample: float | None = None
     fast: bool = False
-    """Whether the costly tests take only some of a healthy source's windows."""
+    """The costly tests take only some of a healthy source's windows."""
+    held_samples: int | None = None
+    """With full entropy, so many later samples must pass too before a sample is hashed."""
 
 
 @dataclass(frozen=True)

@@ -42,7 +42,7 @@ class BitPeriod(StructureCheck):
         ones = count_places(window.tape, start, start + rows * period, period, origin=start).rates
         place = int(abs(ones - 0.5).argmax())
         rate = float(max(ones[place], 1 - ones[place]))
-        probability = self.share.of_window(turn.new_samples) / (2 * period * len(_PERIODS))
+        probability = self.share.of_window(turn.budget) / (2 * period * len(_PERIODS))
         cutoff = chernoff_fraction(rows, self.chance_of(1, 1), probability)
         if cutoff is not None and rate >= cutoff:
             message = (

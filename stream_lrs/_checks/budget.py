@@ -17,7 +17,7 @@ class Share(NamedTuple):
     def per_sample(self) -> float:
         return self.false_alarm * self.fraction
 
-    def of_window(self, new_samples: int) -> float:
+    def of_window(self, new_samples: float) -> float:
         """Spend for the samples that no earlier window held, so that sliding costs nothing."""
         return min(self.per_sample * new_samples, self.fraction)
 

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from stream_lrs._checks.base import Check
 from stream_lrs._checks.budget import Share, chernoff_fraction
-from stream_lrs._checks.turns import Effort, EveryWindows, Turn
+from stream_lrs._checks.turns import Cadence, Effort, Turn
 from stream_lrs._kernels.counting.packing import PADDING_BYTES
 from stream_lrs._kernels.health import lags
 from stream_lrs._measures import long_lag
@@ -45,14 +45,14 @@ class Lag(Check):
     def __init__(self, settings: Settings, share: Share) -> None:
         super().__init__(settings, share)
         self.cadences = (
-            EveryWindows(Effort.ROUTINE, settings.step),
-            EveryWindows(Effort.SEARCH, settings.step, period=2),
-            EveryWindows(Effort.FAR_SEARCH, settings.step, period=16),
+            Cadence(Effort.ROUTINE),
+            Cadence(Effort.SEARCH, first=0, period=2 * settings.step),
+            Cadence(Effort.FAR_SEARCH, first=0, period=16 * settings.step),
         )
 
     @property
     def cutoff(self) -> float | None:
-        return self._cutoff(self.settings.window, self.settings.step)
+        return self._cutoff(self.settings.window, self.settings.window_budget)
 
     def examine(self, window: WindowStats, turn: Turn) -> Iterator[Alarm]:
         # A close look follows the window's other turn, which has tried the short lags.
@@ -62,17 +62,17 @@ class Lag(Check):
         if alarm is not None:
             yield alarm
 
-    def _cutoff(self, samples: int, new_samples: int) -> float | None:
+    def _cutoff(self, samples: int, budget: float) -> float | None:
         longest = longest_lag(samples)
         sides = 2 if self.settings.bits == 1 else 1
-        probability = self.share.of_window(new_samples) / (2 * longest * sides)
+        probability = self.share.of_window(budget) / (2 * longest * sides)
         return chernoff_fraction(samples - longest, self.settings.theta, probability)
 
     def _long(self, window: WindowStats, turn: Turn) -> Alarm | None:
         found = window.predictions.strongest_lag(_search_for(turn))
         if found is None or found.rate <= self.settings.theta:
             return None
-        probability = self.share.of_window(turn.new_samples) / (2 * window.samples)
+        probability = self.share.of_window(turn.budget) / (2 * window.samples)
         cutoff = chernoff_fraction(found.trials, self.settings.theta, probability)
         if cutoff is None or found.rate < cutoff:
             return None
@@ -82,7 +82,7 @@ class Lag(Check):
         return self.alarm(window.stop, found.rate, cutoff, message, LONG_CAUSE)
 
     def _short(self, window: WindowStats, turn: Turn) -> Alarm | None:
-        if (cutoff := self._cutoff(window.samples, turn.new_samples)) is None:
+        if (cutoff := self._cutoff(window.samples, turn.budget)) is None:
             return None
         equal = self._fractions(window, cutoff)
         guessed = self._guessed(equal)

@@ -13,14 +13,15 @@ from collections.abc import Iterator
 from stream_lrs._checks.base import Outcome
 from stream_lrs._checks.budget import Share
 from stream_lrs._checks.structure import StructureCheck, left_after
-from stream_lrs._checks.turns import AtDoublings, Effort, EverySamples, Turn
+from stream_lrs._checks.turns import Cadence, Effort, Turn
 from stream_lrs._measures import recurrences
 from stream_lrs._measures.window import WindowStats
-from stream_lrs._settings import Settings
+from stream_lrs._settings import DEFAULT_WINDOW, Settings
 
 # For the union bound: at least the number of fits in a window, times the lanes tried on each.
 ATTEMPTS = 1 << 15
 _BEAT_BITS = 1 << 20
+_NEVER = 1 << 64
 
 
 class LinearRecurrence(StructureCheck):
@@ -30,14 +31,14 @@ class LinearRecurrence(StructureCheck):
     def __init__(self, settings: Settings, share: Share) -> None:
         super().__init__(settings, share)
         self.reach = recurrences.HISTORY_BITS // settings.bits
-        self._beat = max(settings.step, _BEAT_BITS // settings.bits)
-        beats_of_history = recurrences.HISTORY_BITS // _BEAT_BITS + 1
+        self._beat = max(min(settings.step, DEFAULT_WINDOW), _BEAT_BITS // settings.bits)
+        enough_history = (recurrences.HISTORY_BITS // _BEAT_BITS + 1) * self._beat
         self.cadences = (
+            Cadence(Effort.ROUTINE),
             # The odd beats, since `lag` has its searches on the even ones.
-            EverySamples(Effort.SEARCH, first=self._beat, period=2 * self._beat),
-            # The start-up test had too few words, so it looks closely again as the history grows.
-            AtDoublings(Effort.CLOSE_LOOK, until=self._beat),
-            EverySamples(Effort.CLOSE_LOOK, first=beats_of_history * self._beat),
+            Cadence(Effort.SEARCH, first=self._beat, period=2 * self._beat),
+            # The start-up test had too few words for the longest recurrences.
+            Cadence(Effort.CLOSE_LOOK, first=enough_history, period=_NEVER),
         )
 
     def examine(self, window: WindowStats, turn: Turn) -> Iterator[Outcome]:
@@ -45,7 +46,7 @@ class LinearRecurrence(StructureCheck):
         span = window.tape.span(max(0, window.stop - self.reach), window.stop)
         if (found := recurrences.greatest(span, self._searches_for(turn))) is None:
             return
-        probability = self.share.of_window(turn.new_samples) / ATTEMPTS
+        probability = self.share.of_window(turn.budget) / ATTEMPTS
         # Saying which lanes obey takes a bit for each.
         saved = found.words * found.lanes - found.stride
         if (left := left_after(saved, found.span, settings.claim, probability)) is not None:
@@ -61,6 +62,11 @@ class LinearRecurrence(StructureCheck):
             yield self.remark(window.stop, self.name, found.message)
 
     def _searches_for(self, turn: Turn) -> list[recurrences.Search]:
+        """The Mersenne Twister needs no search, and so is tried at every effort."""
+        if turn.effort is Effort.ROUTINE:
+            return []
+        if turn.effort is Effort.FAR_SEARCH:
+            return recurrences.quick_searches(range(8))
         if turn.effort is Effort.CLOSE_LOOK:
             return recurrences.close_searches(self.settings.bits)
         beats = range(turn.since // self._beat + 1, turn.stop // self._beat + 1)

@@ -18,16 +18,16 @@ class LongestRepeat(Check):
 
     @property
     def cutoff(self) -> int:
-        return self._cutoff(self.settings.window, self.settings.step)
+        return self._cutoff(self.settings.window, self.settings.window_budget)
 
-    def _cutoff(self, samples: int, new_samples: int) -> int:
-        odds = math.comb(samples, 2) / self.share.of_window(new_samples)
+    def _cutoff(self, samples: int, budget: float) -> int:
+        odds = math.comb(samples, 2) / self.share.of_window(budget)
         return math.ceil(math.log2(odds) / self.settings.claim)
 
     def examine(self, window: WindowStats, turn: Turn) -> Iterator[Alarm]:
         length = window.counts.exact.longest_repeat
         offsets = window.counts.exact.repeat_offsets
-        cutoff = self._cutoff(window.samples, turn.new_samples)
+        cutoff = self._cutoff(window.samples, turn.budget)
         if length < cutoff or offsets is None:
             return
         first, second = (window.start + offset for offset in offsets)

@@ -11,7 +11,6 @@ import operator
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from stream_lrs._checks.base import Outcome
 from stream_lrs._checks.bets import Bets, BettingCheck
@@ -51,7 +50,7 @@ class RepeatedWord(StructureCheck, BettingCheck):
         packed, bits, first_sample, last_sample = tape.span(start, stop)
         first = first_sample * bits
         last = last_sample * bits
-        hits = [*odd_words(packed, first, last), self._constants(packed, first, last, stop * bits)]
+        hits = [*odd_words(packed, first, last), self._constants(tape, start, stop)]
         trials = [last - first] * (len(hits) - 1) + [(last - first) // 8]
         expected = map(operator.mul, self._chances, trials)
         if not (self._bets.someone_is_ahead or any(map(operator.gt, hits, expected))):
@@ -69,16 +68,27 @@ class RepeatedWord(StructureCheck, BettingCheck):
         yield self.alarm(stop, win.hits, win.needed, message, cause)
         yield self.probation(stop, win.trials * bits_a_trial / bits)
 
-    def _constants(self, packed: NDArray[np.uint8], first: int, last: int, now: int) -> int:
-        """Count the constant in these bits, and choose the one for the next round."""
-        seen, another = recurring_word(packed, min(last, first + -first % 8), last, self._constant)
+    def _constants(self, tape: Tape, start: int, stop: int) -> int:
+        """Count the constant in these samples, and choose the one for the next round."""
+        now = stop * self.settings.bits
+        seen, another = self._recurring(tape, start, stop)
         if self._constant and seen:
             self._replaceable_from = now + _PATIENCE_BITS
             return seen
-        if another is not None and now >= self._replaceable_from:
+        if now < self._replaceable_from:
+            return 0
+        # Short windows cut the rounds, and a rare constant recurs only within a whole one.
+        if another is None and start % self.turn > stop % self.turn:
+            _, another = self._recurring(tape, stop - self.turn, stop)
+        if another is not None:
             self._constant = another
             self._replaceable_from = now + _PATIENCE_BITS // 2
         return 0
+
+    def _recurring(self, tape: Tape, start: int, stop: int) -> tuple[int, int | None]:
+        packed, bits, first, last = tape.span(start, stop)
+        first_byte = min(last * bits, -(-first * bits // 8) * 8)
+        return recurring_word(packed, first_byte, last * bits, self._constant)
 
 
 def describe(kind: str, size: int, count: int, words: int) -> str:

@@ -33,7 +33,7 @@ class StructureCount(Check):
         if bits in (1, 2, 4):
             savings.append(_saved_by_byte_counts(window.span))
         saved, what = max(savings)
-        left = left_after(saved, window.span, claim, self.share.of_window(turn.new_samples) / 2)
+        left = left_after(saved, window.span, claim, self.share.of_window(turn.budget) / 2)
         if left is not None:
             message = f"{what}. That leaves at most {left:.3f} bits a sample (claim {claim:g})"
             yield self.alarm(window.stop, left, claim, message)

@@ -56,7 +56,7 @@ class ThetaHat(Check):
         """With no context every sample is guessed, so no length has a higher cutoff."""
         stakes = stakes_for(self.settings.theta)
         samples = self.settings.window
-        evidence = np.log(len(stakes.rate) / self._share_of_part(0, self.settings.step))
+        evidence = np.log(len(stakes.rate) / self._share_of_part(0, self.settings.window_budget))
         needed = (evidence - samples * stakes.miss) / (stakes.hit - stakes.miss)
         return entropy_of(min(1.0, float(needed.min()) / samples))
 
@@ -75,7 +75,7 @@ class ThetaHat(Check):
         if pairs.least_ratio <= self._ordinary_ratio:
             return
         bets = Bets([self.settings.theta])
-        share = self._share_of_part(pairs.w, turn.new_samples)
+        share = self._share_of_part(pairs.w, turn.budget)
         parts = window.predictions.context_guesses()
         if any(bets.play(hits, guesses, share) for hits, guesses in parts):
             yield self._alarm(window.stop, window.counts.stable, bets.win())
@@ -108,8 +108,8 @@ class ThetaHat(Check):
             yield self._alarm(offset, stable_estimate(pairs, self._training, self._k), win)
             yield self.probation(offset, win.trials)
 
-    def _share_of_part(self, w: int, new_samples: int) -> float:
-        return self.share.of_window(new_samples) / (2 * (w + 1) * (w + 2) * CONTEXT_PARTS)
+    def _share_of_part(self, w: int, budget: float) -> float:
+        return self.share.of_window(budget) / (2 * (w + 1) * (w + 2) * CONTEXT_PARTS)
 
     def _alarm(self, offset: int, stable: StableEstimate, win: Win) -> Alarm:
         # The estimate may still be diluted by samples from before the fault.

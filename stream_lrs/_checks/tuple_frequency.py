@@ -19,21 +19,21 @@ class TupleFrequency(Check):
 
     @property
     def cutoff(self) -> tuple[float | None, ...]:
-        return self.cutoffs(self.settings.window, self.settings.step)
+        return self.cutoffs(self.settings.window, self.settings.window_budget)
 
-    def cutoffs(self, samples: int, new_samples: int) -> tuple[float | None, ...]:
+    def cutoffs(self, samples: int, budget: float) -> tuple[float | None, ...]:
         """Return the fractions that fire, for tuples of 1, 2, ... samples."""
         theta = self.settings.theta
         k = 1 << self.settings.bits
         longest = max(3, 16 // self.settings.bits)
-        probability = self.share.of_window(new_samples)
+        probability = self.share.of_window(budget)
         return tuple(
             chernoff_fraction((samples - w + 1) / w, theta**w, probability / (longest * k**w))
             for w in range(1, longest + 1)
         )
 
     def examine(self, window: WindowStats, turn: Turn) -> Iterator[Alarm]:
-        cutoffs = self.cutoffs(window.samples, turn.new_samples)
+        cutoffs = self.cutoffs(window.samples, turn.budget)
         most_common = window.counts.exact.most_common
         for w, (count, cutoff) in enumerate(zip(most_common, cutoffs, strict=False), 1):
             fraction = count / (window.samples - w + 1)

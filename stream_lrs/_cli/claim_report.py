@@ -112,14 +112,17 @@ class ClaimReport:
         if tested != claim:
             lines.append(
                 f"The capture passes the default tests with room to spare, so the command tests at "
-                f"{tested:g}, and misses nothing that they catch. It credits only {claim:g}."
+                f"{tested:g}, and is no weaker than they are. It credits only {claim:g}."
             )
         window = self._view.settings.window
         if self._rate and window != DEFAULT_WINDOW:
             lines.append(
                 f"At {self._rate:,.0f} samples a second, the command's window gives a verdict "
                 f"every {duration(window / self._rate)}. The default takes "
-                f"{duration(DEFAULT_WINDOW / self._rate)}, and sees fainter faults."
+                f"{duration(DEFAULT_WINDOW / self._rate)}. Both catch the same lasting faults. But "
+                f"loops with noise, computed streams and faint faults can take "
+                f"{duration(2 * DEFAULT_WINDOW / self._rate)} to show, and the short window passes "
+                "their bytes meanwhile, where the default holds key bytes back."
             )
         lines.append(
             "One capture cannot show a source that says the same after every boot: give captures "

@@ -12,7 +12,8 @@ from stream_lrs._errors import SettingError
 VERSION = 1
 MAX_BYTES = 1 << 20
 
-_NOT_SETTINGS = ("help", "config")
+# In a file, `retest` would clear every failure at the next restart.
+_NOT_SETTINGS = ("help", "config", "retest")
 
 
 def defaults_from(path: str, parser: argparse.ArgumentParser) -> dict[str, Any]:

@@ -76,8 +76,11 @@ class MonitorRun:
             if watcher is not None:
                 self._session.watch(watcher)
             self._handle_signals()
-            on_ready = self._outputs.notifier.ready
-            self._session.start(exit_on_alarm=args.exit_on_alarm, on_ready=on_ready)
+            self._session.start(
+                exit_on_alarm=args.exit_on_alarm,
+                retest=args.retest,
+                on_ready=self._outputs.notifier.ready,
+            )
             on_error.pop_all()
         return self._supervise()
 

@@ -18,4 +18,8 @@ these exceptions and no others:
    round of a test that `takes_rounds`. Any other scan may be up to one turn behind.
 4. A test that compares samples within a window sees less in the partial window before an
    interruption, which may be as short as 1,024 samples.
+5. If the window is shorter than the default, the review that covers the byte may be still to come.
+
+Key bytes wait for two more windows, or 2^21 samples if that is less, and the first exception does
+not arise for them. Nor do the third and the fifth, unless the window is shorter than the default.
 """

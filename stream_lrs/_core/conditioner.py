@@ -25,8 +25,15 @@ def samples_per_key(credit: float) -> Fraction:
     return INPUT_ENTROPY_BITS / Fraction(str(credit))
 
 
+def group_bytes(input_bits: int) -> int:
+    """Return the fewest bytes that hold whole samples."""
+    return math.lcm(input_bits, 8) // 8
+
+
 def block_bytes(credit: float, input_bits: int) -> int:
-    return math.ceil(samples_per_key(credit) * input_bits / 8)
+    """Round up to whole samples, as SP 800-90B 3.1.5 asks of a conditioner's input."""
+    group = group_bytes(input_bits)
+    return group * math.ceil(samples_per_key(credit) * input_bits / 8 / group)
 
 
 class Conditioner:

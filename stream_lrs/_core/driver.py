@@ -12,10 +12,19 @@ import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from operator import attrgetter
 
-from stream_lrs._checks.base import Outcome, Reset
-from stream_lrs._core.inputs import ENDS, Break, Examined, Input, Interruption, Opened, Scanned
+from stream_lrs._checks.base import Outcome, Probation, Reset
+from stream_lrs._core.inputs import (
+    ENDS,
+    Break,
+    Examined,
+    Input,
+    Interruption,
+    Opened,
+    Reviewed,
+    Scanned,
+)
 from stream_lrs._core.machine import Machine, sizes_for
-from stream_lrs._core.schedule import PendingWindow, Schedule, Task, pace_for, scan_end
+from stream_lrs._core.schedule import PendingWindow, Schedule, Task, WindowPlan, pace_for, scan_end
 from stream_lrs._core.suite import Test
 from stream_lrs._counting.tape import Tape
 from stream_lrs._measures.window import WindowStats, no_figures
@@ -48,7 +57,9 @@ class Driver:
         """Test the samples up to `stop`, and close each whole window that ends by then."""
         while self.machine.offset < stop:
             # The scans come first, so that a stuck source's alarm does not wait for its slow count.
-            yield self._scan(min(stop, self.machine.window_stop))
+            yield self._scan(min(stop, self._schedule.next_pause(self.machine)))
+            if review := self._schedule.review(self.machine):
+                yield from self._review(review)
             if self.machine.offset == self.machine.window_stop:
                 yield from self._close_whole()
 
@@ -114,16 +125,18 @@ class Driver:
         found += of_last_rounds
         return Scanned(stop, _in_order(found, machine.offset) if found else ())
 
+    def _review(self, review: PendingWindow) -> Iterator[Input]:
+        yield from self._finish_scans(review)
+        plan = self._schedule.plan_window(self.machine, review)
+        outcomes, _ = self._follow(plan, self._windows(review.start, review.stop))
+        if _fired(outcomes):
+            outcomes.append(Probation(review.stop, review.stop - review.start))
+        yield Reviewed(outcomes)
+
     def _examine(self, window: PendingWindow, before: Break | None) -> Examined:
         plan = self._schedule.plan_window(self.machine, window, before)
         stats = self._windows(window.start, window.stop)
-        found = _run(plan.tasks, stats)
-        found_closely = [] if self._is_refuted(found) else _run(plan.close_look, stats)
-        counted = plan.counted
-        if not counted and _fired(found + found_closely):
-            counted = True
-            found = _run(plan.recount, stats)
-        outcomes = found + found_closely
+        outcomes, counted = self._follow(plan, stats)
         if not self._with_figures:
             figures = no_figures(window.start, window.stop)
         else:
@@ -131,6 +144,14 @@ class Driver:
         self._spend_evidence(outcomes)
         doubtful = any(check.doubtful for check in self._schedule.costly)
         return Examined(figures, outcomes, start_up_test=plan.start_up_test, doubtful=doubtful)
+
+    def _follow(self, plan: WindowPlan, stats: WindowStats) -> tuple[list[Outcome], bool]:
+        """Run the plan's tests. Return what they found, and whether the window was counted."""
+        found = _run(plan.tasks, stats)
+        found_closely = [] if self._is_refuted(found) else _run(plan.close_look, stats)
+        if not plan.counted and _fired(found + found_closely):
+            return _run(plan.recount, stats) + found_closely, True
+        return found + found_closely, plan.counted
 
     def _spend_evidence(self, outcomes: Sequence[Outcome]) -> None:
         """Clear the evidence of a failed window, so that a fault that is over fails no other."""

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from stream_lrs._checks.fingerprints import RememberedStart
 from stream_lrs._checks.repeated_start import RepeatedStart
 from stream_lrs._core import link
+from stream_lrs._core.conditioner import group_bytes
 from stream_lrs._core.decision import Decision, Memory
 from stream_lrs._core.driver import Driver
 from stream_lrs._core.gate import Gate
@@ -23,7 +24,7 @@ from stream_lrs._errors import StateFileError
 from stream_lrs._kernels.counting import packing
 from stream_lrs._measures.counting_pool import CountingPool
 from stream_lrs._measures.window import WindowStats
-from stream_lrs._settings import MIN_WINDOW, Settings
+from stream_lrs._settings import DEFAULT_WINDOW, MIN_WINDOW, Settings
 from stream_lrs.events import Alarm, Interim
 
 # Enough windows at a time to keep the threads busy, and few enough to keep the tape short.
@@ -68,12 +69,15 @@ class Engine:
         self.piece_bytes = _piece_bytes(settings)
         self.halted = False
         """Set it to end `feed` with the current window. The rest counts as untested."""
+        self.retest = False
+        """Set it before the first sample, to begin with an on-demand test of a stored failure."""
         self.deciding = threading.RLock()
         self._store = store
         self._tests = set_up_tests(settings, (*PROVED, *unproved))
         self._schedule = Schedule(self._tests, pace_for(settings))
         self._tape = Tape(settings.bits, keep=self._samples_to_keep())
-        self._gate = Gate(settings.input_bits) if gated else None
+        group = group_bytes(settings.input_bits) if settings.full_entropy else 1
+        self._gate = Gate(settings.input_bits, group) if gated else None
         self._pool = CountingPool(settings, self._tape)
         self._driver = Driver(self._first_machine(), self._schedule, self._tape, self._pool.stats)
         self._begun = False
@@ -159,7 +163,7 @@ class Engine:
 
     def _samples_to_keep(self) -> int:
         window = self.settings.window
-        reach = max(window, *(check.reach for check in self._schedule.checks))
+        reach = max(window, DEFAULT_WINDOW, *(check.reach for check in self._schedule.checks))
         return reach + self._schedule.make_up(window) if self.settings.light_windows else reach
 
     def _first_machine(self) -> Machine:
@@ -175,7 +179,7 @@ class Engine:
             raise RuntimeError("the monitor has finished")
         if not self._begun:
             self._begun = True
-            self.decide(Begin(start_event(self.settings, self._tests)))
+            self.decide(Begin(start_event(self.settings, self._tests), self.retest))
             self.decide(self._driver.open())
 
     def _save(self, decision: Decision) -> None:

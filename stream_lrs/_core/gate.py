@@ -5,15 +5,19 @@ from collections.abc import Iterable
 
 
 class Gate:
-    """It addresses input by its samples, of `width` bits each. Only whole bytes are released."""
+    """It addresses input by its samples, of `width` bits each.
 
-    def __init__(self, width: int) -> None:
+    It releases only whole groups, of `group` bytes each, counted from the last start.
+    """
+
+    def __init__(self, width: int, group: int = 1) -> None:
         self._width = width
+        self._group = group
         self._held = bytearray()
         self._offset = 0
-        # So many bits of the first byte belong to settled samples.
+        # So many bits of the first group belong to settled samples.
         self._first_bit = 0
-        # One of those samples was dropped, so that byte must not pass.
+        # One of those samples was dropped, so that group must not pass.
         self._spoiled = False
         # The bytes in each piece that a gap ended within a sample. The next one starts on a byte.
         self._ragged = array("I")
@@ -49,9 +53,10 @@ class Gate:
             size = self._ragged[pieces_ended] if in_ragged_piece else len(self._held)
             count = min(stop - self._offset, (8 * size - self._first_bit) // self._width)
             self._offset += count
-            used, self._first_bit = divmod(self._first_bit + count * self._width, 8)
+            groups, self._first_bit = divmod(self._first_bit + count * self._width, 8 * self._group)
+            used = groups * self._group
             if keep:
-                taken += self._held[1 if self._spoiled else 0 : used]
+                taken += self._held[self._group if self._spoiled else 0 : used]
             still_spoiled = self._spoiled and used == 0
             self._spoiled = self._first_bit > 0 and (not keep or still_spoiled)
             if in_ragged_piece:

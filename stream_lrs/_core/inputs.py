@@ -32,6 +32,8 @@ class Begin(NamedTuple):
     """The monitor starts. This is the first input."""
 
     start: Start
+    retest: bool = False
+    """A failure of an earlier run gets its on-demand test at once."""
 
 
 class Opened(NamedTuple):
@@ -44,6 +46,12 @@ class Scanned(NamedTuple):
     """The scans that the schedule asked for have been run, up to `offset`."""
 
     offset: int
+    outcomes: Sequence[Outcome]
+
+
+class Reviewed(NamedTuple):
+    """The latest samples have been examined as a default window would have examined them."""
+
     outcomes: Sequence[Outcome]
 
 
@@ -78,4 +86,4 @@ class Lapse(NamedTuple):
     message: str
 
 
-Input = Begin | Opened | Scanned | Examined | Interruption | Lapse
+Input = Begin | Opened | Scanned | Reviewed | Examined | Interruption | Lapse

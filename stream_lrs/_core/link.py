@@ -3,6 +3,10 @@
 from stream_lrs.events import Alarm
 
 NAMES = ("device", "stall", "monitor", "earlier_failure")
+HOW_TO_RETEST = (
+    "once the source is mended, send the monitor SIGUSR1 (`systemctl reload stream-lrs`, or "
+    "`test_on_demand()` in Python), or start it again with --retest"
+)
 
 
 def device_failure(offset: int) -> Alarm:
@@ -26,10 +30,10 @@ def monitor_error(offset: int, message: str) -> Alarm:
     return Alarm(offset, "monitor", 1, 1, message, cause)
 
 
-def earlier_failure(failure: str) -> Alarm:
+def earlier_failure(offset: int, failure: str) -> Alarm:
     message = f"the state file holds a failure from before the monitor's restart: {failure}"
-    cause = "see the log of that run; once the source is mended, an on-demand test clears it"
-    return Alarm(0, "earlier_failure", 1, 1, message, cause)
+    cause = f"see the log of that run. An on-demand test clears it: {HOW_TO_RETEST}"
+    return Alarm(offset, "earlier_failure", 1, 1, message, cause)
 
 
 def state_error(offset: int, message: str) -> Alarm:

@@ -18,6 +18,9 @@ held for 1 or 3, and is dropped at any alarm. Less than HELD_WINDOWS windows are
 With --fast, a healthy run has light windows, which only the cheap tests see. They release nothing,
 and are held as well, until a fully tested window has passed after them.
 
+Key bytes wait longer. They are released only in the first place, and only once `hold` later
+samples have passed too, so that a fault which began among them has had time to show.
+
 With a state file, the first samples of each start are withheld: they are never released, since a
 fingerprint on disk would let anyone confirm a guess at them.
 """
@@ -40,6 +43,7 @@ from stream_lrs._core.inputs import (
     Interruption,
     Lapse,
     Opened,
+    Reviewed,
     Scanned,
 )
 from stream_lrs._settings import DEFAULT_WINDOW, Settings
@@ -90,11 +94,13 @@ class Sizes(NamedTuple):
     """So many samples of each start are never released."""
     strike_memory: int = 0
     """A strike is forgotten after so many samples."""
+    hold: int = 0
+    """A sample is released only once so many later ones could have been."""
 
 
 def sizes_for(settings: Settings, withheld: int = 0) -> Sizes:
     strike_memory = STRIKE_WINDOWS * max(settings.window, DEFAULT_WINDOW)
-    return Sizes(settings.window, settings.step, withheld, strike_memory)
+    return Sizes(settings.window, settings.step, withheld, strike_memory, settings.held_samples)
 
 
 @dataclasses.dataclass
@@ -122,6 +128,10 @@ class Machine:
     """The last window ended here."""
     fully_tested: int = 0
     """The last window that was not light ended here."""
+    clean_from: int = 0
+    """No test has fired since this sample."""
+    reviewed: int = 0
+    """The last review ended here, or else this is `clean_from`."""
     whole_windows: int = 0
     uncleared: int = 0
     """This counts the light windows that no later window has cleared of doubt."""
@@ -137,6 +147,8 @@ class Machine:
     earliest_recovery: int = 0
     """They will have had those here. No start-up test passes if it ends earlier."""
     on_demand: bool = False
+    failure_untold: bool = False
+    """An earlier run's failure is being retested, and no alarm has been raised for it."""
     board_failing: bool = False
     fired: frozenset[str] = frozenset()
     """These tests have fired since the last window or interruption."""
@@ -189,6 +201,9 @@ class Machine:
             case Scanned():
                 self.offset = given.offset
                 self._note(given.outcomes, out)
+            case Reviewed():
+                self.reviewed = self.offset
+                self._note(given.outcomes, out)
             case Examined():
                 self._close_whole(given, out)
             case Interruption(kind) if kind in ENDS:
@@ -198,17 +213,28 @@ class Machine:
             case Opened():
                 self._withhold_start()
                 self._note(given.outcomes, out)
-            case Begin(start):
+            case Begin(start, retest):
                 out.events.append(start)
                 if (failure := self.memory.failure) is not None:
-                    self.probation = self.memory.probation
-                    self.earliest_recovery = self.probation
-                    self._raise(link.earlier_failure(failure), out)
-                    self._fail(failure, self.offset, out)
+                    self._take_over(failure, out, retest=retest)
             case Lapse() if self.state is HEALTHY and not self.ended:
                 self._pull(Trigger.RESTART)
                 self.earliest_pass = self.offset
                 out.events.append(Restart(self.offset, "stall", given.message))
+
+    def _take_over(self, failure: str, out: Decision, *, retest: bool) -> None:
+        self.probation = self.memory.probation
+        self._begin_clean_stretch()
+        if not retest:
+            self._raise(link.earlier_failure(self.offset, failure), out)
+            self._fail(failure, self.offset, out)
+            return
+        # There is no alarm yet, so that a run which passes the test can end as healthy.
+        self._pull(Trigger.FAIL)
+        self.on_demand = True
+        self.failure_untold = True
+        message = f"an on-demand test of the failure in the state file: {failure}"
+        out.events.append(Restart(self.offset, "on_demand", message))
 
     def _conclude(self, before: "Machine", given: Input, out: Decision) -> None:
         """Fill in the parts of the decision that follow from the new state and the events."""
@@ -258,7 +284,8 @@ class Machine:
             self.uncleared = 0
         if self.state is HEALTHY:
             # In doubt, every window is tested and frees just one, as it would without --fast.
-            self._release(self.window_start - self.uncleared * self.sizes.step, out)
+            in_doubt = self.uncleared * self.sizes.step
+            self._release(self.window_start - in_doubt - self.sizes.hold, out)
 
     def _interrupt(self, given: Interruption, out: Decision) -> None:
         kind = given.kind
@@ -272,8 +299,11 @@ class Machine:
             self._drop(self.offset)
         if afresh:
             self.window_start = self.offset
-        if failed or (afresh and kind is Break.ON_DEMAND):
-            self.earliest_recovery = self.offset + self.probation
+        if failed:
+            self._begin_clean_stretch()
+        elif afresh and kind is Break.ON_DEMAND and self.in_alarm:
+            # The source may have been mended only now, so the test that fired must look afresh.
+            self._begin_clean_stretch()
         self.interrupted = True
         self.began_healthy = False
         self.fired = frozenset()
@@ -291,6 +321,9 @@ class Machine:
 
     def _end(self, given: Interruption, out: Decision) -> None:
         self._close_partial(given, out)
+        if self.failure_untold and (failure := self.memory.failure) is not None:
+            out.events.append(Notice(self.offset, "the run ended before the on-demand test did"))
+            self._raise(link.earlier_failure(self.offset, failure), out)
         if given.alarm:
             out.events.append(given.alarm)
         if given.kind in ERRORS:
@@ -310,6 +343,8 @@ class Machine:
             failed = not self._close(given.partial, out, may_pass=may_pass)
             self.fully_tested = self.offset
         self._note(given.outcomes, out)
+        if self.sizes.hold:
+            return failed
         if given.kind is Break.END and not self.in_alarm:
             self._release(self.fully_tested, out)
         elif given.kind not in ERRORS and self.state is HEALTHY:
@@ -344,8 +379,8 @@ class Machine:
     def _strike(self, start: int) -> bool:
         """Count a failed window, and say whether it is one too many."""
         self.earliest_pass = self.offset
-        self.earliest_recovery = self.offset + self.probation
         self.on_demand = False
+        self._begin_clean_stretch()
         # Sliding windows see one fault many times; only windows that share no sample count.
         if self.strikes and start < self.strikes[-1]:
             return False
@@ -354,9 +389,15 @@ class Machine:
         self.strikes = (*recent, self.offset)[-STRIKES:]
         return len(self.strikes) == STRIKES
 
+    def _begin_clean_stretch(self) -> None:
+        self.clean_from = self.offset
+        self.reviewed = self.offset
+        self.earliest_recovery = self.offset + self.probation
+
     def _recover(self, state_before: State, out: Decision) -> None:
         self.reported = frozenset()
         self.probation = 0
+        self.failure_untold = False
         if state_before is FAILED:
             self.strikes = ()
             self.memory = self.memory._replace(failure=None, probation=0)
@@ -385,6 +426,7 @@ class Machine:
 
     def _raise(self, alarm: Alarm, out: Decision) -> None:
         self._pull(Trigger.ALARM)
+        self.failure_untold = False
         if alarm.test not in self.reported:
             self.reported |= {alarm.test}
             out.events.append(alarm)
@@ -397,7 +439,7 @@ class Machine:
     def _fail(self, failure: str, offset: int, out: Decision) -> None:
         self._pull(Trigger.FAIL)
         message = f"{failure}; the source stays failed until an on-demand test passes"
-        out.events.append(Failed(offset, message))
+        out.events.append(Failed(offset, f"{message}: {link.HOW_TO_RETEST}"))
 
     def _pull(self, trigger: Trigger) -> None:
         self.state = next_state(self.state, trigger)

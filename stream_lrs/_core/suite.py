@@ -130,6 +130,7 @@ def start_event(settings: Settings, tests: Iterable[Test]) -> Start:
         start,
         credit=settings.credit,
         block_bytes=block,
+        held_samples=settings.held_samples,
         output_ratio=ratio,
         output_bits_per_sample=settings.input_bits / ratio,
     )

@@ -10,7 +10,7 @@ from stream_lrs._checks.base import Check, Outcome, Remark
 from stream_lrs._checks.bit_position import BitPosition
 from stream_lrs._checks.budget import Share
 from stream_lrs._checks.structure_count import StructureCount
-from stream_lrs._checks.turns import Effort, EveryWindows, Turn
+from stream_lrs._checks.turns import Cadence, Effort, Turn
 from stream_lrs._core.suite import COUNTED, Row
 from stream_lrs._heuristics.finding import Finding, Segment
 from stream_lrs._heuristics.survey import MONITOR_SIGMAS, structure_of, worth_telling
@@ -113,10 +113,10 @@ class StructureNotice(Check):
     def __init__(self, settings: Settings, share: Share) -> None:
         super().__init__(settings, share)
         step = settings.step
-        period = _NOTICE_EVERY * (1 + settings.light_windows)
+        period = _NOTICE_EVERY * (1 + settings.light_windows) * step
         self.cadences = (
-            EveryWindows(Effort.ROUTINE, step, until=(_NOTICE_EVERY + 1) * step),
-            EveryWindows(Effort.ROUTINE, step, period, phase=1),
+            Cadence(Effort.ROUTINE, until=(_NOTICE_EVERY + 1) * step - 1),
+            Cadence(Effort.ROUTINE, first=step, period=period),
         )
 
     def examine(self, window: WindowStats, turn: Turn) -> Iterator[Remark]:

@@ -33,7 +33,8 @@ class CountingPool:
     def stats(self, start: int, stop: int) -> WindowStats:
         """Return a window's statistics, with its counts if those were made ahead."""
         stats = WindowStats(self._settings, self._tape, start, stop)
-        if (exact := self._result(stop)) is not None:
+        # A review may end where a window does.
+        if stop - start == self._settings.window and (exact := self._result(stop)) is not None:
             stats.counts.exact = exact
         return stats
 

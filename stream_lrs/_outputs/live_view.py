@@ -28,7 +28,7 @@ _STATES = {
     State.STARTING: ("yellow", "no verdict yet: the start-up test is running"),
     State.HEALTHY: ("green", "the last window passed every test"),
     State.ALARMED: ("red", "waiting for a whole window to pass"),
-    State.FAILED: ("red", "latched; SIGUSR1 tests again"),
+    State.FAILED: ("red", "latched; SIGUSR1 or --retest tests again"),
 }
 
 

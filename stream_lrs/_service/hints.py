@@ -8,7 +8,9 @@ from firmware_bridge import Options, Stream, format_hint
 from stream_lrs._checks.repetition_count import RepetitionCount
 from stream_lrs._checks.tuple_frequency import TupleFrequency
 from stream_lrs._core import link
+from stream_lrs._core.decision import Decision, Verdict
 from stream_lrs._core.machine import Machine
+from stream_lrs._core.schedule import unheld_samples
 from stream_lrs._core.suite import check_for
 from stream_lrs._service.pace import Rate, as_power, duration, suited_window
 from stream_lrs._settings import DEFAULT_WINDOW, FAST_EVERY, Settings
@@ -37,6 +39,8 @@ class Hints:
         self._stream = stream
         self._options = options
         self._hinted = False
+        self._anything_released = False
+        self._withheld_since_release = 0
         self._explained: set[str] = set()
         self._rate: Rate | None = Rate() if stream.live else None
         self._could_be_faster = stream.live and not settings.fast and settings.baseline is None
@@ -48,6 +52,36 @@ class Hints:
         yield from self._first_verdict(samples, machine)
         if self._could_be_faster:
             yield from self._falling_behind(seconds, machine)
+
+    def after_gate(self, decision: Decision, machine: Machine) -> Iterator[Notice]:
+        """Say why samples that pass give no output."""
+        if decision.released:
+            self._anything_released = True
+            self._withheld_since_release = 0
+            return
+        self._withheld_since_release += sum(map(len, decision.withheld))
+        in_vain = machine.ended and not self._anything_released
+        several_starts = self._withheld_since_release > 2 * machine.sizes.withheld
+        if self._withheld_since_release and (in_vain or several_starts):
+            size = -(-machine.sizes.withheld * self._settings.input_bits // 8)
+            yield from self._once(
+                "withheld",
+                machine.offset,
+                f"no output: with a state file, the first {size:,} bytes after each open are "
+                "withheld, and no more than that has passed; keep the source open for longer",
+            )
+        elif in_vain and machine.sizes.hold and decision.verdict is Verdict.HEALTHY:
+            needed = machine.sizes.window + machine.sizes.hold
+            yield Notice(
+                machine.offset,
+                f"no output: key bytes wait for later windows to pass, so the first take at least "
+                f"{needed:,} samples, and {machine.offset:,} came",
+            )
+
+    def _once(self, kind: str, offset: int, message: str) -> Iterator[Notice]:
+        if kind not in self._explained:
+            self._explained.add(kind)
+            yield Notice(offset, message)
 
     def _falling_behind(self, seconds: float, machine: Machine) -> Iterator[Notice]:
         if machine.state is State.HEALTHY:
@@ -80,7 +114,7 @@ class Hints:
             if 2 * suited < window and suited < DEFAULT_WINDOW:
                 message += (
                     f"; --window {as_power(suited)} gives one every {duration(suited / rate)}, "
-                    "but misses fainter faults"
+                    "but can pass bytes before the tests of long stretches have seen them"
                 )
             yield Notice(machine.offset, message)
 
@@ -95,15 +129,14 @@ class Hints:
                 )
             if event.credit is not None and self._stream.whitened:
                 yield Notice(0, _UNSEEN_SOURCE)
+            yield from (Notice(0, message) for message in self._limits_of_the_keys(event))
         elif isinstance(event, Alarm) and event.test not in link.NAMES and not self._hinted:
             self._hinted = True
             if hint := format_hint(self._stream.head, self._options):
                 yield Notice(event.offset, hint)
         elif isinstance(event, Window) and event.passed and (puzzle := self._puzzle_in(event)):
             kind, explanation = puzzle
-            if kind not in self._explained:
-                self._explained.add(kind)
-                yield Notice(event.offset, explanation)
+            yield from self._once(kind, event.offset, explanation)
 
     def _puzzle_in(self, window: Window) -> tuple[str, str] | None:
         """Explain the figures of a window that has passed, if they would puzzle a reader."""
@@ -154,6 +187,21 @@ class Hints:
             yield (
                 f"with this window and tolerance, the baseline lets the source lose {loss:.0%} of "
                 "its entropy without an alarm; a longer window or a steadier capture sees more"
+            )
+
+    def _limits_of_the_keys(self, start: Start) -> Iterator[str]:
+        settings = self._settings
+        if start.block_bytes is None:
+            return
+        if settings.count_every > 1 and settings.baseline is None:
+            yield "key bytes wait for every test, so all windows are counted despite --count-every"
+        if settings.window < DEFAULT_WINDOW:
+            samples = unheld_samples(settings)
+            keys = math.ceil(samples * settings.input_bits / 8 / start.block_bytes)
+            yield (
+                f"so short a window cannot wait for the tests of long stretches: if the source "
+                f"gives way to a computed stream, up to {samples:,} samples of it, or {keys:,} "
+                "outputs of 32 bytes, can get out before the alarm. The default window holds them"
             )
 
     def _what_could_hide(self, samples: int) -> str:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from stream_lrs._errors import SettingError
 from stream_lrs._phrases import plural
-from stream_lrs._settings import Settings
+from stream_lrs._settings import DEFAULT_WINDOW, Settings
 
 CGROUPS = Path("/sys/fs/cgroup")
 OWN_CGROUPS = Path("/proc/self/cgroup")
@@ -27,9 +27,12 @@ _M_ARENA_MAX = -8
 def worst_case_bytes(settings: Settings) -> int:
     further_orders = max(0, len({2, *settings.alphas}) - 2)
     per_sample = _BYTES_PER_SAMPLE + further_orders * _BYTES_PER_SAMPLE_AND_FURTHER_ORDER
-    # The gate holds the light windows, and copies them to let them out.
-    held = _COPIES_OF_HELD * settings.light_windows * settings.step * settings.input_bits // 8
-    return _FIXED_BYTES + settings.threads * settings.window * per_sample + held
+    # The gate holds the light windows and those of key bytes, and copies them to let them out.
+    held_samples = settings.light_windows * settings.step + settings.held_samples
+    held = _COPIES_OF_HELD * held_samples * settings.input_bits // 8
+    # However short the window is, a review is as long as the default.
+    counted = max(settings.threads * settings.window, DEFAULT_WINDOW)
+    return _FIXED_BYTES + counted * per_sample + held
 
 
 def check_memory(settings: Settings) -> None:

@@ -81,11 +81,13 @@ class Pipeline:
         on_ready: Callable[[], object],
         *,
         exit_on_alarm: bool,
+        retest: bool,
     ) -> None:
         """Show the monitor as running. Neither function may block."""
         self._emit = emit
         self._on_ready = on_ready
         self._exit_on_alarm = exit_on_alarm
+        self._engine.retest = retest
         self.publisher.running = True
         self._publish([])
 
@@ -239,6 +241,8 @@ class Pipeline:
         for event in decision.events:
             if not isinstance(event, events.Summary):
                 self._announce(event)
+        for notice in self._hints.after_gate(decision, self._engine.machine):
+            self._emit(notice)
         if released and self._buffer is not None:
             self._buffer.put(self._stream.as_read(released))
         if isinstance(last := decision.events[-1], events.Summary):

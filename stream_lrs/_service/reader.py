@@ -112,7 +112,10 @@ class CheckedReader(io.BufferedIOBase):
         if status.error is not None:
             raise HealthError(f"the source can no longer be tested: {status.error}")
         if status.state in (State.ALARMED, State.FAILED) and status.last_alarm is not None:
-            raise HealthError(f"the source is {status.state}: {describe(status.last_alarm)}")
+            message = f"the source is {status.state}: {describe(status.last_alarm)}"
+            if status.state is State.FAILED:
+                message += " Once it is mended, call test_on_demand()."
+            raise HealthError(message)
         if unseen is not None:
             raise HealthError(
                 f"the source has had an alarm since the last read: {describe(unseen)}"

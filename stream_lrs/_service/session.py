@@ -88,7 +88,11 @@ class Session:
         self._watchers.append(watcher)
 
     def start(
-        self, *, exit_on_alarm: bool = False, on_ready: Callable[[], object] = lambda: None
+        self,
+        *,
+        exit_on_alarm: bool = False,
+        retest: bool = False,
+        on_ready: Callable[[], object] = lambda: None,
     ) -> None:
         """Begin testing. `on_ready` is called when the source first passes a whole window."""
         if self.inherited:
@@ -98,7 +102,7 @@ class Session:
         with contextlib.ExitStack() as on_error:
             on_error.callback(self.close, grace=0)
             on_error.callback(self._release)
-            pipeline.begin(self._post, on_ready, exit_on_alarm=exit_on_alarm)
+            pipeline.begin(self._post, on_ready, exit_on_alarm=exit_on_alarm, retest=retest)
             self.listeners.start()
             if self._publisher.lifetime < math.inf:
                 self._start_thread(self._watch_for_lapses, "stream-lrs-lapses")

@@ -56,7 +56,8 @@ def _start(start: events.Start) -> str:
         output = (
             f". Each 32 bytes of output are the SHA-256 of {start.block_bytes:,}, at a credit of "
             f"{start.credit:g}: {start.output_ratio:.3g} to 1, or "
-            f"{start.output_bits_per_sample:.3g} bits a sample"
+            f"{start.output_bits_per_sample:.3g} bits a sample. It waits for "
+            f"{start.held_samples or 0:,} later samples to pass"
         )
     return (
         f"testing {start.bits}-bit samples against a claim of {start.claim:g} bits each, in "

@@ -7,8 +7,9 @@ the calls that the tests received, and never from the machine's own notion of wh
 import types
 from typing import NamedTuple
 
+from stream_lrs._checks.base import Probation
 from stream_lrs._core.decision import Readiness, Verdict
-from stream_lrs._core.inputs import Examined, Interruption, Lapse, Opened, Scanned
+from stream_lrs._core.inputs import Examined, Interruption, Lapse, Opened, Reviewed, Scanned
 from stream_lrs._core.machine import HELD_WINDOWS
 
 WITH_ALARM = ("BOARD_FAILED", "BOARD_FAILING", "STALL", "ERROR", "CRASH")
@@ -20,7 +21,7 @@ class Call(NamedTuple):
     role: str
     start: int
     stop: int
-    new_samples: int = 0
+    budget: float = 0
 
 
 class Seen(NamedTuple):
@@ -55,6 +56,13 @@ class Seen(NamedTuple):
     uncounted: int = 0
     """This counts the whole windows of a healthy run since the last that was counted."""
     since_close_look: int = 0
+    clean: int = 0
+    """This counts from the last failed window, or the last request for an on-demand test."""
+    unreviewed: int = 0
+    needed: int = 0
+    """The tests that have fired need so many clean samples to look again."""
+    needs_review: int = 0
+    """A review has fired, and none of this length has passed since."""
 
 
 def watch(setting, earlier, calls, given, before, after, decision):
@@ -73,7 +81,9 @@ def watch(setting, earlier, calls, given, before, after, decision):
         shown={event.event for event in decision.events},
     )
     _note_samples(seen, step, calls)
-    if step.window and step.window.light:
+    if isinstance(given, Reviewed):
+        _note_review(seen, step)
+    elif step.window and step.window.light:
         _note_light_window(seen, step)
     elif step.window:
         _note_window(seen, step)
@@ -85,6 +95,7 @@ def watch(setting, earlier, calls, given, before, after, decision):
     _check_memory(seen, step)
     seen.undisturbed = min(seen.undisturbed, setting.window)
     seen.unspent = min(seen.unspent, 2 * setting.window)
+    seen.clean = min(seen.clean, max(setting.probation, setting.usual_window or 0))
     return Seen(**vars(seen))
 
 
@@ -104,18 +115,42 @@ def _note_samples(seen, step, calls):
         seen.start_left = max(0, seen.start_left - 1)
         seen.undisturbed += 1
         seen.unspent += 1
+        seen.clean += 1
+        seen.unreviewed += step.setting.usual_window is not None
         seen.since_close_look += bool(step.setting.close_look_windows)
     seen.unscanned = list(seen.unscanned)
     for role, start, stop, _ in calls:
         if role in SCANS:
             seen.unscanned[SCANS.index(role)] &= ~_samples(start, stop, step.after.offset)
     window = step.window
+    for outcome in getattr(given, "outcomes", ()):
+        if isinstance(outcome, Probation):
+            seen.needed = max(seen.needed, outcome.samples)
     if getattr(given, "outcomes", None) or (window and (window.outcomes or seen.suspect)):
         seen.held = "b" * len(seen.held)
         seen.undisturbed = 0
         seen.tested = False
         seen.suspect = True
         seen.faultless = False
+
+
+def _note_review(seen, step):
+    """A review sees what the usual window would, and nothing of a fault that is over."""
+    length = min(seen.clean, step.setting.usual_window)
+    examined = step.calls.get("window")
+    if step.given.outcomes:
+        seen.needs_review = max(seen.needs_review, length)
+    elif not seen.suspect:
+        assert examined.stop - examined.start == length, "a review has the wrong samples"
+        assert examined.budget <= seen.unreviewed / 2, "a share of the budget is spent twice"
+        if length >= seen.needs_review and "close" in step.calls:
+            seen.needs_review = 0
+    seen.unreviewed = 0
+
+
+def _begin_clean_stretch(seen):
+    seen.clean = 0
+    seen.unreviewed = 0
 
 
 def _note_light_window(seen, step):
@@ -152,6 +187,7 @@ def _note_window(seen, step):
     if seen.suspect:
         seen.uncounted = 0
         seen.since_close_look = 0
+        _begin_clean_stretch(seen)
     seen.unspent = 0
     seen.suspect = False
 
@@ -164,7 +200,13 @@ def _check_schedule(seen, step):
     examined = step.calls.get("window")
     assert examined, "a window passes unexamined"
     assert (examined.start, examined.stop) == (start, stop), "a window passes unexamined"
-    assert 0 < examined.new_samples <= seen.unspent, "a share of the budget is spent twice"
+    spendable = seen.unspent / 2 if setting.usual_window else seen.unspent
+    assert 0 < examined.budget <= spendable, "a share of the budget is spent twice"
+    if setting.usual_window and step.whole:
+        most = setting.usual_window * (
+            1 + setting.light_windows * (setting.window > setting.usual_window)
+        )
+        assert seen.unreviewed < most, "a review comes too seldom"
     assert not any(each & _samples(start, stop, stop) for each in seen.unscanned), "unscanned"
     if step.shown & {"healthy", "recovered"}:
         assert "counted" in step.calls, "a start-up test is not counted"
@@ -195,6 +237,9 @@ def _check_gate(seen, step):
         assert not any(each & bits for each in scans), "a sample passes unscanned"
         later = after.offset if after.ended else after.window_start
         assert stretch.stop <= later, "a sample passes before its last window"
+        if step.setting.hold:
+            assert step.whole, "a partial window releases key bytes"
+            assert stretch.stop <= later - step.setting.hold, "key bytes do not wait"
         in_doubt = seen.lights * step.setting.step if step.whole else 0
         assert stretch.stop <= later - in_doubt, "doubt lets out more than the defaults do"
         assert step.kind not in ("ERROR", "CRASH"), "an error opens the gate"
@@ -207,7 +252,8 @@ def _check_gate(seen, step):
     abandoned = step.kind == "REBOOT" and before.state == "starting"
     # The first samples are too few for a window, so those before an on-demand test are lost.
     too_few = step.kind in ("ON_DEMAND", "END") and after.offset < MIN_WINDOW
-    if abandoned or too_few or step.kind in (*WITH_ALARM, "STOP"):
+    never_vouched_for = step.kind == "END" and step.setting.hold
+    if abandoned or too_few or never_vouched_for or step.kind in (*WITH_ALARM, "STOP"):
         seen.faultless = False
     settled = decision.settled - before.settled
     assert not seen.faultless or settled == passed, "a good sample is lost"
@@ -220,7 +266,7 @@ def _check_gate(seen, step):
     instant, rounds, costly = seen.unscanned
     seen.unscanned = (instant & of_interest, rounds & of_interest, costly & of_interest)
     most = HELD_WINDOWS * step.setting.window + step.setting.light_windows * step.setting.step
-    assert len(seen.held) <= most, "too much is held"
+    assert len(seen.held) <= most + step.setting.hold, "too much is held"
     assert not (step.kind and "l" in seen.held), "the next run would vouch for a light window"
     assert not (after.ended and seen.held)
 
@@ -232,6 +278,11 @@ def _bits_of(held, letters):
 def _note_interruption(seen, step):
     kind = step.kind
     lapsed = isinstance(step.given, Lapse) and step.before.state == "healthy"
+    asked_anew = (
+        kind == "ON_DEMAND" and step.after.in_alarm and step.before.begins_afresh(step.given.kind)
+    )
+    if asked_anew or (kind and seen.suspect):
+        _begin_clean_stretch(seen)
     if kind not in (None, "END", "STOP") or lapsed:
         pooled = kind in ("GAP", "ON_DEMAND") and step.before.state != "healthy"
         seen.undisturbed = seen.undisturbed if pooled else 0
@@ -259,6 +310,15 @@ def _check_state(seen, step):
         assert step.kind not in ("ERROR", "CRASH"), "an error gives healthy"
         assert was != "failed" or seen.asked, "a failure clears itself"
         assert was == "healthy" or announced
+    if "recovered" in step.shown:
+        assert seen.clean >= seen.needed, "it recovers before the test has looked again"
+        assert seen.needs_review <= step.setting.window, (
+            "it recovers before the review has looked again"
+        )
+        seen.needed = 0
+        seen.needs_review = 0
+    if step.after.ended and decision.state == "failed":
+        assert step.after.totals.alarms, "a failure ends without an alarm"
     if was in ("starting", "healthy") and decision.state in ("alarmed", "failed"):
         assert "alarm" in step.shown, "an alarm is not reported"
         assert decision.recall, "an alarm recalls nothing"

@@ -14,7 +14,7 @@ from unittest import mock
 from core import promises
 from core.promises import Seen
 
-from stream_lrs._checks.base import Check, Latch
+from stream_lrs._checks.base import Check, Latch, Probation
 from stream_lrs._checks.turns import Effort
 from stream_lrs._core import driver, machine, schedule, suite
 from stream_lrs._core.decision import Memory
@@ -36,6 +36,11 @@ class Setting(NamedTuple):
     close_look_windows: int | None = None
     """With None, only start-up tests get a close look."""
     withheld: int = 0
+    hold: int = 0
+    probation: int = 0
+    """The costly stand-in needs so many samples to look again."""
+    usual_window: int | None = None
+    """With this, the window is not the usual one, and so there are reviews."""
     breaks: tuple[str, ...] = tuple(kind.name for kind in Break)
 
 
@@ -82,7 +87,7 @@ class StandIn(Check):
 
     def examine(self, window, turn):
         role = "close" if turn.effort is Effort.CLOSE_LOOK else self.role
-        self._search.calls.append(promises.Call(role, window.start, window.stop, turn.new_samples))
+        self._search.calls.append(promises.Call(role, window.start, window.stop, turn.budget))
         return self._outcomes(role, window.stop)
 
     def _outcomes(self, role, offset):
@@ -90,6 +95,8 @@ class StandIn(Check):
         alarm = Alarm(offset, self.name, 1, 1, "", "")
         if fires == "latch" and role == "instant":
             return [alarm, Latch(offset, self.name, "copy")]
+        if fires == role == "costly":
+            return [alarm, Probation(offset, self._search.setting.probation)]
         return [alarm] if fires == role else []
 
 
@@ -119,17 +126,22 @@ class Search:
         pace = code["schedule"].Pace(
             setting.light_windows,
             setting.count_every,
-            MIN_WINDOW,
-            setting.window,
-            setting.close_look_windows or 1 << 60,
+            reviews=setting.usual_window is not None,
+            min_window=MIN_WINDOW,
+            usual_window=setting.usual_window or setting.window,
+            close_look_every=(setting.close_look_windows or 1 << 60) * setting.window,
         )
         self._schedule = code["schedule"].Schedule(tests, pace)
-        self._first = {saved: self._first_world(saved) for saved in (False, True)}
+        self._first = [
+            self._first_world(failure_is_saved, retest)
+            for failure_is_saved in (False, True)
+            for retest in (False, True)
+        ]
 
     def explore(self):
         """Return the worlds that can be reached, by their keys."""
-        reached = {self._key(each): each for each in self._first.values()}
-        waiting = deque((each, ()) for each in self._first.values())
+        reached = {self._key(each): each for each in self._first}
+        waiting = deque((each, ()) for each in self._first)
         while waiting:
             world, path = waiting.popleft()
             before = dict(vars(world.machine))
@@ -164,18 +176,22 @@ class Search:
         scanned_until = tuple(self._driver.scanned_until.values())
         return World(self._driver.machine, scanned_until, self._seen)
 
-    def _first_world(self, failure_is_saved):
+    def _first_world(self, failure_is_saved, retest):
         setting = self.setting
         module = self._code["machine"]
+        strike_memory = STRIKE_MEMORY * setting.window
         sizes = module.Sizes(
-            setting.window, setting.step, setting.withheld, STRIKE_MEMORY * setting.window
+            setting.window, setting.step, setting.withheld, strike_memory, setting.hold
         )
-        memory = Memory(failure="an earlier one" if failure_is_saved else None)
-        first, _ = module.Machine(sizes, memory).step(Begin(Notice(0, "")))
+        memory = Memory()
+        seen = Seen()
+        if failure_is_saved:
+            memory = Memory(failure="an earlier one", probation=setting.probation)
+            seen = Seen(
+                faultless=False, latched=True, saved=True, asked=retest, needed=setting.probation
+            )
+        first, _ = module.Machine(sizes, memory).step(Begin(Notice(0, ""), retest))
         assert (first.state == "failed") == failure_is_saved, "a restart forgets a failure"
-        seen = Seen(
-            faultless=not failure_is_saved, latched=failure_is_saved, saved=failure_is_saved
-        )
         return self.play(World(first, (0,) * len(ROLES), seen), Move("open"))
 
     def _inputs(self, move):
@@ -206,7 +222,7 @@ class Search:
         if self.setting.withheld and world.seen.just_interrupted:
             yield Move("open")
         yield from (Move("sample", fires) for fires in ("", "instant", "latch", "costly"))
-        if now.offset + 1 == now.window_stop:
+        if now.offset + 1 == self._schedule.next_pause(now):
             yield from self._with_a_window("sample", now)
         for name in self.setting.breaks:
             yield Move(name)
@@ -237,6 +253,9 @@ class Search:
         fields["pool_start"] = min(setting.window, now.offset - now.pool_start)
         fields["earliest_pass"] = max(0, now.earliest_pass - now.window_start)
         fields["earliest_recovery"] = max(0, now.earliest_recovery - now.window_stop)
+        usual = setting.usual_window or 0
+        fields["clean_from"] = min(usual, now.reviewed - now.clean_from)
+        fields["reviewed"] = now.offset - now.reviewed if usual else 0
         fields["whole_windows"] %= setting.count_every
         fields["began_healthy"] &= setting.light_windows > 0
         fields["withholding"] = tuple(
@@ -246,9 +265,13 @@ class Search:
         ages = (now.offset - each for each in now.strikes)
         fields["strikes"] = tuple(age for age in ages if age < STRIKE_MEMORY * setting.window)
         # The scans of a window that has failed are never made up.
-        behind = [min(now.offset - each, setting.window + 1) for each in world.scanned_until]
+        behind = [
+            min(now.offset - each, max(usual, setting.window) + 1) for each in world.scanned_until
+        ]
         behind = () if now.fired else tuple(behind)
         phase = now.offset % ((setting.close_look_windows or 0) * setting.window or 1)
+        if usual and setting.count_every > 1:
+            phase = phase, now.offset % (setting.count_every * min(setting.step, usual))
         return (*fields.values(), behind, phase, min(now.offset, setting.window), world.seen)
 
 

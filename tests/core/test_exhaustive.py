@@ -9,6 +9,9 @@ SMALL = Setting(2, 2, light_windows=1)
 SLIDING = Setting(3, 2, light_windows=1)
 SPARING = Setting(2, 2, count_every=2, close_look_windows=2, breaks=FEW_BREAKS)
 WITHHOLDING = Setting(2, 2, withheld=2, breaks=FEW_BREAKS)
+KEYS = Setting(2, 2, hold=4, breaks=FEW_BREAKS)
+SHORT_WINDOW = Setting(2, 2, probation=3, usual_window=4, breaks=("GAP", "END"))
+LONG_WINDOW = Setting(4, 4, usual_window=2, breaks=("GAP", "END"))
 LARGE = [
     Setting(3, 3, light_windows=2),
     Setting(3, 2, light_windows=2),

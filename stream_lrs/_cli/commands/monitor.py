@@ -51,6 +51,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group(
         "on an alarm", "SIGUSR1 starts an on-demand test, which clears a failure if it passes."
     ).add_argument
+    add(
+        "--retest",
+        action="store_true",
+        help="begin with the on-demand test, to clear a failure in the state file",
+    )
     switch("--exit-on-alarm", "end at the first alarm")
     add("--on-alarm", metavar="COMMAND", help="run this, with no shell and the event as its input")
     add(
