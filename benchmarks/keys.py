@@ -2,6 +2,7 @@
 
 python benchmarks/keys.py boards   each emulated raw mode, into rngtest and our own monitor
 python benchmarks/keys.py faults   each fault of the detection table stops the output
+python benchmarks/keys.py leaks    the keys that hold a faulty sample, in 100 runs of each fault
 python benchmarks/keys.py cost     beside the plain gate; run nothing else meanwhile
 """
 
@@ -18,10 +19,15 @@ from pathlib import Path
 
 import fault_sources as sources
 import numpy as np
-from fault_scenarios import FAULTS, run_trial
+from fault_scenarios import FAULTS, WINDOW, run_trial
 from speed import medians, pinned
 
 from firmware_bridge import PROFILES, Emulator
+from stream_lrs._core.conditioner import block_bytes
+from stream_lrs._core.decision import Decision
+from stream_lrs._core.engine import Engine
+from stream_lrs._heuristics.checks import UNPROVED
+from stream_lrs._settings import checked_settings
 
 COMMAND = [sys.executable, "-m", "stream_lrs"]
 RAW_MODES = [
@@ -29,6 +35,18 @@ RAW_MODES = [
     for profile in PROFILES.values()
     for mode in profile.modes
     if mode.name.startswith("raw")
+]
+# These leave at most half of the claim, or no more than half a bit a bit.
+_GRAVE = ("stuck", "loop", "counter", "LFSR", "xorshift", "LCG", "Twister", "rand()", "ADC")
+_GRAVE += ("0.75 at lag", "complement", "interleaved")
+# A hundred runs of these take too long. `faults` runs each of them once.
+_TOO_LONG = ("loop of 16 MiB", "loop of any bits, 4 KiB to 16 MiB", "P(1) drifting from 0.5")
+GRAVE_FAULTS = [
+    fault
+    for fault in FAULTS
+    if any(word in fault.name for word in _GRAVE)
+    and not fault.name.startswith("one bit")
+    and fault.name not in _TOO_LONG
 ]
 
 
@@ -69,8 +87,10 @@ def board_row(board: str, mode: str, size: int = 5_000_004) -> str:
 
 
 def stops_at_the_fault(index: int) -> bool:
-    """The output is that of the windows before the alarm, and no more."""
-    fault, stream = FAULTS[index], run_trial(FAULTS[index], 0).stream.tobytes()
+    """Say whether the output is that of the windows before the alarm, less those held back."""
+    fault = FAULTS[index]
+    lead = fault.before(np.random.default_rng(1), 2 * WINDOW)
+    stream = lead.tobytes() + run_trial(fault, 0).stream.tobytes()
     flags = [
         "--format=samples",
         f"--bits={fault.width}",
@@ -80,8 +100,39 @@ def stops_at_the_fault(index: int) -> bool:
     result = subprocess.run(command, input=stream, capture_output=True)
     start, *events = (json.loads(line) for line in result.stderr.splitlines() if line[:1] == b"{")
     alarms = [each["offset"] for each in events if each["event"] == "alarm"]
-    tested = (alarms[0] - 1) // start["window"] * start["window"] if alarms else 0
-    return bool(tested) and result.stdout == hashed(stream[:tested], start["block_bytes"])
+    if not alarms:
+        return False
+    tested = (alarms[0] - 1) // WINDOW * WINDOW - start["held_samples"]
+    return tested > 0 and result.stdout == hashed(stream[:tested], start["block_bytes"])
+
+
+def faulty_keys(index: int, seed: int) -> int:
+    """Count the keys with a faulty sample in them that get out before the first alarm."""
+    fault = FAULTS[index]
+    random = np.random.default_rng([seed, index, 32])
+    onset = int(random.integers(WINDOW, 3 * WINDOW))
+    stream = np.concatenate([fault.before(random, onset), fault.bits(random)])
+    claim = fault.claim or 0.9 * fault.width
+    settings = checked_settings(False, fault.width, claim=claim, full_entropy=True)
+    released = 0
+    first_alarm = None
+
+    def note(decision: Decision, data: bytes) -> None:
+        nonlocal released, first_alarm
+        first_alarm = first_alarm or decision.new_fault
+        released += len(data)
+        engine.halted = first_alarm is not None
+
+    engine = Engine(settings, UNPROVED, note, gated=True)
+    engine.feed(stream)
+    assert first_alarm is not None, f"{fault.name} was missed with seed {seed}"
+    if first_alarm.test == "replay":
+        # The first turn of a loop is as good as any other samples.
+        onset += int(
+            re.findall(r"([0-9,]+) samples earlier", first_alarm.message)[0].replace(",", "")
+        )
+    block = block_bytes(claim, 8)
+    return max(0, released // block - onset // block)
 
 
 def cost(size: int = 1 << 25) -> None:
@@ -94,12 +145,21 @@ def cost(size: int = 1 << 25) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("part", choices=["boards", "faults", "cost"])
+    parser.add_argument("part", choices=["boards", "faults", "leaks", "cost"])
     part = parser.parse_args().part
     if part == "cost":
         cost()
         return
     with ProcessPoolExecutor() as pool:
+        if part == "leaks":
+            for index, fault in enumerate(FAULTS):
+                if fault.name not in _TOO_LONG:
+                    most = max(pool.map(partial(faulty_keys, index), range(100)))
+                    grave = "grave" if fault in GRAVE_FAULTS else ""
+                    print(
+                        f"| {fault.name} | {fault.claim or ''} | {grave} | {most:,} |", flush=True
+                    )
+            return
         if part == "faults":
             stopped = list(pool.map(stops_at_the_fault, range(len(FAULTS))))
             missed = [each.name for each, ok in zip(FAULTS, stopped, strict=True) if not ok]

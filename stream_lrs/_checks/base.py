@@ -120,6 +120,8 @@ class Check:
 
     def probation(self, offset: int, samples_taken: float) -> Probation:
         """Ask for time to look again, after an alarm whose evidence took so many samples."""
+        if samples_taken <= self.settings.window:
+            return Probation(offset, 0)
         # The same fault can take longer the next time. A default window is always time enough.
         return Probation(offset, min(DEFAULT_WINDOW, math.ceil(_PROBATION_FACTOR * samples_taken)))
 

@@ -59,7 +59,7 @@ class BitPosition(StructureCheck, BettingCheck):
                 yield self._describe(stop, share)
                 win = self._bets.win()
                 word_size = int(_SIZE_OF_LANE[win.guess % _LANES])
-                yield self.probation(stop, win.trials * word_size / bits)
+                yield self.probation(stop, (win.trials - 1) * word_size / bits)
             self._bets.forget()
 
     def _is_plain_bias(self, ones: NDArray[np.float64], trials: NDArray[np.float64]) -> bool:

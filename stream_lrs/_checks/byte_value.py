@@ -82,7 +82,7 @@ class ByteValue(StructureCheck):
             self._lack.forget()
         if alarm is not None:
             yield alarm
-            yield self.probation(stop, 8 * bytes_taken / bits)
+            yield self.probation(stop, 8 * (bytes_taken - 1) / bits)
 
     def examine(self, window: WindowStats, turn: Turn) -> Iterator[Remark]:
         if self._narrow_range is not None:

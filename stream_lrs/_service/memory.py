@@ -40,10 +40,13 @@ def check_memory(settings: Settings) -> None:
     needed = worst_case_bytes(settings)
     limit, name = min(_memory_limits())
     if needed > limit:
+        remedy = "lower --window or --threads"
+        if settings.threads * settings.window <= DEFAULT_WINDOW:
+            remedy = "raise that limit"
         raise SettingError(
             f"a window of {settings.window:,} with {settings.threads} "
             f"{plural('thread', settings.threads)} can take {needed / 1e6:,.0f} MB of memory on a "
-            f"stuck source, but {name} is {limit / 1e6:,.0f} MB: lower --window or --threads"
+            f"stuck source, but {name} is {limit / 1e6:,.0f} MB: {remedy}"
         )
 
 

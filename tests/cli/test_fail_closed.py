@@ -300,9 +300,13 @@ def test_settings_that_cannot_fit_are_refused_at_the_start():
 def test_the_limit_of_a_container_counts_too(tmp_path, monkeypatch, line, file):
     (tmp_path / "own").write_text(line)
     (tmp_path / file).parent.mkdir(parents=True)
-    (tmp_path / file).write_text("100000000\n")
+    (tmp_path / file).write_text("110000000\n")
     monkeypatch.setattr(memory, "OWN_CGROUPS", tmp_path / "own")
     monkeypatch.setattr(memory, "CGROUPS", tmp_path)
-    with pytest.raises(SettingError, match="container or unit is 100 MB"):
-        BackgroundMonitor(os.devnull)
-    BackgroundMonitor(os.devnull, window=1 << 16).close()
+    with pytest.raises(SettingError, match="container or unit is 110 MB: lower --window"):
+        BackgroundMonitor(os.devnull, window=1 << 21)
+    BackgroundMonitor(os.devnull).close()
+    # A short window has reviews, which take as much as the default window.
+    (tmp_path / file).write_text("100000000\n")
+    with pytest.raises(SettingError, match="is 100 MB: raise that limit"):
+        BackgroundMonitor(os.devnull, window=1 << 16)

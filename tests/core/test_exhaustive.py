@@ -11,14 +11,19 @@ SPARING = Setting(2, 2, count_every=2, close_look_windows=2, breaks=FEW_BREAKS)
 WITHHOLDING = Setting(2, 2, withheld=2, breaks=FEW_BREAKS)
 KEYS = Setting(2, 2, hold=4, breaks=FEW_BREAKS)
 SHORT_WINDOW = Setting(2, 2, probation=3, usual_window=4, breaks=("GAP", "END"))
-LONG_WINDOW = Setting(4, 4, usual_window=2, breaks=("GAP", "END"))
+LONG_WINDOW = Setting(4, 4, usual_window=2, breaks=("END",))
+QUICK = [SMALL, SPARING, WITHHOLDING, KEYS, SHORT_WINDOW]
 LARGE = [
+    LONG_WINDOW,
     Setting(3, 3, light_windows=2),
     Setting(3, 2, light_windows=2),
     Setting(3, 3),
     Setting(3, 2),
     Setting(3, 1),
     Setting(2, 1, 1, count_every=3, close_look_windows=2, withheld=1, breaks=FEW_BREAKS),
+    Setting(2, 1, 1, hold=2, probation=3, usual_window=4, breaks=("GAP", "ON_DEMAND", "END")),
+    Setting(4, 4, 1, hold=4, usual_window=2, breaks=("END",)),
+    Setting(2, 2, hold=4),
 ]
 
 
@@ -30,7 +35,7 @@ def recovers(search, world):
     """Say whether good samples open the gate after a reboot and an on-demand test."""
     for action in ("REBOOT", "ON_DEMAND"):
         world = search.play(world, Move(action))
-    for _ in range(2 * search.setting.window):
+    for _ in range(2 * search.setting.window + (search.setting.usual_window or 0)):
         world = search.play(world, Move("sample"))
         if world.machine.state == "healthy":
             return True
@@ -40,7 +45,7 @@ def recovers(search, world):
 @pytest.mark.timeout(900)
 @pytest.mark.parametrize(
     "setting",
-    [SMALL, SPARING, WITHHOLDING, *(pytest.param(each, marks=pytest.mark.slow) for each in LARGE)],
+    [*QUICK, *(pytest.param(each, marks=pytest.mark.slow) for each in LARGE)],
     ids=name_of,
 )
 def test_no_reachable_state_breaks_a_promise(setting):
@@ -65,8 +70,8 @@ IN_THE_MACHINE = [
     ),
     planted(
         "an error is a start-up test",
-        ("may_pass = given.kind is Break.END and", "before in (None, Break.END)"),
-        ("may_pass = given.kind in ENDS and", "True"),
+        ("may_pass = given.kind is Break.END and", "return before is Break.END"),
+        ("may_pass = given.kind in ENDS and", "return True"),
         "healthy shows",
     ),
     planted("reboots pile up", "kind is Break.REBOOT and self", "False and self", "untested"),
@@ -98,9 +103,7 @@ IN_THE_MACHINE = [
         "self.on_demand",
         "healthy shows|untested",
     ),
-    planted(
-        "a failing board recovers", " and not self.board_failing", "", "healthy shows|untested"
-    ),
+    planted("a failing board recovers", "and not self.board_failing", "", "healthy shows|untested"),
     planted(
         "a gap stays healthy",
         "(STARTING, STARTING, ALARMED,",
@@ -115,8 +118,8 @@ IN_THE_MACHINE = [
     ),
     planted("unexamined samples pass", "if start > self.examined:", "if False:", "untested"),
     planted("a gap loses samples", "if kind is Break.REBOOT and self", "if self", "is lost"),
-    planted("a failure is not kept", "(failure=failure)", "()", "a restart forgets"),
-    planted("a cleared failure comes back", "(failure=None)", "()", "invents"),
+    planted("a failure is not kept", "(failure=failure, ", "(", "a restart forgets"),
+    planted("a cleared failure comes back", "(failure=None, ", "(", "invents"),
     planted("nothing is saved", "out.save = self.memory", "pass", "a restart forgets"),
     planted(
         "a kept failure is only an alarm",
@@ -126,8 +129,8 @@ IN_THE_MACHINE = [
     ),
     planted(
         "an alarm is kept quiet",
-        "self.reported = frozenset()\n        if state_before",
-        "if state_before",
+        "self.reported = frozenset()\n        self.probation",
+        "self.probation",
         "not reported",
     ),
     planted(
@@ -139,7 +142,7 @@ IN_THE_MACHINE = [
     planted(
         "a stop frees light windows", "else self.fully_tested", "else self.examined", "untested"
     ),
-    planted("doubt frees everything", " - self.uncleared * self.sizes.step", "", "doubt"),
+    planted("doubt frees everything", " - in_doubt", "", "doubt"),
     planted(
         "doubt ends in light windows", "(passed and window.doubtful)", "False", "doubt|too many"
     ),
@@ -164,8 +167,65 @@ IN_THE_MACHINE = [
         "fingerprinted",
         WITHHOLDING._replace(withheld=3),
     ),
+    planted("key bytes do not wait", " - self.sizes.hold", "", "do not wait", KEYS),
+    planted("the end frees key bytes", "if self.sizes.hold:", "if False:", "partial window", KEYS),
+    planted(
+        "it recovers after one window",
+        "self.window_stop >= self.earliest_recovery",
+        "True",
+        "looked again",
+        SHORT_WINDOW,
+    ),
+    planted(
+        "a restart forgets the probation",
+        "self.probation = self.memory.probation",
+        "pass",
+        "looked again",
+        SHORT_WINDOW,
+    ),
+    planted(
+        "a retest that is cut short is healthy",
+        "self.failure_untold = True",
+        "pass",
+        "ends without an alarm",
+    ),
+    planted(
+        "a review reaches into an old fault",
+        "self.clean_from = self.offset",
+        "pass",
+        "wrong samples",
+        SHORT_WINDOW,
+    ),
 ]
 IN_THE_SCHEDULE = [
+    planted(
+        "a short window has no review",
+        "return unreviewed >= min(doubling, usual)",
+        "return False",
+        "review comes too seldom",
+        SHORT_WINDOW,
+    ),
+    planted(
+        "a long window has no review",
+        "unreviewed >= period and",
+        "False and",
+        "review comes too seldom",
+        LONG_WINDOW,
+    ),
+    planted(
+        "a review's alarm is cleared by a window",
+        "outcomes.append(Probation(review.stop, review.stop - review.start))",
+        "pass",
+        "review has looked again",
+        SHORT_WINDOW,
+    ),
+    planted(
+        "a review spends a window's share",
+        "window.new_samples / 2 if",
+        "window.new_samples if",
+        "spent twice",
+        SHORT_WINDOW,
+    ),
     planted(
         "pooled pieces spend twice", "min(step, stop - machine.examined)", "step", "spent twice"
     ),
@@ -176,7 +236,10 @@ IN_THE_SCHEDULE = [
         "vouch|lost",
     ),
     planted(
-        "a start-up test is light", "if machine.state is not HEALTHY:", "if False:", "not healthy"
+        "a start-up test is light",
+        "if machine.state is not HEALTHY:\n            stands",
+        "if False:\n            stands",
+        "not healthy",
     ),
     planted("the costly scans never wake", "resting and not waking", "resting", "unscanned"),
     planted(
@@ -208,15 +271,15 @@ IN_THE_SCHEDULE = [
     ),
     planted(
         "a start-up test is not counted",
-        "or not healthy or self.is_counted",
-        "or self.is_counted",
+        "counted or machine.state is not HEALTHY",
+        "counted",
         "not counted",
         SPARING,
     ),
     planted(
         "a partial window is not counted",
-        "before is not None or not healthy",
-        "not healthy",
+        "before is not None or self.is_counted",
+        "self.is_counted",
         "partial window is not counted",
         SPARING,
     ),
@@ -227,10 +290,12 @@ IN_THE_SCHEDULE = [
         "counted too seldom",
         SPARING,
     ),
-    planted("a start-up test is no closer", "(start_up_test or since", "(since", "no close look"),
+    planted(
+        "a start-up test is no closer", "closely = start_up_test or", "closely =", "no close look"
+    ),
     planted(
         "a healthy run gets no close look",
-        " or since // every < window.stop // every",
+        " or _reaches_a_multiple(routine, self.pace.close_look_every)",
         "",
         "close look comes too seldom",
         SPARING,

@@ -170,8 +170,11 @@ def test_no_share_of_the_budget_is_spent_twice(monkeypatch, step, size):
     spent = []
 
     def counting(self, window, turn):
+        # A window has the first half of each sample's share, and a review the second.
+        half = 1 if window.samples > 8192 else 0
         if turn.effort is not Effort.CLOSE_LOOK:
-            spent.extend(range(window.stop - turn.new_samples, window.stop))
+            samples = range(window.stop - round(2 * turn.budget), window.stop)
+            spent.extend((each, half) for each in samples)
         return ()
 
     monkeypatch.setattr(Lag, "examine", counting)

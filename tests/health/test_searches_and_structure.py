@@ -112,7 +112,7 @@ def test_complemented_bytes_as_samples():
 def test_a_faint_lag_that_begins_later_meets_the_next_close_look_and_stays_failed(
     monkeypatch, threads
 ):
-    monkeypatch.setattr(schedule, "CLOSE_LOOK_WINDOWS", 4)
+    monkeypatch.setattr(schedule, "CLOSE_LOOK_EVERY", 4 * W)
     data = good_bytes(W // 8) + packed(sources.xor_memory, [5001], 0.55, count=5 * W).tobytes()
     passed = [each.passed for each in windows(Monitor(threads=threads).feed(data))]
     assert passed == [True] * 3 + [False] * 3

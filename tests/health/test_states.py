@@ -33,13 +33,23 @@ def states(events):
         (".xx.", "haah"),
         (".xxx...", "haaffff"),
         ("x.x.x..", "ahahfff"),
-        ("xx" + "." * 98 + "x.", "aa" + "h" * 98 + "ah"),
-        ("xx" + "." * 97 + "x.", "aa" + "h" * 97 + "ff"),
+        ("xx" + "." * 200 + "x.", "aa" + "h" * 200 + "ff"),
     ],
-    ids=["good", "at start", "twice", "lasting", "recurring", "far apart", "just within"],
+    ids=["good", "at start", "twice", "lasting", "recurring", "many short windows apart"],
 )
 def test_the_state_after_each_window(pattern, expected):
     assert states(all_events(bit_monitor(), stream(pattern))) == expected
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("window", [1 << 20, 1 << 17])
+@pytest.mark.parametrize(("between", "state"), [(97, "failed"), (99, "alarmed")])
+def test_a_strike_is_forgotten_after_100_default_windows(window, between, state):
+    monitor = bit_monitor(window=window, fast=True)
+    for seed, kind in enumerate("xx" + "." * between + "x"):
+        bits = good_bits(1 << 20, seed)
+        monitor.feed(with_run(bits, len(bits) - 1000, 54) if kind == "x" else bits)
+    assert monitor.state == state
 
 
 def test_only_a_passed_test_leads_to_healthy_and_only_on_demand_leaves_failed():

@@ -2,19 +2,24 @@
 
 import hashlib
 import json
+import math
 import os
+import re
 import select
 import shlex
 import subprocess
 from fractions import Fraction
 from pathlib import Path
 
+import fault_sources as sources
 import keys
 import numpy as np
 import pytest
 from command import Running, eventually, json_lines, refusal, run
+from fault_scenarios import FAULTS
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from streams import Gated, alarms
 
 from firmware_bridge import Data, Emulator, End, Gap, Options
 from stream_lrs import CheckedReader, HealthError, InputError, Monitor, SettingError
@@ -51,9 +56,17 @@ def through_the_gate(arrivals, packed, bits, **tuning):
     buffer = OutputBuffer(drop_surplus=False, discard_on_alarm=False)
     chosen = checked_settings(packed, bits, window=1024, **tuning)
     pipeline = Pipeline(Script(arrivals), Options(), chosen, buffer, None)
+    released = []
+    carry_out = pipeline._engine.sink
+
+    def note(decision, data):
+        released.extend(decision.released)
+        carry_out(decision, data)
+
+    pipeline._engine.sink = note
     pipeline.run()
     assert pipeline.publisher.error is None
-    return buffer.take(None)
+    return released, buffer.take(None)
 
 
 @settings(max_examples=40)
@@ -64,9 +77,11 @@ def through_the_gate(arrivals, packed, bits, **tuning):
     credits_less=st.booleans(),
     script=st.lists(st.sampled_from(["gap", "stuck"]) | st.integers(1, 2500), max_size=10),
 )
-def test_the_output_is_the_hash_of_the_plain_gates(bits, packed, hundredths, credits_less, script):
+def test_the_output_is_the_hash_of_whole_samples_that_the_gate_released(
+    bits, packed, hundredths, credits_less, script
+):
     random, arrivals = np.random.default_rng(hundredths), []
-    for step in [4000, *script]:
+    for step in [6000, *script]:
         if step == "gap":
             arrivals.append(Gap("lost"))
         else:
@@ -76,23 +91,33 @@ def test_the_output_is_the_hash_of_the_plain_gates(bits, packed, hundredths, cre
     credit = Fraction(hundredths * bits, 100)
     tuning = {"claim": 0.9 * bits + 1e-9, "credit": float(credit)} if credits_less else {}
     tuning = tuning or {"claim": float(credit)}
-    each_byte = credit * (Fraction(8, bits) if packed else 1)
-    block = next(size for size in range(1, 4000) if size * each_byte >= 320)
-    plain = through_the_gate(arrivals, packed, bits, **tuning)
-    assert plain
-    assert through_the_gate(arrivals, packed, bits, full_entropy=True, **tuning) == keys.hashed(
-        plain, block
+    sample_bits = bits if packed else 8
+    block = next(
+        size
+        for size in range(1, 4000)
+        if 8 * size % sample_bits == 0 and 8 * size // sample_bits * credit >= 320
     )
+    released, output = through_the_gate(arrivals, packed, bits, full_entropy=True, **tuning)
+    stream = b"".join(each.payload for each in arrivals if isinstance(each, Data))
+    # Whole groups of samples pass, in their order. Eight samples fill whole bytes at any width.
+    group = math.lcm(sample_bits, 8)
+    passing = np.zeros(8 * len(stream), bool)
+    for samples in released:
+        passing[samples.start * sample_bits : samples.stop * sample_bits] = True
+    whole = passing[: len(passing) // group * group].reshape(-1, group).all(axis=1)
+    passed = np.frombuffer(stream, np.uint8)[: len(whole) * group // 8][whole.repeat(group // 8)]
+    assert output
+    assert output == keys.hashed(passed.tobytes(), block)
 
 
 def test_the_command_says_its_ratio_and_drops_a_last_short_block():
-    data = noise(10_000)
+    data = noise(10_240)
     flags = ["--pipe", "--full-entropy", "--claim=0.9", "--credit=0.5", "--lsb-first", "--json"]
-    result = run("monitor", *flags, stdin=data + b"x" * 5)
+    result = run("monitor", *flags, "--window=2^13", stdin=data + b"x" * 5)
     start = json_lines(result.stderr)[0]
     assert (start["claim"], start["credit"], start["block_bytes"]) == (0.9, 0.5, 80)
     assert (start["output_ratio"], start["output_bits_per_sample"]) == (2.5, 0.4)
-    assert result.stdout == keys.hashed(data, 80)
+    assert result.stdout == keys.hashed(data[:8192], 80)
 
 
 @pytest.mark.parametrize(
@@ -127,10 +152,12 @@ def test_a_broken_hash_stops_it_before_the_source_is_opened(monkeypatch):
 
 
 def test_read_exactly_gives_keys_until_it_raises(tmp_path):
-    (tmp_path / "noise").write_bytes(data := noise(400))
+    (tmp_path / "noise").write_bytes(noise(1200))
+    # The last two windows are held back.
+    data = noise(1200)[:400]
     with pytest.raises(SettingError):
         CheckedReader(tmp_path / "noise", full_entropy=True)
-    with CheckedReader(tmp_path / "noise", claim=1, full_entropy=True) as reader:
+    with CheckedReader(tmp_path / "noise", claim=1, window=3200, full_entropy=True) as reader:
         assert reader.read_exactly(300) == keys.hashed(data, 40)[:300]
         with pytest.raises(HealthError, match="20 of 32 bytes"):
             reader.read_exactly(32)
@@ -188,3 +215,62 @@ def test_a_raw_board_gives_uniform_bytes():
 def test_the_kit_says_how_many_samples_make_a_key(tmp_path):
     run("firmware", "--baseline", ADC_BASELINE, "--claim=5", "-o", tmp_path)
     assert "LRS_SAMPLES_PER_KEY 79ul" in (tmp_path / "src/stream_lrs_config.h").read_text()
+
+
+W = 1 << 20
+
+
+def key_gate(**tuning):
+    return Gated(True, 1, claim=0.9, full_entropy=True, **tuning)
+
+
+@pytest.mark.parametrize(("window", "held"), [(W, 2 * W), (W // 8, W // 4), (4 * W, 2 * W)])
+def test_key_bytes_wait_for_two_windows_and_never_longer_than_two_default_ones(window, held):
+    data = noise((3 * window + 1000) // 8)
+    gated = key_gate(window=window)
+    gated.feed(data)
+    gated.finish()
+    assert gated.output == data[: (3 * window - held) // 8]
+    assert gated.events[0].held_samples == held
+
+
+@pytest.mark.parametrize("size", [128, W // 8, 3 * W // 8 - 1])
+def test_too_little_input_gives_no_key_and_says_why(size):
+    result = run("monitor", "--pipe", "--full-entropy", "--claim=0.9", stdin=noise(size))
+    assert (result.returncode, result.stdout) == (0, b"")
+    assert b"the first take at least 3,145,728 samples" in result.stderr
+
+
+@pytest.mark.parametrize("onset", [0.01, 0.4, 0.99, 1.3])
+def test_a_twister_that_comes_and_goes_gets_no_key_out(onset):
+    good = noise(int((3 + onset) * W / 8))
+    twister = np.packbits(sources.mersenne_twister(np.random.default_rng(1), int(1.7 * W)))
+    gated = key_gate()
+    gated.feed(good + twister.tobytes() + noise(5 * W // 8, 2))
+    assert "linear_recurrence" in alarms(gated.events)
+    # Its first 19,937 bits are its seed, and the window in which it ends may pass.
+    assert twister[2500:2532].tobytes() not in gated.output
+    assert twister[W // 16 :][:32].tobytes() not in gated.output
+
+
+def test_a_short_window_says_how_much_can_get_out_and_keeps_to_it():
+    flags = ["--pipe", "--full-entropy", "--claim=0.9", "--window=2^13", "--exit-on-alarm"]
+    good = noise(W // 8 + 9000)
+    loop = sources.noisy_loop(np.random.default_rng(1), 3 * W, 1 << 15, 0.1)
+    result = run("monitor", *flags, stdin=good + np.packbits(loop).tobytes())
+    bound = re.search(rb"or ([0-9,]+) outputs of 32 bytes", result.stderr)[1].replace(b",", b"")
+    assert result.returncode == 1
+    assert 0 < len(result.stdout) // 32 - len(good) // 45 <= int(bound)
+
+
+def test_count_every_spares_no_test_of_key_bytes():
+    flags = ["--pipe", "--full-entropy", "--claim=0.9", "--window=2^13", "--count-every=4"]
+    events = json_lines(run("monitor", *flags, "--json", stdin=noise(9000)).stderr)
+    assert any("despite --count-every" in each.get("message", "") for each in events)
+    assert not any(each.get("lacks") for each in events)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fault", keys.GRAVE_FAULTS, ids=lambda fault: fault.name)
+def test_a_grave_fault_gets_no_key_out(fault):
+    assert [keys.faulty_keys(FAULTS.index(fault), seed) for seed in range(2)] == [0, 0]
