@@ -65,7 +65,7 @@ PROVED = (
     Row(LinearRelation, 1 / 16, {COSTLY_SCAN}, lambda given: given.uniform),
     Row(BitPeriod, 1 / 16, {WINDOW}, lambda given: given.uniform and given.bits == 1),
     Row(ThetaHat, 1, {COSTLY_SCAN, COUNTED}),
-    Row(RepeatedStart, 1 / 2, {SCAN, WINDOW}),
+    Row(RepeatedStart, 1 / 2, {SCAN}),
     Row(TupleFrequency, 1, {COUNTED}),
     Row(LongestRepeat, 1, {COUNTED}),
     Row(Lag, 3 / 4, {WINDOW, CLOSE_LOOK}),

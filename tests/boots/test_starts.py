@@ -116,11 +116,28 @@ def test_a_start_outlasts_the_replay_table_and_needs_no_gap():
     assert monitor.state == "healthy"
 
 
-def test_a_thousand_starts_are_kept_and_older_ones_make_room():
+def test_1088_short_starts_are_kept_and_older_ones_make_room():
     monitor = Monitor()
     assert not alarms(runs(monitor, *(noise(20, seed) for seed in range(1100))))
-    assert "repeated_start" not in alarms(runs(monitor, noise(20, 0)))
-    assert "repeated_start" in alarms(runs(monitor, noise(20, 100)))
+    assert "repeated_start" in alarms(runs(monitor, noise(20, 12)))
+    assert "repeated_start" not in alarms(runs(monitor, noise(20, 11)))
+
+
+@pytest.mark.parametrize("size", [20, pytest.param(1200, marks=pytest.mark.slow)])
+def test_short_opens_evict_no_whole_start(size):
+    boot = noise(2000, 5000)
+    monitor = Monitor()
+    runs(monitor, boot, *(noise(size, seed) for seed in range(1100)), boot)
+    assert monitor.state == "failed"
+
+
+@pytest.mark.slow
+def test_1024_whole_starts_are_kept_and_none_goes_while_it_is_being_matched():
+    monitor = Monitor()
+    runs(monitor, *(noise(3000, seed)[1024:] for seed in range(1025)))
+    found = runs(monitor, noise(3000, 1))
+    assert any(each.event == "failed" for each in found)
+    assert "repeated_start" not in alarms(runs(monitor, noise(3000, 0)))
 
 
 def test_a_server_that_refuses_twice_in_the_same_words_latches_nothing():
