@@ -1,9 +1,9 @@
-/* For levels.h: the loops of replay.pyx and spans.pyx. */
+/* For levels.h: the loops of anchors.pxi. */
 
 #define LRS_DIFFERS(lag) (words ^ (words << lag | before >> (64 - lag)))
 
-/* The anchors in `count` words from `bytes` on, which follow another. They are the bits that differ
- * from six earlier ones: unlike a fixed pattern, biased data has those too. */
+/* The quick anchors in `count` words from `bytes` on, which follow another. They are the bits that
+ * differ from six earlier ones: unlike a fixed pattern, biased data has those too. */
 TARGET static void NAMED(find_anchors)(uint64_t *restrict anchors, const uint8_t *bytes,
                                        size_t count) {
     for (size_t index = 0; index < count; index++) {
@@ -28,6 +28,16 @@ TARGET static size_t NAMED(list_bits)(uint32_t *restrict list, const uint64_t *w
         } while (word);
     }
     return (size_t)(next - list);
+}
+
+/* The greatest difference between neighbours in a rising list. */
+TARGET static uint32_t NAMED(widest_gap)(const uint32_t *list, size_t count) {
+    uint32_t widest = 0;
+    for (size_t index = 1; index < count; index++) {
+        uint32_t gap = list[index] - list[index - 1];
+        widest = gap > widest ? gap : widest;
+    }
+    return widest;
 }
 
 /* A hash of the `span` bits that end at each anchor, and another unless `second` is NULL. Both come

@@ -1,11 +1,17 @@
-"""The last C samples have come before, however long ago, and even before a gap.
+"""C samples in a row have come before, however long ago, and even before a gap.
 
-At each of its bits a sample is compared with the spans in the table and with those that it
-overlaps, under 2^20 in all. Each matches with probability at most p^C.
+Each sample ends one span, which is looked up once at most. It can match only a span that was in the
+table when it began, or one that was entered since. An anchor is chosen up to w samples after it
+ends, so the latter end within the C + w samples before its own end. That is under 2^20 spans in
+all, whichever are chosen, and each matches with probability at most p^C.
+
+No content hides a copy: one of `sure_length` samples or more has an anchor whose span its original
+put in the table. It is found by its end, unless that entry has been overwritten.
 """
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from stream_lrs._checks.base import Check
 from stream_lrs._checks.budget import Share
@@ -15,6 +21,21 @@ from stream_lrs._settings import Settings
 from stream_lrs.events import Alarm
 
 _SLOT_BITS = 19
+# The lowest claim and the least share make C + w about 140,000, which is less than the slots.
+_COMPARISONS = 2 << _SLOT_BITS
+# Quick anchors can be dense, so longer spans would cost too much hashing for each bit.
+_LONGEST_QUICK_SPAN = 1024
+_DESERT_CHOICES = 128
+# More would be faster, but at the default claim a copy of 64 bytes should be sure to show.
+_CHOICE_BITS = 192
+
+
+class Copy(NamedTuple):
+    offset: int
+    """It was recognised here, which is up to w samples after `end`."""
+    end: int
+    """The span that matched ends here."""
+    distance: int
 
 
 class Replay(Check):
@@ -24,34 +45,45 @@ class Replay(Check):
     def __init__(self, settings: Settings, share: Share) -> None:
         super().__init__(settings, share)
         bits = settings.bits
-        comparisons = bits << (_SLOT_BITS + 1)
-        span = math.ceil(math.log2(comparisons / share.per_sample) / settings.claim)
-        if bits > 1:
-            # A span that starts within a sample holds one whole sample fewer.
-            span += 1
+        span = math.ceil(math.log2(_COMPARISONS / share.per_sample) / settings.claim)
         self._span = max(span, -(-MIN_SPAN_BITS // bits))
-        self._table = ReplayTable(bits, self._span * bits, _SLOT_BITS)
-        self.reach = self._span
+        quick = bits == 1 and self._span <= _LONGEST_QUICK_SPAN
+        choices = _DESERT_CHOICES if quick else _choices_for(settings, self._span)
+        self._table = ReplayTable(bits, self._span, choices, quick, _SLOT_BITS)
+        self.reach = self._span + choices
+        self.turn = self._table.longest_gap
 
     @property
     def cutoff(self) -> int:
         return self._span
 
-    def first_copy(self, tape: Tape, start: int, stop: int) -> tuple[int, int] | None:
-        """Return where the first copy was recognised, and how far back its original is."""
+    @property
+    def sure_length(self) -> int:
+        """Any copy of so many samples shares an anchor with its original."""
+        return self._span + self.turn - 1
+
+    def first_copy(self, tape: Tape, start: int, stop: int) -> Copy | None:
+        """Return the first copy that is recognised within [start, stop)."""
         packed, _, first, last = tape.span(start, stop)
         if (found := self._table.scan(packed, first, last, tape.origin)) is None:
             return None
-        index, distance = found
-        return tape.origin + index + 1, distance
+        chosen_at, last_sample, distance = found
+        return Copy(tape.origin + chosen_at + 1, tape.origin + last_sample + 1, distance)
 
     def scan(self, tape: Tape, start: int, stop: int) -> Iterator[Alarm]:
-        if (found := self.first_copy(tape, start, stop)) is None:
+        if (copy := self.first_copy(tape, start, stop)) is None:
             return
-        offset, distance = found
         span = self._span
-        message = (
-            f"the last {span:,} samples (cutoff {span:,}) are a copy of those "
-            f"{distance:,} samples earlier"
-        )
-        yield self.alarm(offset, span, span, message)
+        counted = f"{span:,} samples (cutoff {span:,})"
+        which = f"last {counted}" if copy.end == copy.offset else f"{counted} before {copy.end:,}"
+        message = f"the {which} are a copy of those {copy.distance:,} samples earlier"
+        yield self.alarm(copy.offset, span, span, message)
+
+
+def _choices_for(settings: Settings, span: int) -> int:
+    """Choose w, the number of spans in a row among which one is an anchor.
+
+    It grows with the span, which bounds the hashing for each sample. But every window must have an
+    anchor, so that a loop fails them all.
+    """
+    return min(max(_CHOICE_BITS // settings.bits, span // 8), settings.window // 2)

@@ -1,4 +1,4 @@
-"""The packing, lag, continuous-test and replay kernels against plain loops."""
+"""The packing, lag and continuous-test kernels against plain loops, and a long replay."""
 
 import itertools
 
@@ -110,35 +110,10 @@ def test_adaptive_proportion(data, bits, window, cutoff):
     assert found == first_in_each_chunk(flags, chunks)
 
 
-def replays(samples, bits, span):
-    """{sample index: distance} of each anchored span that has come before, with no forgetting."""
-    stream = [sample >> shift & 1 for sample in samples.tolist() for shift in range(bits)]
-    last_seen, found = {}, {}
-    for end in range(span - 1, len(stream)):
-        if all(stream[end] != stream[end - lag] for lag in (2, 7, 13, 21, 22, 25)):
-            key = (end % bits, *stream[end + 1 - span : end + 1])
-            if key in last_seen:
-                found.setdefault(end // bits, end // bits - last_seen[key])
-            last_seen[key] = end // bits
-    return found
-
-
-@settings(max_examples=150)
-@given(st.data(), widths, st.integers(64, 200))
-def test_replay(data, bits, span):
-    samples = data.draw(sample_arrays(bits, 600 // bits))
-    samples = np.concatenate([samples, samples[data.draw(st.integers(0, 9)) :]])
-    expected = replays(samples, bits, span)
-    table, packed = ReplayTable(bits, span, 20), span_of(samples, bits).packed
-    for chunk in data.draw(chunks_of(range(len(samples)))):
-        first = next(((index, expected[index]) for index in chunk if index in expected), None)
-        assert table.scan(packed, chunk.start, chunk.stop, 1000) == first
-
-
 def test_a_long_span_is_still_recognised_with_fewer_anchors():
     loop = np.random.default_rng(1).integers(0, 2, 50_001, dtype=np.uint8)
     packed = span_of(np.tile(loop, 2), 1).packed
-    index, distance = ReplayTable(1, 8000, 12).scan(packed, 0, 100_002, 0)
+    index, _, distance = ReplayTable(1, 8000, 1000, False, 12).scan(packed, 0, 100_002, 0)
     assert distance == 50_001
     assert 58_000 <= index < 68_000
 

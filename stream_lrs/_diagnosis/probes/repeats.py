@@ -86,13 +86,17 @@ def _copies(view: CaptureView, settings: Settings, share: Share) -> Iterator[tup
     replay = Replay(settings, share)
     samples = view.samples
     start = 0
+    end = 0
     found = 0
     while start < len(samples) and found < _MOST_LISTED:
         # A scan tells of its first copy only, so they are short once there has been one.
         step = _SCAN_BITS // view.bits if found else max(start // 16, _SCAN_BITS // view.bits)
         stop = min(len(samples), start + step)
-        if copy := replay.first_copy(view.tape, start, stop):
-            end, distance = copy
+        copy = replay.first_copy(view.tape, start, stop)
+        # An anchor is looked up after its span's end, so it may belong to the last scan's copy.
+        if copy and copy.end > end:
+            end = copy.end
+            distance = copy.distance
             backwards = len(samples) - end + distance
             first = end - _agreeing(samples[::-1], backwards, distance)
             end += _agreeing(samples, end, distance)

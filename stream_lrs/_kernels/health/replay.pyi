@@ -1,13 +1,16 @@
 import numpy as np
 from numpy.typing import NDArray
 
+DESERT_BITS: int
 MIN_SPAN_BITS: int
 
 class ReplayTable:
-    def __init__(self, bits: int, span_bits: int, slot_bits: int) -> None: ...
+    @property
+    def longest_gap(self) -> int: ...
+    def __init__(self, bits: int, span: int, choices: int, quick: bool, slot_bits: int) -> None: ...
     def scan(
         self, packed: NDArray[np.uint8], start: int, stop: int, origin: int
-    ) -> tuple[int, int] | None: ...
+    ) -> tuple[int, int, int] | None: ...
 
 LEVELS: range
 

@@ -1,6 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+DESERT_BITS: int
 FILTER_BITS: int
 
 def tags(
