@@ -241,6 +241,12 @@ cdef class ReplayTable:
     def __dealloc__(self):
         free(self.slots)
 
+    def erase(self):
+        """Overwrite the rolling hashes, from which the latest samples could be worked out."""
+        memset(self.winnower.hashes, 0, (2 * self.winnower.choices + BLOCK) * sizeof(uint64_t))
+        self.winnower.rolling = 0
+        self.winnower.least = 0
+
     def scan(self, const uint8_t[::1] packed, int64_t start, int64_t stop, int64_t origin):
         """Look up the anchors that are chosen within samples [start, stop) of the buffer.
 

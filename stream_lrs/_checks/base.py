@@ -62,6 +62,7 @@ class Reset(enum.Enum):
     GAP_IN_ALARM = "the same during an alarm, so the source may have been replaced"
     ON_DEMAND = "an on-demand test begins"
     NEW_START = "one run of the source is over, and any samples that follow begin another"
+    FORK = "this is a forked child's copy, which must keep nothing that gives samples away"
 
 
 class Check:

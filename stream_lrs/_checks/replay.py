@@ -10,10 +10,10 @@ put in the table. It is found by its end, unless that entry has been overwritten
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from stream_lrs._checks.base import Check
+from stream_lrs._checks.base import Check, Outcome, Reset
 from stream_lrs._checks.budget import Share
 from stream_lrs._counting.tape import Tape
 from stream_lrs._kernels.health.replay import MIN_SPAN_BITS, ReplayTable
@@ -78,6 +78,11 @@ class Replay(Check):
         which = f"last {counted}" if copy.end == copy.offset else f"{counted} before {copy.end:,}"
         message = f"the {which} are a copy of those {copy.distance:,} samples earlier"
         yield self.alarm(copy.offset, span, span, message)
+
+    def reset(self, tape: Tape, offset: int, why: Reset) -> Iterable[Outcome]:
+        if why is Reset.FORK:
+            self._table.erase()
+        return ()
 
 
 def _choices_for(settings: Settings, span: int) -> int:

@@ -21,6 +21,7 @@ Row = NDArray[np.uint8]
 _EVIDENCE_BITS = 24
 # Beyond this many samples in all, only the spans that end at anchors are compared.
 _MOST_DENSE = 1 << 23
+_THINNING = 64
 _LONGEST_SPAN = 1 << 12
 
 
@@ -116,4 +117,10 @@ def _hashes(
     tape = Tape(bits)
     tape.append_samples(row)
     lasts, hashes = spans.tags(*tape.span(first, len(row)), span, anchors_only)
+    if anchors_only:
+        # Some data has an anchor at every sample. Its hashes choose among those, to save memory.
+        crowded = np.diff(lasts, prepend=lasts[:1]) == 1
+        chosen = (hashes % _THINNING == 0) & (hashes != np.roll(hashes, 1))
+        lasts = lasts[~crowded | chosen]
+        hashes = hashes[~crowded | chosen]
     return lasts + np.uint32(first + 1 - span), hashes

@@ -85,6 +85,9 @@ class Driver:
     def open(self) -> Opened:
         return Opened(self._reset(Reset.NEW_START))
 
+    def erase(self) -> None:
+        self._reset(Reset.FORK)
+
     def _close_whole(self) -> Iterator[Input]:
         window = self._schedule.whole_window(self.machine)
         if window.light:

@@ -141,6 +141,7 @@ class Engine:
 
     def erase(self) -> None:
         """Overwrite the samples, which a forked child must not have."""
+        self._driver.erase()
         self._tape.erase()
         if self._gate is not None:
             self._gate.erase()

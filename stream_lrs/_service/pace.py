@@ -1,14 +1,9 @@
-"""How fast a source is, and the window and the interim estimates that suit that."""
+"""How long a source takes, and the window that suits its rate."""
 
 import math
 import time
-from typing import TYPE_CHECKING
 
 from stream_lrs._settings import DEFAULT_WINDOW, MIN_WINDOW
-from stream_lrs.events import Event, Interim, Window
-
-if TYPE_CHECKING:
-    from stream_lrs._core.engine import Engine
 
 _BEARABLE_SECONDS = 30
 _WINDOW_SECONDS = 10
@@ -16,10 +11,6 @@ _WINDOW_SECONDS = 10
 _CUTOFFS_IN_A_WINDOW = 4
 _FEWEST_ARRIVALS = 5
 _FEWEST_SECONDS = 1.5
-_FIRST_INTERIM_SECONDS = 0.5
-_INTERIM_SECONDS = 1.0
-# An estimate is followed by a pause of this many times its cost, which caps its share of a core.
-_PAUSE = 50
 
 
 class Rate:
@@ -48,32 +39,6 @@ class Rate:
         """Return the rate, or None until the source has been seen for long enough."""
         known = self._arrivals >= _FEWEST_ARRIVALS and self.seconds >= _FEWEST_SECONDS
         return self._samples / self.seconds if known and self._samples else None
-
-
-class Interims:
-    """It decides when to estimate between the windows of a slow source."""
-
-    def __init__(self) -> None:
-        self._due: float | None = None
-        self._estimated_at = 0
-
-    def note_data(self) -> None:
-        if self._due is None:
-            self._due = time.monotonic() + _FIRST_INTERIM_SECONDS
-
-    def note(self, event: Event) -> None:
-        if isinstance(event, Window) and event.stable_min_entropy is not None:
-            self._estimated_at = event.offset
-            self._due = max(self._due or 0, time.monotonic() + _INTERIM_SECONDS)
-
-    def estimate_if_due(self, engine: "Engine") -> Interim | None:
-        began = time.monotonic()
-        if self._due is None or began < self._due or self._estimated_at == engine.machine.offset:
-            return None
-        if (interim := engine.interim()) is not None:
-            self._estimated_at = interim.offset
-            self._due = began + max(_INTERIM_SECONDS, _PAUSE * (time.monotonic() - began))
-        return interim
 
 
 def suited_window(rate: float | None, repetition_cutoff: int) -> int:

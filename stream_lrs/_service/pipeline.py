@@ -23,7 +23,7 @@ from stream_lrs._heuristics.checks import UNPROVED
 from stream_lrs._service.delivery.fanout import log
 from stream_lrs._service.delivery.output_buffer import OutputBuffer
 from stream_lrs._service.hints import Hints
-from stream_lrs._service.pace import Interims
+from stream_lrs._service.interims import Interims
 from stream_lrs._service.status_publisher import StatusPublisher
 from stream_lrs._settings import Settings
 from stream_lrs._state_file import StateFile

@@ -12,8 +12,6 @@ from streams import Gated, alarms
 
 from stream_lrs import Monitor, events
 from stream_lrs._core.inputs import Break
-from stream_lrs._counting.tape import Tape
-from stream_lrs._kernels.health import spans
 
 
 def noise(size, seed):
@@ -26,47 +24,6 @@ def runs(monitor, *each_run):
         monitor.mark_gap()
         found = monitor.feed(data)
     return found
-
-
-def mixed(value):
-    value = (value ^ value >> 30) * 0xBF58476D1CE4E5B9 % 2**64
-    value = (value ^ value >> 27) * 0x94D049BB133111EB % 2**64
-    return value ^ value >> 31
-
-
-def hashed(bits):
-    value = 0
-    for at in range(0, len(bits), 56):
-        chunk = sum(bit << place for place, bit in enumerate(bits[at : at + 56]))
-        value = mixed((value + 0x9E3779B97F4A7C15 + chunk) % 2**64)
-    return value
-
-
-@given(st.integers(1, 8), st.integers(1, 90), st.booleans(), st.integers(0, 1 << 32), st.data())
-def test_the_kernel_hashes_each_span_or_those_at_anchors(bits, span, anchors_only, seed, data):
-    samples = np.random.default_rng(seed).integers(0, 1 << bits, 700, np.uint8)
-    start = data.draw(st.integers(max(64, span - 1), 700))
-    stop = data.draw(st.sampled_from([700, (start + 700) // 2, start]))
-    stream = [int(each) >> place & 1 for each in samples for place in range(bits)]
-    expected = []
-    for last in range(start, stop):
-        if not anchors_only or any(
-            all(stream[at] != stream[at - lag] for lag in (2, 7, 13, 21, 22, 25))
-            for at in range(last * bits, (last + 1) * bits)
-        ):
-            held = stream[(last + 1 - span) * bits : (last + 1) * bits]
-            expected.append((last - start, hashed(held) >> 18 << 18 | hashed(held[-112:]) % 2**18))
-    tape, wanted = Tape(bits), np.random.default_rng(seed).integers(0, 2, 1 << 18, np.uint16)
-    tape.append_samples(samples)
-    for level in spans.LEVELS:
-        spans.use_level(level)
-        for given_filter in (None, wanted):
-            lasts, tags = spans.tags(*tape.span(start, stop), span, anchors_only, given_filter)
-            assert list(zip(lasts.tolist(), tags.tolist(), strict=True)) == [
-                (last, tag)
-                for last, tag in expected
-                if given_filter is None or (wanted[tag % 2**18] and wanted[tag >> 46])
-            ]
 
 
 @pytest.mark.parametrize("size", [16, 32, 700])

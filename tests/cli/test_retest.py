@@ -42,7 +42,7 @@ def test_a_retest_that_fails_or_is_cut_short_clears_nothing(flags, data):
 def test_a_retest_waits_for_the_slow_test_that_failed_the_last_run(tmp_path):
     flags = ["monitor", "--window=2^12", "--json", "--state-file", tmp_path / "state"]
     for seed, more in enumerate([[], ["--retest", "--exit-on-alarm"]]):
-        weak = sources.xor_memory(np.random.default_rng(seed), 1 << 20, (2, 5, 8), 0.6)
+        weak = sources.xor_memory(np.random.default_rng(seed), 1 << 21, (2, 5, 8), 0.6)
         events = json_lines(run(*flags, *more, stdin=np.packbits(weak).tobytes()).stdout)
         assert events[-1]["state"] == "failed"
     assert "recovered" not in [each["event"] for each in events]

@@ -81,7 +81,7 @@ def test_the_output_is_the_hash_of_whole_samples_that_the_gate_released(
     bits, packed, hundredths, credits_less, script
 ):
     random, arrivals = np.random.default_rng(hundredths), []
-    for step in [6000, *script]:
+    for step in [8000, *script]:
         if step == "gap":
             arrivals.append(Gap("lost"))
         else:
