@@ -17,7 +17,8 @@ A test is spared work in five cases:
 3. A CLOSE_LOOK is given to each start-up test, to the reviews of a young stream, and once in
    `close_look_every` samples. It is left out if a test has already fired.
 4. A test with `cadences` examines only the windows that they name, with the effort that they name.
-   But every search runs in a review, at the end of the input, and in each window of key bytes.
+   But every search runs in a review, in each window of key bytes that is not short, at the end of
+   the input, and in a partial window that vouches for light ones.
 5. Once a window has failed, a test that has been reported has nothing to add, and sits it out.
 """
 
@@ -201,7 +202,8 @@ class Schedule:
     ) -> WindowPlan:
         """Plan the examination of a whole window, a review, or the partial one `before` a break."""
         routine = self._routine_turn(machine, window)
-        every_search = self.pace.every_search or window.is_review or before is Break.END
+        last_chance = before is Break.END or (before is not None and window.stands_for > 1)
+        every_search = self.pace.every_search or window.is_review or last_chance
         refuted = self.refuted_by(machine.fired)
         tasks = [
             Task(check, turn)

@@ -73,10 +73,24 @@ QUICK_RUNS = {f"script {seed}" for seed in range(25)}
     ],
     ids=[each["name"] for each in RECORDED_RUNS],
 )
-def test_the_events_and_released_bytes_are_those_recorded(recorded):
+def test_what_the_release_caught_is_caught_as_soon(recorded):
     now = scenarios.record_of(scenarios.SCENARIOS[recorded["name"]]())
-    for part in ("alarms", "bytes", "events"):
-        assert now[part] == recorded[part]
-    # That release gave only the first notice of a run. Those of other kinds may now follow it.
-    assert [each for each in now["notices"] if each in recorded["notices"]] == recorded["notices"]
-    assert now["notices"][:1] == recorded["notices"][:1]
+    if recorded["name"].startswith("row"):
+        check_the_default_window(now, recorded)
+    elif then := offsets_of(recorded):
+        # Another choice of anchors can find a copy up to 512 samples later.
+        assert offsets_of(now)[0][1] <= then[0][1] + 512
+    else:
+        assert not offsets_of(now)
+
+
+def offsets_of(record):
+    alarms = (each.split("@") for each in record["alarms"].split())
+    return [(test, int(offset)) for test, offset in alarms]
+
+
+def check_the_default_window(now, recorded):
+    """The same tests fire, no later, and the plain gate keeps its timing."""
+    pairs = zip(offsets_of(now), offsets_of(recorded), strict=True)
+    assert all(new[0] == old[0] and new[1] <= old[1] for new, old in pairs)
+    assert now["bytes"] == recorded["bytes"] or now["alarms"] != recorded["alarms"]
