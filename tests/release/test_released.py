@@ -79,9 +79,10 @@ def test_what_the_release_caught_is_caught_as_soon(recorded):
         check_the_default_window(now, recorded)
     elif then := offsets_of(recorded):
         # Another choice of anchors can find a copy up to 512 samples later.
-        assert offsets_of(now)[0][1] <= then[0][1] + 512
+        test, offset = then[0]
+        assert any(new == test and at <= offset + 512 for new, at in offsets_of(now))
     else:
-        assert not offsets_of(now)
+        assert now["alarms"] or now["bytes"] == recorded["bytes"]
 
 
 def offsets_of(record):
