@@ -63,13 +63,14 @@ expect "it restarts the monitor, and keeps the config and the failure" \
 
 systemctl kill --kill-whom=main --signal=USR1 stream-lrs
 sleep 1
-send /dev/urandom 2
+# The window after a fault gives no key, and the next waits for two more.
+send /dev/urandom 4
 expect "a good verdict starts the consumer" 'monitor ActiveState active && consumer active'
 expect "two consumers have a key each, and not the same" \
     'is second-consumer ActiveState active && ! cmp -s /run/{stream-lrs,second}-consumer/key'
 expect "others cannot read the FIFO, and consumers cannot write to it" \
     '! setpriv --reuid=nobody --regid=nogroup --clear-groups test -r $keys && ! as_consumer test -w $keys'
-send /dev/urandom 40
+send /dev/urandom 38
 expect "testing goes on while nobody reads" 'monitor StatusText "healthy; 44,040,192 samples*"'
 for reader in 1 2; do
     as_consumer dd if=$keys bs=32 count=10000 iflag=fullblock status=none >/run/taken$reader &
@@ -90,7 +91,7 @@ systemctl stop stream-lrs
 expect "a stop before any verdict is clean" 'monitor ActiveState inactive && consumer inactive'
 
 systemctl start --no-block stream-lrs
-send /dev/urandom 2
+send /dev/urandom 3
 expect "the consumer starts with the monitor" 'consumer active'
 # Not --as: a stuck window fits in the address space that is already reserved.
 setpriv --reuid=stream-lrs --regid=stream-lrs --clear-groups \
@@ -98,7 +99,7 @@ setpriv --reuid=stream-lrs --regid=stream-lrs --clear-groups \
 send /dev/zero 1
 expect "running out of memory stops the consumer" 'consumer inactive'
 expect "the monitor is restarted" 'monitor NRestarts 1 && monitor StatusText "starting*"'
-send /dev/urandom 3
+send /dev/urandom 5
 expect "and the consumer follows its verdict" 'consumer active'
 
 apt-get remove -qq stream-lrs >/dev/null

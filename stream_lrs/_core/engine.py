@@ -155,8 +155,12 @@ class Engine:
         return Interim(**figures, state=self.machine.state)
 
     def input_before(self, offset: int) -> bytes:
-        """Return up to a window of input, as it was fed, that ends at the latest event's offset."""
-        packed, bits, start, stop = self._tape.span(max(0, offset - self.settings.window), offset)
+        """Return the input, as it was fed, that ends at the latest event's offset.
+
+        It is a window long, or as long as the test that has fired needs.
+        """
+        length = max(self.settings.window, self.machine.probation)
+        packed, bits, start, stop = self._tape.span(max(0, offset - length), offset)
         if not self.settings.packed:
             return packing.unpack(packed, bits, start, stop).tobytes()
         stream = packing.unpack(packed, 1, start * bits // 8 * 8, -(-stop * bits // 8) * 8)

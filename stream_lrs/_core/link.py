@@ -4,8 +4,9 @@ from stream_lrs.events import Alarm
 
 NAMES = ("device", "stall", "monitor", "earlier_failure")
 HOW_TO_RETEST = (
-    "once the source is mended, send the monitor SIGUSR1 (`systemctl reload stream-lrs`, or "
-    "`test_on_demand()` in Python), or start it again with --retest"
+    "once the source is mended, start the monitor again with --retest, or send it SIGUSR1 (for the "
+    "service, `systemctl kill --kill-whom=main --signal=USR1 stream-lrs`), or in Python call "
+    "test_on_demand()"
 )
 
 

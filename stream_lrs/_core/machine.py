@@ -19,7 +19,8 @@ With --fast, a healthy run has light windows, which only the cheap tests see. Th
 and are held as well, until a fully tested window has passed after them.
 
 Key bytes wait longer. They are released only in the first place, and only once `hold` later
-samples have passed too, so that a fault which began among them has had time to show.
+samples have passed too, so that a fault which began among them has had time to show. The
+window that follows a fault gives none, since the fault may have ended in it, too early to show.
 
 With a state file, the first samples of each start are withheld: they are never released, since a
 fingerprint on disk would let anyone confirm a guess at them.
@@ -374,6 +375,9 @@ class Machine:
             self._latch(failure, self.offset, out)
         elif self.state is not state_before:
             self._recover(state_before, out)
+            follows_a_fault = start < self.clean_from + self.sizes.window
+            if self.sizes.hold and state_before is not STARTING and follows_a_fault:
+                self._drop(self.offset)
         return passed
 
     def _strike(self, start: int) -> bool:

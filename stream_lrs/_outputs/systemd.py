@@ -70,6 +70,8 @@ def _line(status: Status) -> str:
     parts = [str(status.state), f"{status.samples:,} samples"]
     if status.estimate is not None:
         parts.append(f"estimate {status.estimate.stable_min_entropy:.3f}, claim {status.claim:g}")
+    if status.state is State.FAILED:
+        parts.append("once mended, run `systemctl kill --kill-whom=main --signal=USR1 stream-lrs`")
     if status.last_alarm is not None:
         parts.append(f"last alarm {status.last_alarm.test}")
     return "; ".join(parts)

@@ -101,4 +101,7 @@ def _summary(summary: events.Summary) -> str:
         return f"summary: healthy; {'; '.join(parts)}"
     tests = ", ".join(summary.alarms)
     parts.append(f"{summary.failed_windows:,} failed")
+    ended_by_an_error = "device" in summary.alarms or "monitor" in summary.alarms
+    if summary.state is events.State.FAILED and not ended_by_an_error:
+        parts.append("if a state file keeps this failure, --retest clears it")
     return f"summary: ALARM ({tests}), now {summary.state}; {'; '.join(parts)}"

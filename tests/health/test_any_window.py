@@ -4,12 +4,14 @@ import drawn_settings
 import fault_sources as sources
 import numpy as np
 import pytest
+from command import run
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from inputs import chunks_of
 from streams import Gated, alarms, all_events, good_bits, outline
 
 from stream_lrs import Monitor
+from stream_lrs._settings import Settings
 
 W = 1 << 20
 
@@ -77,3 +79,17 @@ def test_reviews_do_not_depend_on_chunks_or_threads(data, window, fast):
 def test_a_drawn_setting_catches_what_the_defaults_do(seed):
     result = drawn_settings.trial(seed)
     assert result.problem is None, result.description
+
+
+@pytest.mark.slow
+def test_the_draws_see_a_monitor_that_has_no_reviews(monkeypatch):
+    monkeypatch.setattr(Settings, "has_reviews", False)
+    assert any(drawn_settings.trial(seed).problem for seed in range(60))
+
+
+def test_the_saved_alarm_holds_what_the_review_saw(tmp_path):
+    stream = np.packbits(BEYOND_A_SHORT_WINDOW["noisy loop"](W // 4)).tobytes()
+    result = run("monitor", "--window=2^13", "--save-alarms", tmp_path, stdin=stream)
+    assert b"ALARM lag" in result.stdout
+    (saved,) = tmp_path.glob("alarm-*.bin")
+    assert b"echo" in run("inspect", saved).stdout

@@ -246,11 +246,14 @@ def test_a_twister_that_comes_and_goes_gets_no_key_out(onset):
     good = noise(int((3 + onset) * W / 8))
     twister = np.packbits(sources.mersenne_twister(np.random.default_rng(1), int(1.7 * W)))
     gated = key_gate()
-    gated.feed(good + twister.tobytes() + noise(5 * W // 8, 2))
+    later = noise(6 * W // 8, 2)
+    gated.feed(good + twister.tobytes() + later)
     assert "linear_recurrence" in alarms(gated.events)
-    # Its first 19,937 bits are its seed, and the window in which it ends may pass.
-    assert twister[2500:2532].tobytes() not in gated.output
-    assert twister[W // 16 :][:32].tobytes() not in gated.output
+    assert gated.engine.machine.state == "healthy"
+    assert not any(
+        twister[at : at + 16].tobytes() in gated.output for at in range(0, len(twister) - 16, 999)
+    )
+    assert gated.output[-16:] in later
 
 
 def test_a_short_window_says_how_much_can_get_out_and_keeps_to_it():
