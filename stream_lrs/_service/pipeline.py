@@ -241,10 +241,11 @@ class Pipeline:
         for event in decision.events:
             if not isinstance(event, events.Summary):
                 self._announce(event)
-        for notice in self._hints.after_gate(decision, self._engine.machine):
-            self._emit(notice)
-        if released and self._buffer is not None:
-            self._buffer.put(self._stream.as_read(released))
+        if self._buffer is not None:
+            for notice in self._hints.after_gate(decision, self._engine.machine):
+                self._emit(notice)
+            if released:
+                self._buffer.put(self._stream.as_read(released))
         if isinstance(last := decision.events[-1], events.Summary):
             self._conclude(last)
         elif tested:

@@ -57,6 +57,8 @@ def test_a_run_that_is_all_withheld_says_so(tmp_path):
     result = run("monitor", "--pipe", "--state-file", tmp_path / "state", stdin=good_bytes(1200))
     assert (result.returncode, result.stdout) == (0, b"")
     assert b"the first 1,296 bytes after each open are withheld" in result.stderr
+    no_gate = run("monitor", "--state-file", tmp_path / "state", stdin=good_bytes(1200, 1))
+    assert b"withheld" not in no_gate.stdout
 
 
 def test_short_connections_that_are_all_withheld_say_so(tmp_path):
