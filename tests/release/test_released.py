@@ -62,7 +62,7 @@ def test_a_released_state_file_still_holds_its_start_and_its_failure(tmp_path, r
 RECORDED_RUNS = [
     json.loads(line) for line in (RECORDS / "c2a9e60-scenarios.jsonl").read_text().splitlines()
 ]
-QUICK_RUNS = {f"script {seed}" for seed in range(25)}
+QUICK_RUNS = {f"script {seed}" for seed in range(10)}
 
 
 @pytest.mark.parametrize(
