@@ -129,7 +129,7 @@ def faulty_keys(index: int, seed: int) -> int:
     if first_alarm.test == "replay":
         # The first turn of a loop is as good as any other samples.
         onset += int(
-            re.findall(r"([0-9,]+) samples earlier", first_alarm.message)[0].replace(",", "")
+            re.findall(r"([0-9,]+) samples? earlier", first_alarm.message)[0].replace(",", "")
         )
     block = block_bytes(claim, 8)
     return max(0, released // block - onset // block)

@@ -17,6 +17,7 @@ from stream_lrs._checks.base import Check, Outcome, Reset
 from stream_lrs._checks.budget import Share
 from stream_lrs._counting.tape import Tape
 from stream_lrs._kernels.health.replay import MIN_SPAN_BITS, ReplayTable
+from stream_lrs._phrases import quantity
 from stream_lrs._settings import Settings
 from stream_lrs.events import Alarm
 
@@ -76,7 +77,7 @@ class Replay(Check):
         span = self._span
         counted = f"{span:,} samples (cutoff {span:,})"
         which = f"last {counted}" if copy.end == copy.offset else f"{counted} before {copy.end:,}"
-        message = f"the {which} are a copy of those {copy.distance:,} samples earlier"
+        message = f"the {which} are a copy of those {quantity(copy.distance, 'sample')} earlier"
         yield self.alarm(copy.offset, span, span, message)
 
     def reset(self, tape: Tape, offset: int, why: Reset) -> Iterable[Outcome]:

@@ -186,8 +186,6 @@ class Schedule:
         waking = closing is not None and not closing.light
         checks = self._cheap if resting and not waking else self._scanning
         earliest = machine.offset - self.make_up(machine.sizes.window)
-        if closing is not None and closing.is_review and self.whole_window(machine).light:
-            earliest = closing.start
         spared = []
         if reported := machine.reported:
             spared = [each for each in checks if each.name in reported and each.forgets_all]

@@ -46,7 +46,10 @@ def test_plain_lines_say_what_fired_where_and_why():
 def test_a_lasting_fault_is_a_few_lines():
     result = run("monitor", "--window", 1024, stdin=bytes(100_000))
     assert result.returncode == 1
-    assert len(result.stdout.splitlines()) < 15
+    lines = result.stdout.splitlines()
+    fired = [line.split()[1] for line in lines if line.startswith(b"ALARM")]
+    assert len(set(fired)) == len(fired) == 10
+    assert len(lines) - len(fired) <= 6
 
 
 def test_text_read_as_bits_alarms_and_names_the_flag():

@@ -12,15 +12,16 @@ WITHHOLDING = Setting(2, 2, withheld=2, breaks=FEW_BREAKS)
 KEYS = Setting(2, 2, hold=4, breaks=FEW_BREAKS)
 SHORT_WINDOW = Setting(2, 2, probation=3, usual_window=4, breaks=("GAP", "END"))
 LONG_WINDOW = Setting(4, 4, usual_window=2, breaks=("END",))
-QUICK = [SMALL, SPARING, WITHHOLDING, KEYS, SHORT_WINDOW]
+QUICK = [SMALL, KEYS, SHORT_WINDOW, LONG_WINDOW]
 LARGE = [
-    LONG_WINDOW,
+    SPARING,
+    WITHHOLDING,
     Setting(3, 3, light_windows=2),
     Setting(3, 2, light_windows=2),
     Setting(3, 3),
     Setting(3, 2),
     Setting(3, 1),
-    Setting(2, 1, 1, count_every=3, close_look_windows=2, withheld=1, breaks=FEW_BREAKS),
+    Setting(2, 1, 1, count_every=2, close_look_windows=2, withheld=1, breaks=("GAP", "END")),
     Setting(2, 1, 1, hold=2, probation=3, usual_window=4, breaks=("GAP", "ON_DEMAND", "END")),
     Setting(4, 4, 1, hold=4, usual_window=2, breaks=("END",)),
     Setting(2, 2, hold=4),
