@@ -40,6 +40,9 @@ class Tally:
 
     def nearest(self, numbers: list[int], end: int) -> int:
         """Choose among equal prints the one that was expected nearest to `end`."""
+        if not (self.matches or self.at_start):
+            # Nothing is expected in mid-run. The earliest leaves room for the rest to match.
+            return min(numbers)
         return min(numbers, key=lambda number: abs(self._expected_end(number) - end))
 
     def is_repeat(self) -> bool:

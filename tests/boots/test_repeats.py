@@ -162,3 +162,11 @@ def test_the_events_of_a_broken_copy_do_not_depend_on_the_chunks(seed, tmp_path)
         found = [each for first, stop in edges for each in monitor.feed(second[first:stop])]
         seen.append(found + monitor.finish())
     assert seen[0] == seen[1]
+
+
+@pytest.mark.parametrize("period", [8, 16, 24, 40])
+def test_a_short_loop_from_the_first_sample_latches_and_so_ends_the_search(period):
+    readings = np.random.default_rng(period).normal(193, 4, period).round().astype(np.uint8)
+    monitor = Monitor(3, format="samples", bits=8)
+    monitor.feed(np.resize(readings, 1 << 14))
+    assert monitor.state == "failed"
