@@ -125,6 +125,13 @@ def at_level(source: Source, level: int) -> Source:
     return moved
 
 
+def under_tones(random: Generator, count: int, sigma: float) -> sources.Samples:
+    """The tones are drawn before the noise, so that a longer stream has the same fault."""
+    steps = random.uniform(0.02, 0.98, 8) * np.pi
+    tones = sum(14 * np.sin(step * np.arange(count)) for step in steps)
+    return (tones + random.normal(128, sigma, count)).round().clip(0, 255).astype(np.uint8)
+
+
 @functools.cache
 def adc_baseline(noise: float) -> Baseline:
     """A steady level leaves the noise as it is, so one baseline serves them all."""
@@ -152,7 +159,7 @@ def adc_case(random: Generator) -> Case:
     faults = {
         "a buffer is sent again": partial(loop, good=good, longest=1 << 17),
         "the noise falls by a third": at_level(partial(sources.adc, sigma=noise / 1.5), level),
-        "the noise gives way to tones": partial(sources.adc, sigma=noise / 20, tones=8),
+        "the noise gives way to tones": partial(under_tones, sigma=noise / 20),
     }
     name = one_of(random, *faults)
     keywords = {"bits": 8, "claim": adc_claim(noise)}
