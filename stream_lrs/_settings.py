@@ -135,7 +135,7 @@ def _claim(given: Any, above: "Settings") -> float:
         given = above.baseline.tested_claim
     elif given is None and above.full_entropy:
         raise SettingError(
-            "full entropy needs a claim or a baseline, since the default claim is no evidence: "
+            "key bytes need a claim or a baseline, since the default claim is no evidence: "
             "`stream-lrs assess SOURCE --save-baseline FILE` gives both"
         )
     elif given is None:
@@ -198,11 +198,21 @@ class Settings:
         "the fraction of its baseline that a figure may lose (default: 0.1)",
         _tolerance,
     )
+    keys: bool = _setting(
+        False,
+        Syntax.SWITCH,
+        None,
+        "write key bytes to standard output: what passes, hashed, and XORed with the kernel's "
+        "generator; it needs --claim or --baseline",
+        of_output=True,
+    )
     full_entropy: bool = _setting(
         False,
         Syntax.SWITCH,
         None,
-        "with --pipe: hash what passes into bytes fit for keys; it needs --claim or --baseline",
+        "with --pipe or --serve: hash what passes, but do not mix it; for audits, and to feed a "
+        "generator",
+        lambda given, above: given or above.keys,
         of_output=True,
     )
     claim: float = _setting(
@@ -216,7 +226,7 @@ class Settings:
         None,
         Syntax.NUMBER,
         "H",
-        "credit a sample with this much toward that, if less than the claim that is tested",
+        "credit a sample with this much toward key bytes, if less than the claim that is tested",
         _credit,
         of_output=True,
     )
@@ -266,7 +276,7 @@ class Settings:
         Syntax.COUNT,
         "N",
         "for speed: while healthy, count the long tuples of only one window in N; "
-        "not with a baseline or --full-entropy, which need every count",
+        "not with a baseline or key bytes, which need every count",
         _whole("count_every", 1, MAX_COUNT_EVERY),
     )
     state_file: Any = _setting(

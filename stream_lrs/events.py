@@ -102,6 +102,8 @@ class Start(Event):
     """The costly tests take only some of a healthy source's windows."""
     held_samples: int | None = None
     """With full entropy, so many later samples must pass too before a sample is hashed."""
+    mixed: bool = False
+    """Each byte of output is XORed with one of the kernel's generator."""
 
 
 @dataclass(frozen=True)
@@ -119,7 +121,7 @@ class _Figures(Event):
     baseline_margin: float | None = field(default=None, kw_only=True)
     """How much more of its baseline level the closest figure may lose. Negative: too much."""
     lacks: tuple[str, ...] = field(default=(), kw_only=True)
-    """The figures that are None or empty because `count_every` or `fast` skipped them."""
+    """The figures that are None or empty because they were skipped, or would tell of key bytes."""
     stable_w: int | None = field(default=None, kw_only=True)
     stable_order: int | None = field(default=None, kw_only=True)
     """The length and the order that decided the stable estimate."""
@@ -131,6 +133,8 @@ class Window(_Figures):
 
     event = "window"
     passed: bool
+    light: bool = field(default=False, kw_only=True)
+    """With `fast`, only the cheap tests have seen it."""
 
 
 @dataclass(frozen=True)

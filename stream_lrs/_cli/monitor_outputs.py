@@ -2,18 +2,16 @@
 
 import argparse
 import contextlib
-import os
 import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING, TextIO
 
+from stream_lrs._cli.delivery import Delivery
 from stream_lrs._errors import InputError, SettingError
 from stream_lrs._outputs.displays import Display, JsonDisplay
-from stream_lrs._outputs.pipe import PipeWriter
 from stream_lrs._outputs.systemd import Notifier
 from stream_lrs._outputs.terminal import discard_output, is_terminal, tell
 from stream_lrs._service.delivery.fanout import Fanout, Listener
-from stream_lrs._service.delivery.output_buffer import OutputBuffer
 from stream_lrs._service.session import Session
 from stream_lrs.events import Alarm, Event, Notice
 
@@ -21,19 +19,6 @@ if TYPE_CHECKING:
     from stream_lrs._outputs.hook import AlarmHook
 
 _LAST_WORDS_SECONDS = 0.1
-
-
-def keep_standard_output_for_data(args: argparse.Namespace) -> None:
-    """Let nothing but data reach the reader of --pipe, who takes it all for random bytes."""
-    if sys.stdout.isatty():
-        raise SettingError("--pipe writes binary data: redirect standard output")
-    data = os.fstat(sys.stdout.fileno())
-    if os.path.samestat(data, os.stat(os.devnull)):
-        return
-    if os.path.samestat(data, os.fstat(sys.stderr.fileno())):
-        discard_output(sys.stderr.fileno())
-    if args.log and os.path.exists(args.log) and os.path.samestat(data, os.stat(args.log)):
-        raise SettingError(f"--log {args.log} is where --pipe writes: give the log its own file")
 
 
 def report_failure_to_start(args: argparse.Namespace, events: list[Event]) -> None:
@@ -72,11 +57,10 @@ class Outputs:
         self._warnings = Fanout()
         self._warnings.add(self._teller)
         self._hook: AlarmHook | None = None
-        self._writer: PipeWriter | None = None
         self._display_file = sys.stderr if args.pipe else sys.stdout
         self._display_open = True
 
-    def open(self, buffer: OutputBuffer | None) -> None:
+    def open(self, delivery: Delivery) -> None:
         args = self._args
         session = self._session
         session.watch(self.notifier)
@@ -92,22 +76,21 @@ class Outputs:
             from stream_lrs._outputs.evidence import EvidenceFolder
 
             folder = EvidenceFolder(args.save_alarms, args.save_limit, self.warn)
-            session.watch(lambda event: folder.capture(event, session.input_before))
+            session.watch(lambda event: folder.capture(event, session.input_behind))
             session.listen(Listener(folder, Alarm))
         # After the evidence, so that its command finds the file.
         if self._hook is not None:
             session.listen(Listener(self._hook, Alarm))
         if args.metrics is not None:
             self._serve_metrics(*args.metrics)
-        self._display_is_all = not (
-            any(session.listeners) or args.pipe or args.metrics or self.notifier.listening
+        self._display_is_all = delivery.buffer is None and not (
+            any(session.listeners) or args.metrics or self.notifier.listening
         )
         self._display = _choose_display(args, self._display_file, session.description, session.live)
         self._showing = Listener(self._show, idle=self._redraw if self._display.redraws else None)
         session.listen(self._showing)
         self._warnings.start()
-        if buffer is not None:
-            self._writer = PipeWriter(buffer, session.listeners.catch_up, self._lose_data_reader)
+        delivery.start(session.listeners.catch_up, self._lose_data_reader)
 
     def warn(self, message: str) -> None:
         self._warnings.post(Notice(0, message))
@@ -123,9 +106,6 @@ class Outputs:
         main_output = None if urgent or self._args.pipe else self._showing
         if any(not each.done and (each is main_output or not each.stuck) for each in listeners):
             return False
-        writer = self._writer
-        if writer is not None and not (writer.join(timeout) or (urgent and writer.stuck)):
-            return False
         return self._hook is None or self._hook.finish(timeout)
 
     def close(self, *, hurried: bool) -> bool:
@@ -135,9 +115,7 @@ class Outputs:
         self._warnings.end()
         while not (self._warnings.join(_LAST_WORDS_SECONDS) or hurried or self._teller.stuck):
             pass
-        written = self._writer is None or self._writer.join(0)
-        heard = written and self._session.listeners.join(_LAST_WORDS_SECONDS)
-        return heard and self._warnings.join(0)
+        return self._session.listeners.join(_LAST_WORDS_SECONDS) and self._warnings.join(0)
 
     def _serve_metrics(self, host: str, port: int) -> None:
         try:
@@ -166,8 +144,8 @@ class Outputs:
         with contextlib.suppress(OSError):
             self._display.tick(self._session.status)
 
-    def _lose_data_reader(self, error: OSError) -> None:
-        self._note_failure(error, "standard output")
+    def _lose_data_reader(self, error: OSError, where: str) -> None:
+        self._note_failure(error, where)
         self._stop()
 
     def _note_failure(self, error: OSError, where: str) -> None:

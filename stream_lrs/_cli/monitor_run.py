@@ -11,12 +11,9 @@ from collections.abc import Callable
 from typing import cast
 
 from firmware_bridge import SourceError, WidthError
+from stream_lrs._cli.delivery import Delivery, fill_in_implied_flags
 from stream_lrs._cli.mask_advice import with_mask_advice
-from stream_lrs._cli.monitor_outputs import (
-    Outputs,
-    keep_standard_output_for_data,
-    report_failure_to_start,
-)
+from stream_lrs._cli.monitor_outputs import Outputs, report_failure_to_start
 from stream_lrs._cli.source_options import source_options
 from stream_lrs._cli.status import Exit
 from stream_lrs._core.decision import Verdict
@@ -32,7 +29,6 @@ _TICK_SECONDS = 0.1
 # After a signal: the time for testing what was read, and for everything to end.
 _TESTING_SECONDS = 0.4
 _GRACE_SECONDS = 0.55
-_LAST_CALL_SECONDS = 0.1
 _EXIT_STATUSES = {
     Verdict.HEALTHY: Exit.HEALTHY,
     Verdict.ALARM: Exit.ALARM,
@@ -43,12 +39,7 @@ _EXIT_STATUSES = {
 
 class MonitorRun:
     def __init__(self, args: argparse.Namespace) -> None:
-        if args.pipe:
-            keep_standard_output_for_data(args)
-        elif args.drop_surplus or args.full_entropy:
-            raise SettingError(
-                f"--{'drop-surplus' if args.drop_surplus else 'full-entropy'} needs --pipe"
-            )
+        fill_in_implied_flags(args)
         if args.source is None and sys.stdin is not None and sys.stdin.isatty():
             raise SettingError("give a SOURCE, such as /dev/hwrng, or pipe one in")
         self._args = args
@@ -62,17 +53,19 @@ class MonitorRun:
         """`watcher` hears every event, on the worker's thread."""
         args = self._args
         save_address_space()
-        buffer = None
-        if args.pipe:
-            drop = args.drop_surplus
-            last_call = _LAST_CALL_SECONDS if drop else None
-            buffer = OutputBuffer(drop_surplus=drop, discard_on_alarm=drop, last_call=last_call)
-        self._session = self._open(buffer)
+        self._delivery = Delivery(args)
+        with contextlib.closing(self._delivery):
+            self._start(watcher)
+            return self._supervise()
+
+    def _start(self, watcher: Callable[[Event], None] | None) -> None:
+        args = self._args
+        self._session = self._open(self._delivery.buffer)
         self._outputs = Outputs(args, self._session, lambda: self._session.stop(_TESTING_SECONDS))
         with contextlib.ExitStack() as on_error:
             on_error.callback(self._outputs.close, hurried=True)
             on_error.callback(self._session.close, 0)
-            self._outputs.open(buffer)
+            self._outputs.open(self._delivery)
             if watcher is not None:
                 self._session.watch(watcher)
             self._handle_signals()
@@ -82,7 +75,6 @@ class MonitorRun:
                 on_ready=self._outputs.notifier.ready,
             )
             on_error.pop_all()
-        return self._supervise()
 
     def _open(self, buffer: OutputBuffer | None) -> Session:
         args = self._args
@@ -115,6 +107,7 @@ class MonitorRun:
         crashed = error is not None and not isinstance(error, SourceError)
         urgent = crashed or (self._args.exit_on_alarm and decision.verdict is Verdict.ALARM)
         self._let_outputs_settle(urgent=urgent)
+        delivered = self._delivery.close(_TICK_SECONDS / 2)
         status = _EXIT_STATUSES[decision.verdict]
         if trouble := (outputs.failure if error is None else self._explain(error)):
             outputs.warn(trouble)
@@ -122,14 +115,32 @@ class MonitorRun:
                 status = Exit.UNUSABLE
         elif decision.verdict is Verdict.UNTESTED:
             outputs.warn(why_untested(cast(Summary, decision.events[-1])))
+        if self._args.bytes is not None:
+            status = self._status_of_quota(status)
         session.release_source()
         finished = outputs.close(hurried=self._signalled)
-        if not (ended and finished):
+        if not (ended and delivered and finished):
             os._exit(status)
         return status
 
+    def _status_of_quota(self, status: Exit) -> Exit:
+        """With --bytes, status 0 means that they were all written, and nothing else does."""
+        wanted = self._args.bytes
+        written = self._delivery.written
+        if written == wanted:
+            return Exit.HEALTHY
+        passed = self._session.status.output_bytes
+        if status is Exit.ALARM:
+            self._outputs.warn("no bytes were written, because of the alarm")
+        elif passed < wanted:
+            self._outputs.warn(f"no bytes were written: only {passed:,} of {wanted:,} had passed")
+        else:
+            self._outputs.warn(f"only {written:,} of {wanted:,} bytes were written: discard them")
+        return Exit.UNUSABLE if status is Exit.HEALTHY else status
+
     def _let_outputs_settle(self, *, urgent: bool) -> None:
-        while not self._outputs.settle(_TICK_SECONDS / 2, urgent=urgent):
+        parts = (self._outputs, self._delivery)
+        while not all(each.settle(_TICK_SECONDS / 2, urgent=urgent) for each in parts):
             if time.monotonic() > self._deadline:
                 return
             self._outputs.notifier.tick(self._session.status, 0.0)

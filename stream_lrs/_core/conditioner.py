@@ -1,4 +1,4 @@
-"""`--full-entropy`: SHA-256 of each block of what the gate passes. docs/keys.md has the rule."""
+"""Key bytes are the SHA-256 of each block that the gate passes. docs/keys.md has the rule."""
 
 import hashlib
 import math

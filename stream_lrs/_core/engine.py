@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from stream_lrs._checks.fingerprints import RememberedStart
 from stream_lrs._checks.repeated_start import RepeatedStart
+from stream_lrs._checks.replay import Replay
 from stream_lrs._core import link
 from stream_lrs._core.conditioner import group_bytes
 from stream_lrs._core.decision import Decision, Memory
@@ -82,6 +83,7 @@ class Engine:
         self._driver = Driver(self._first_machine(), self._schedule, self._tape, self._pool.stats)
         self._begun = False
         self._forgone = 0
+        self._released_until = 0
 
     @property
     def machine(self) -> Machine:
@@ -130,6 +132,8 @@ class Engine:
             self._save(decision)
             self._driver.machine = machine
             self.decision = decision
+            if decision.released:
+                self._released_until = decision.released[-1].stop
             released = b""
             if self._gate is not None:
                 released = self._gate.settle(decision.released, decision.settled)
@@ -154,13 +158,20 @@ class Engine:
         figures = WindowStats(self.settings, self._tape, start, stop).figures()
         return Interim(**figures, state=self.machine.state)
 
-    def input_before(self, offset: int) -> bytes:
-        """Return the input, as it was fed, that ends at the latest event's offset.
+    def input_behind(self, alarm: Alarm) -> bytes:
+        """Return the input, as it was fed, that ends at the latest alarm.
 
-        It is a window long, or as long as the test that has fired needs.
+        It is a window long, or as long as the test that has fired needs. It holds nothing that
+        went into key bytes, and so is empty if the alarm is for what may be a copy of that.
         """
-        length = max(self.settings.window, self.machine.probation)
-        packed, bits, start, stop = self._tape.span(max(0, offset - length), offset)
+        first = max(0, alarm.offset - max(self.settings.window, self.machine.probation))
+        if self.settings.full_entropy:
+            any_keys = self._released_until > 0 or self._store is not None
+            if any_keys and alarm.test in (Replay.name, RepeatedStart.name):
+                return b""
+            # Eight samples fill whole bytes at any width.
+            first = min(alarm.offset, max(first, -(-self._released_until // 8) * 8))
+        packed, bits, start, stop = self._tape.span(first, alarm.offset)
         if not self.settings.packed:
             return packing.unpack(packed, bits, start, stop).tobytes()
         stream = packing.unpack(packed, 1, start * bits // 8 * 8, -(-stop * bits // 8) * 8)

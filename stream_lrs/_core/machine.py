@@ -368,7 +368,8 @@ class Machine:
         elif passed and may_pass and window.start_up_test:
             self._pull(Trigger.PASS_ON_DEMAND if self.on_demand else Trigger.PASS)
             self.on_demand = False
-        out.events.append(Window(**window.figures, state=self.state, passed=passed))
+        event = Window(**window.figures, state=self.state, passed=passed, light=window.light)
+        out.events.append(event)
         if lasting:
             windows = self.sizes.strike_memory // self.sizes.window
             failure = f"{STRIKES} windows of the last {windows:,} raised alarms"

@@ -131,6 +131,7 @@ def start_event(settings: Settings, tests: Iterable[Test]) -> Start:
         credit=settings.credit,
         block_bytes=block,
         held_samples=settings.held_samples,
+        mixed=settings.keys,
         output_ratio=ratio,
         output_bits_per_sample=settings.input_bits / ratio,
     )

@@ -1,4 +1,4 @@
-"""`--save-alarms`: keeps the input behind an alarm. It may be key material."""
+"""`--save-alarms`: keeps the input behind an alarm."""
 
 import os
 import tempfile
@@ -39,7 +39,7 @@ class EvidenceFolder:
         except OSError as error:
             raise InputError(f"cannot save alarms in {folder}: {error.strerror}") from None
 
-    def capture(self, event: Event, input_before: Callable[[int], bytes]) -> None:
+    def capture(self, event: Event, input_behind: Callable[[Alarm], bytes]) -> None:
         """Copy the input behind a fault's first alarm to memory, and write nothing.
 
         This runs on the worker's thread, while the input is still there.
@@ -48,10 +48,12 @@ class EvidenceFolder:
             self._fault_is_saved = False
         elif isinstance(event, Alarm) and event.test not in link.NAMES and not self._fault_is_saved:
             self._fault_is_saved = True
-            if sum(map(len, list(self._captured.values()))) < _MOST_WAITING_BYTES:
-                self._captured[event.offset] = input_before(event.offset)
-            else:
+            if sum(map(len, list(self._captured.values()))) >= _MOST_WAITING_BYTES:
                 self._warn(f"{self._folder} is too slow: the window of this alarm is not saved")
+            elif window := input_behind(event):
+                self._captured[event.offset] = window
+            else:
+                self._warn("the window of this alarm is not saved, since it could give keys away")
 
     def __call__(self, event: Event) -> None:
         window = self._captured.pop(event.offset, None)

@@ -14,22 +14,25 @@ from stream_lrs._outputs.terminal import discard_output
 from stream_lrs._service.delivery.fanout import STUCK_SECONDS
 from stream_lrs._service.delivery.output_buffer import OutputBuffer
 
-_STANDARD_OUTPUT = 1
+STANDARD_OUTPUT = 1
 _LARGEST_WRITE = 1 << 16
 
 
 class PipeWriter:
-    """A thread that copies the buffer to standard output.
+    """A thread that copies the buffer to a descriptor. With a quota, it waits for the end.
 
     It calls `before_writing` to let a verdict out ahead of its data, and `lost` if a write fails.
     """
 
     def __init__(
         self,
+        descriptor: int,
         buffer: OutputBuffer,
         before_writing: Callable[[], None],
         lost: Callable[[OSError], None],
     ) -> None:
+        self.written = 0
+        self._descriptor = descriptor
         self._buffer = buffer
         self._before_writing = before_writing
         self._lost = lost
@@ -38,15 +41,15 @@ class PipeWriter:
         self._lock: contextlib.AbstractContextManager[object] = contextlib.nullcontext()
         if buffer.drop_surplus:
             self._piece = select.PIPE_BUF
-        if buffer.drop_surplus and stat.S_ISFIFO(os.fstat(_STANDARD_OUTPUT).st_mode):
+        if buffer.drop_surplus and stat.S_ISFIFO(os.fstat(descriptor).st_mode):
             # So small a write to a pipe with room never blocks, and so may hold the buffer's lock.
             # Then no byte is on its way when an alarm takes back what waits.
             self._lock = buffer.changed
-            buffer.take_back = _empty_the_pipe
+            buffer.take_back = self._empty_the_pipe
             with contextlib.suppress(OSError):
-                fcntl.fcntl(_STANDARD_OUTPUT, fcntl.F_SETPIPE_SZ, self._piece)
+                fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, self._piece)
         self._writable = select.poll()
-        self._writable.register(_STANDARD_OUTPUT, select.POLLOUT)
+        self._writable.register(descriptor, select.POLLOUT)
         self._thread = threading.Thread(target=self._run, name="stream-lrs-pipe", daemon=True)
         self._thread.start()
 
@@ -59,57 +62,59 @@ class PipeWriter:
         return not self._thread.is_alive()
 
     def _run(self) -> None:
-        buffer = self._buffer
         try:
-            while True:
-                with buffer.changed:
-                    buffer.changed.wait_for(lambda: len(buffer) or buffer.ended)
-                    announced = len(buffer)
-                    if not announced:
-                        return
+            while announced := self._await_bytes():
                 self._before_writing()
-                while announced:
-                    written = self._write(min(announced, self._piece))
-                    if not written:
-                        break
+                while announced and (written := self._write(min(announced, self._piece))):
                     announced -= written
         except OSError as error:
             self._lost(error)
         finally:
-            buffer.close()
+            self._buffer.close()
             # The reader sees the end now, even if another output keeps the process waiting.
-            discard_output(_STANDARD_OUTPUT)
+            discard_output(self._descriptor)
+
+    def _await_bytes(self) -> int:
+        """Return how many there are for this reader, or 0 at the end."""
+        buffer = self._buffer
+        with buffer.changed:
+            if buffer.quota is not None:
+                buffer.changed.wait_for(lambda: buffer.ended)
+            buffer.changed.wait_for(lambda: buffer.ask(self, self._piece) or buffer.ended)
+            return buffer.left_for(self)
 
     def _write(self, size: int) -> int:
         self._busy_since = time.monotonic()
         # Taken only when it can go at once, so that an alarm finds the rest in the buffer.
-        while len(self._buffer) and not self._writable.poll(100):
-            pass
+        if not self._writable.poll(0):
+            self._buffer.leave(self)
+            while len(self._buffer) and not self._writable.poll(100):
+                pass
         with self._lock:
             # An alarm may have emptied the buffer, and a later window filled it, during the wait.
             has_room = self._writable.poll(0)
-            taken = self._buffer.take(size if has_room else 0)
+            taken = self._buffer.take_in_turn(self, size if has_room else 0)
             pending = memoryview(taken)
             while pending:
                 try:
-                    pending = pending[os.write(_STANDARD_OUTPUT, pending) :]
+                    pending = pending[os.write(self._descriptor, pending) :]
                 except BlockingIOError:
                     self._writable.poll()
+        self.written += len(taken)
         self._busy_since = math.inf
         return len(taken)
 
+    def _empty_the_pipe(self) -> int:
+        """Read back what waits in the pipe, and return the number of bytes.
 
-def _empty_the_pipe() -> int:
-    """Read back what waits in the output pipe, and return the number of bytes.
-
-    That takes /proc, and a pipe or FIFO that our own user may read.
-    """
-    taken = 0
-    with contextlib.suppress(OSError):
-        reader = os.open(f"/proc/self/fd/{_STANDARD_OUTPUT}", os.O_RDONLY | os.O_NONBLOCK)
-        try:
-            while data := os.read(reader, _LARGEST_WRITE):
-                taken += len(data)
-        finally:
-            os.close(reader)
-    return taken
+        That takes /proc, and a pipe or FIFO that our own user may read.
+        """
+        taken = 0
+        with contextlib.suppress(OSError):
+            reader = os.open(f"/proc/self/fd/{self._descriptor}", os.O_RDONLY | os.O_NONBLOCK)
+            try:
+                while data := os.read(reader, _LARGEST_WRITE):
+                    taken += len(data)
+            finally:
+                os.close(reader)
+        return taken

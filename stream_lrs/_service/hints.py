@@ -12,7 +12,9 @@ from stream_lrs._core.decision import Decision, Verdict
 from stream_lrs._core.machine import Machine
 from stream_lrs._core.schedule import unheld_samples
 from stream_lrs._core.suite import check_for
+from stream_lrs._service.delivery.mixing import kernel_is_seeded
 from stream_lrs._service.pace import Rate, as_power, duration, suited_window
+from stream_lrs._service.ration import samples_between_figures
 from stream_lrs._settings import DEFAULT_WINDOW, FAST_EVERY, Settings
 from stream_lrs.events import Alarm, Event, Notice, Start, State, Summary, Window
 
@@ -30,6 +32,9 @@ _BUSY_SECONDS = 3.0
 _UNSEEN_SOURCE = (
     "in a whitened mode the noise source cannot be seen, so the output has full entropy only on "
     "the board's word: a dead source would pass"
+)
+_UNSEEDED = (
+    "the kernel's generator is not seeded yet, so until it is, the keys rest on this source alone"
 )
 
 
@@ -193,6 +198,13 @@ class Hints:
         settings = self._settings
         if start.block_bytes is None:
             return
+        if settings.keys and not kernel_is_seeded():
+            yield _UNSEEDED
+        if (between := samples_between_figures(settings)) > settings.step:
+            yield (
+                f"figures would tell of the key bytes' samples, so they are given only once in "
+                f"{between:,} samples or more; every window is still tested"
+            )
         if settings.count_every > 1 and settings.baseline is None:
             yield "key bytes wait for every test, so all windows are counted despite --count-every"
         if settings.window < DEFAULT_WINDOW:

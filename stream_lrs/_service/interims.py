@@ -3,6 +3,9 @@
 import time
 
 from stream_lrs._core.engine import Engine
+from stream_lrs._measures.window import no_figures
+from stream_lrs._service.ration import FigureRation
+from stream_lrs._settings import MIN_WINDOW
 from stream_lrs.events import Event, Interim, Window
 
 _FIRST_INTERIM_SECONDS = 0.5
@@ -12,7 +15,8 @@ _PAUSE = 50
 
 
 class Interims:
-    def __init__(self) -> None:
+    def __init__(self, ration: FigureRation) -> None:
+        self._ration = ration
         self._due: float | None = None
         self._estimated_at = 0
 
@@ -29,7 +33,15 @@ class Interims:
         began = time.monotonic()
         if self._due is None or began < self._due or self._estimated_at == engine.machine.offset:
             return None
-        if (interim := engine.interim()) is not None:
+        if (interim := self._estimate(engine)) is not None:
             self._estimated_at = interim.offset
             self._due = began + max(_INTERIM_SECONDS, _PAUSE * (time.monotonic() - began))
         return interim
+
+    def _estimate(self, engine: Engine) -> Interim | None:
+        machine = engine.machine
+        stop = machine.offset
+        if stop < MIN_WINDOW or self._ration.allows_interim(stop, machine.window_stop):
+            return engine.interim()
+        start = max(0, stop - engine.settings.window)
+        return Interim(**no_figures(start, stop), state=machine.state)

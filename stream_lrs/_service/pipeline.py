@@ -4,6 +4,7 @@ Each decision is first published in the status, then emitted, and only then is i
 """
 
 import contextlib
+import dataclasses
 import math
 import threading
 import time
@@ -14,7 +15,6 @@ import firmware_bridge
 from firmware_bridge import Data, End, FrameGap, Gap, Options, Resumed, SourceError, Stalled, Stream
 from stream_lrs import events
 from stream_lrs._core import link
-from stream_lrs._core.conditioner import Conditioner, block_bytes
 from stream_lrs._core.decision import Decision, Readiness
 from stream_lrs._core.engine import Engine
 from stream_lrs._core.inputs import Break, Interruption, Lapse
@@ -24,6 +24,7 @@ from stream_lrs._service.delivery.fanout import log
 from stream_lrs._service.delivery.output_buffer import OutputBuffer
 from stream_lrs._service.hints import Hints
 from stream_lrs._service.interims import Interims
+from stream_lrs._service.ration import FigureRation
 from stream_lrs._service.status_publisher import StatusPublisher
 from stream_lrs._settings import Settings
 from stream_lrs._state_file import StateFile
@@ -54,8 +55,13 @@ class Pipeline:
         self._engine = Engine(
             settings, UNPROVED, self._carry_out, gated=buffer is not None, store=state_file
         )
-        if buffer is not None and settings.full_entropy:
-            buffer.conditioner = Conditioner(block_bytes(settings.credit, settings.input_bits))
+        self._piece_bytes = self._engine.piece_bytes
+        if buffer is not None:
+            buffer.set_up(settings)
+        if buffer is not None and buffer.quota is not None:
+            # Then all that has been read is tested, without going far beyond the quota.
+            self._piece_bytes = min(self._piece_bytes, -(-settings.step * settings.input_bits // 8))
+        self.ration = FigureRation(settings)
         lifetime = options.stall_timeout if stream.live and options.stall_timeout else math.inf
         changed = threading.Condition() if buffer is None else buffer.changed
         self.publisher = StatusPublisher(self._engine, lifetime, changed)
@@ -64,7 +70,7 @@ class Pipeline:
         self._exit_on_alarm = False
         # Once it has been told to stop, testing what was read must end by then.
         self._deadline = math.inf
-        self._interims = Interims()
+        self._interims = Interims(self.ration)
         self._hints = Hints(settings, stream, options)
 
     @property
@@ -122,8 +128,8 @@ class Pipeline:
             self._state_file.close()
         self._engine.erase()
 
-    def input_before(self, offset: int) -> bytes:
-        return self._stream.as_read(self._engine.input_before(offset))
+    def input_behind(self, alarm: events.Alarm) -> bytes:
+        return self._stream.as_read(self._engine.input_behind(alarm))
 
     def lapse_if_due(self, grace: float = 0.0) -> None:
         """Expire a stale verdict. Any thread may call this, since the worker may be held up."""
@@ -154,7 +160,7 @@ class Pipeline:
         while not engine.halted and time.monotonic() < self._deadline:
             if self._stopping and not self.live:
                 return
-            arrival = self._stream.poll(_POLL_SECONDS, engine.piece_bytes)
+            arrival = self._stream.poll(_POLL_SECONDS, self._piece_bytes)
             self._test_if_wanted()
             offset = engine.machine.offset
             match arrival:
@@ -211,6 +217,8 @@ class Pipeline:
         self._note_testing()
         arrived = engine.machine.offset - offset
         self._tell([*self._hints.after_data(arrived, time.monotonic() - began, engine.machine)])
+        if self._buffer is not None and self._buffer.quota_is_met:
+            engine.halted = True
 
     def _note_testing(self) -> None:
         self.lapse_if_due()
@@ -220,12 +228,14 @@ class Pipeline:
         """Publish the status, with events that are no decision of the machine."""
         with self._engine.deciding:
             self._halt_if_late()
+            news = self.ration.screen(news)
             self._publish(news)
             for event in news:
                 self._announce(event)
 
     def _carry_out(self, decision: Decision, released: bytes) -> None:
         self._halt_if_late()
+        decision = dataclasses.replace(decision, events=self.ration.screen(decision.events))
         if decision.recall and self._exit_on_alarm:
             self._engine.halted = True
         tested = any(isinstance(each, events.Window) for each in decision.events)

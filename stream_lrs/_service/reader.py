@@ -19,15 +19,16 @@ from stream_lrs.events import Alarm, Event, State
 
 
 class CheckedReader(io.BufferedIOBase):
-    """Reads `source` through the gate. It takes BackgroundMonitor's arguments, and four more.
+    """Reads `source` through the gate. It takes BackgroundMonitor's arguments, and five more.
 
     `read(n)` waits for n tested bytes, and returns fewer only at the source's end. It raises
     HealthError while the source is alarmed or failed, and once for a fault that is over but that
     no read has reported; and TimeoutError after `timeout` seconds.
     Testing pauses while 1 MiB waits to be read; with `drop_surplus` it goes on, and drops bytes.
 
-    With `full_entropy`, which needs a claim or a baseline, the bytes are hashed to be fit for keys.
-    `credit` then credits each sample with less than the claim.
+    With `keys`, which needs a claim or a baseline, the bytes are hashed and then XORed with the
+    kernel's generator. `full_entropy` only hashes them. With either, `credit` credits each sample
+    with less than the claim.
     """
 
     def __init__(
@@ -37,6 +38,7 @@ class CheckedReader(io.BufferedIOBase):
         *,
         timeout: float | None = None,
         drop_surplus: bool = False,
+        keys: bool = False,
         full_entropy: bool = False,
         credit: float | None = None,
         on_event: Callable[[Event], object] | None = None,
@@ -46,7 +48,7 @@ class CheckedReader(io.BufferedIOBase):
         check_keywords(self, tuning, on_event=on_event, on_alarm=on_alarm)
         self._timeout = timeout
         self._buffer = OutputBuffer(drop_surplus=drop_surplus, discard_on_alarm=True)
-        given = {**tuning, "full_entropy": full_entropy, "credit": credit}
+        given = {**tuning, "keys": keys, "full_entropy": full_entropy, "credit": credit}
         self._session = open_session(source, options, given, on_event, on_alarm, self._buffer)
         self._session.start()
 

@@ -24,7 +24,7 @@ from stream_lrs._service.pipeline import Pipeline
 from stream_lrs._service.status import Status
 from stream_lrs._settings import DEFAULT_WINDOW, checked_settings
 from stream_lrs._state_file import StateFile
-from stream_lrs.events import Event, Summary
+from stream_lrs.events import Alarm, Event, Summary
 
 INHERITED = "this monitor belongs to the process that forked this one: open a new one here"
 
@@ -168,7 +168,8 @@ class Session:
         if not snapshot.machine.ended:
             received = 0 if pipeline is None else pipeline.received
             snapshot = snapshot.after(Interruption(Break.STOP, received=received))
-        self._post(snapshot.decision.events[-1])
+        summary = snapshot.decision.events[-1]
+        self._post(summary if pipeline is None else pipeline.ration.screen([summary])[0])
         return snapshot.decision
 
     def release_source(self) -> None:
@@ -176,10 +177,10 @@ class Session:
         if (pipeline := self._pipeline) is not None:
             pipeline.release_source()
 
-    def input_before(self, offset: int) -> bytes:
-        """Give a watcher up to a window of input that ends at its event's offset."""
+    def input_behind(self, alarm: Alarm) -> bytes:
+        """Give a watcher the input that ends at the alarm which it is hearing of."""
         assert self._pipeline is not None
-        return self._pipeline.input_before(offset)
+        return self._pipeline.input_behind(alarm)
 
     def disown(self) -> None:
         """Empty a forked child's copy. This takes no lock, and sends the board nothing."""

@@ -53,9 +53,10 @@ def _start(start: events.Start) -> str:
     fast = f", with the costly tests on one in {FAST_EVERY}" if start.fast else ""
     output = ""
     if start.credit is not None:
+        mixed = ", XORed with the kernel's generator" if start.mixed else ""
         output = (
-            f". Each 32 bytes of output are the SHA-256 of {start.block_bytes:,}, at a credit of "
-            f"{start.credit:g}: {start.output_ratio:.3g} to 1, or "
+            f". Each 32 bytes of output are the SHA-256 of {start.block_bytes:,}{mixed}, at a "
+            f"credit of {start.credit:g}: {start.output_ratio:.3g} to 1, or "
             f"{start.output_bits_per_sample:.3g} bits a sample. It waits for "
             f"{start.held_samples or 0:,} later samples to pass"
         )
@@ -68,7 +69,8 @@ def _start(start: events.Start) -> str:
 
 def _figures(event: events.Window | events.Interim, claim: float | None) -> str:
     if event.stable_min_entropy is None:
-        return "by the cheap tests alone"
+        light = isinstance(event, events.Window) and event.light
+        return "by the cheap tests alone" if light else "figures withheld"
     words = f"{event.stable_min_entropy:.3f} bits a sample"
     if event.lacks:
         words += " by short tuples alone"

@@ -267,8 +267,8 @@ def test_a_short_window_says_how_much_can_get_out_and_keeps_to_it():
 
 
 def test_count_every_spares_no_test_of_key_bytes():
-    flags = ["--pipe", "--full-entropy", "--claim=0.9", "--window=2^13", "--count-every=4"]
-    events = json_lines(run("monitor", *flags, "--json", stdin=noise(9000)).stderr)
+    flags = ["--pipe", "--full-entropy", "--claim=0.9", "--window=2^15", "--count-every=4"]
+    events = json_lines(run("monitor", *flags, "--json", stdin=noise(36_000)).stderr)
     assert any("despite --count-every" in each.get("message", "") for each in events)
     assert not any(each.get("lacks") for each in events)
 

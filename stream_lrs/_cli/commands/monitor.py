@@ -37,7 +37,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = output.add_argument
     switch("--pipe", "copy the input that passes to standard output; events go to standard error")
     _add_settings(output, of_output=True)
-    switch("--drop-surplus", "with --pipe: keep testing, and drop what the reader is not ready for")
+    add(
+        "--bytes",
+        type=values.count,
+        metavar="N",
+        help="with --keys or --pipe: write exactly N bytes and end with status 0, or write none",
+    )
+    add(
+        "--serve",
+        metavar="PATH",
+        help="hand out key bytes on this Unix socket, by the Entropy Gathering Daemon's protocol",
+    )
+    switch("--drop-surplus", "keep testing, and drop what the reader is not ready for")
     switch("--json", "print each event as a line of JSON")
     switch("--quiet", "leave out the estimates: print only alarms and changes of state")
     add("--log", metavar="FILE", help="append the events to this JSON Lines file")
