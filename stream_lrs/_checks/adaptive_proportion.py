@@ -62,7 +62,7 @@ class AdaptiveProportion(Check):
         yield self.probation(tape.origin + index + 1, self.block)
 
     def reset(self, tape: Tape, offset: int, why: Reset) -> Iterable[Outcome]:
-        if why is Reset.GAP_IN_ALARM:
+        if why in (Reset.GAP_IN_ALARM, Reset.RETEST):
             self._start_counting()
         return ()
 

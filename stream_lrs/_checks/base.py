@@ -60,7 +60,7 @@ class Reset(enum.Enum):
     SKIP = "the test has sat out the samples before this one; its evidence still stands"
     GAP = "samples were lost, or the board has rebooted"
     GAP_IN_ALARM = "the same during an alarm, so the source may have been replaced"
-    ON_DEMAND = "an on-demand test begins"
+    RETEST = "an on-demand test begins during an alarm, and must judge only what follows"
     NEW_START = "one run of the source is over, and any samples that follow begin another"
     FORK = "this is a forked child's copy, which must keep nothing that gives samples away"
 

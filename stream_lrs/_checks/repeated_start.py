@@ -110,7 +110,7 @@ class RepeatedStart(Check):
         yield from self._search(tape, stop)
 
     def reset(self, tape: Tape, offset: int, why: Reset) -> Iterator[Outcome]:
-        if why is Reset.ON_DEMAND:
+        if why is Reset.RETEST:
             self._latched = False
         if why is not Reset.NEW_START:
             return

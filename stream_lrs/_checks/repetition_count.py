@@ -50,6 +50,6 @@ class RepetitionCount(Check):
     def reset(self, tape: Tape, offset: int, why: Reset) -> Iterable[Outcome]:
         if why in (Reset.GAP, Reset.GAP_IN_ALARM):
             self._last_gap = offset
-        if why is Reset.GAP_IN_ALARM:
+        if why in (Reset.GAP_IN_ALARM, Reset.RETEST):
             self._counter = RepetitionCounter(self.settings.bits, self._cutoff)
         return ()

@@ -53,6 +53,7 @@ class Replay(Check):
         self._table = ReplayTable(bits, self._span, choices, quick, _SLOT_BITS)
         self.reach = self._span + choices
         self.turn = self._table.longest_gap
+        self._scans_from = 0
 
     @property
     def cutoff(self) -> int:
@@ -65,7 +66,9 @@ class Replay(Check):
 
     def first_copy(self, tape: Tape, start: int, stop: int) -> Copy | None:
         """Return the first copy that is recognised within [start, stop)."""
-        packed, _, first, last = tape.span(start, stop)
+        if stop <= self._scans_from:
+            return None
+        packed, _, first, last = tape.span(max(start, self._scans_from), stop)
         if (found := self._table.scan(packed, first, last, tape.origin)) is None:
             return None
         chosen_at, last_sample, distance = found
@@ -83,6 +86,9 @@ class Replay(Check):
     def reset(self, tape: Tape, offset: int, why: Reset) -> Iterable[Outcome]:
         if why is Reset.FORK:
             self._table.erase()
+        elif why is Reset.RETEST:
+            # No span may begin before the request.
+            self._scans_from = offset + self._span - 1
         return ()
 
 

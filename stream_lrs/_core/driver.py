@@ -77,7 +77,9 @@ class Driver:
         if given.kind in ENDS:
             outcomes = self._reset(Reset.NEW_START)
         elif given.kind is Break.ON_DEMAND:
-            outcomes = self._reset(Reset.ON_DEMAND)
+            if in_alarm and self.machine.begins_afresh(given.kind):
+                self._forget_evidence()
+                outcomes = self._reset(Reset.RETEST)
         elif given.kind is not Break.STALL:
             outcomes = self._reset(Reset.GAP_IN_ALARM if in_alarm else Reset.GAP)
         yield given._replace(partial=partial, outcomes=outcomes)
@@ -159,8 +161,11 @@ class Driver:
     def _spend_evidence(self, outcomes: Sequence[Outcome]) -> None:
         """Clear the evidence of a failed window, so that a fault that is over fails no other."""
         if self._is_refuted(outcomes):
-            self._reset(Reset.FAILED_WINDOW)
-            self.scanned_until = dict.fromkeys(self.scanned_until, self.machine.offset)
+            self._forget_evidence()
+
+    def _forget_evidence(self) -> None:
+        self._reset(Reset.FAILED_WINDOW)
+        self.scanned_until = dict.fromkeys(self.scanned_until, self.machine.offset)
 
     def _is_refuted(self, outcomes: Sequence[Outcome]) -> bool:
         """Judge the current window, with outcomes that the machine has not been given yet."""

@@ -76,7 +76,7 @@ IN_THE_MACHINE = [
         "healthy shows",
     ),
     planted("reboots pile up", "kind is Break.REBOOT and self", "False and self", "untested"),
-    planted("an alarm drops nothing", "if after.in_alarm:", "if False:", "untested|too much"),
+    planted("an alarm drops nothing", "if after.in_alarm:", "if False:", "untested|unscanned"),
     planted(
         "requests pile up",
         "(kind is Break.ON_DEMAND and self.on_demand)",

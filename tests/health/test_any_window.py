@@ -93,3 +93,28 @@ def test_the_saved_alarm_holds_what_the_review_saw(tmp_path):
     assert b"ALARM lag" in result.stdout
     (saved,) = tmp_path.glob("alarm-*.bin")
     assert b"echo" in run("inspect", saved).stdout
+
+
+@pytest.mark.parametrize(
+    ("fault", "bits", "window"),
+    [
+        ("stuck", 1, 1 << 13),
+        ("stuck", 3, 1 << 12),
+        ("a noisy loop of 4 KiB", 1, 1 << 13),
+        ("32-bit LFSR", 2, 1 << 15),
+        ("XOR of the bits 2, 5 and 8 before, 0.7", 1, 1 << 12),
+    ],
+)
+@pytest.mark.parametrize("seed", range(3))
+def test_an_on_demand_test_passes_if_the_fault_ends_at_the_request(fault, bits, window, seed):
+    random = rng(seed)
+    faulty = drawn_settings.in_words(drawn_settings.BIT_FAULTS[fault], bits)
+    monitor = Monitor(format="samples", bits=bits, window=window)
+    samples = faulty(random, 8 * int(random.integers(20_000, 30_000)))
+    assert alarms(monitor.feed(samples))
+    monitor.test_on_demand()
+    mended = random.integers(0, 1 << bits, W // 2, dtype=np.uint8)
+    # A run or a copy that went on into the good samples would be the hardest case.
+    mended[:8] = samples[-8:]
+    assert not alarms(monitor.feed(mended))
+    assert monitor.state == "healthy"
