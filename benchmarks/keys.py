@@ -1,9 +1,9 @@
-"""`--full-entropy` from end to end, for docs/measurements.md.
+"""Key bytes from end to end, for docs/measurements.md.
 
 python benchmarks/keys.py boards   each emulated raw mode, into rngtest and our own monitor
 python benchmarks/keys.py faults   each fault of the detection table stops the output
 python benchmarks/keys.py leaks    the keys that hold a faulty sample, in 100 runs of each fault
-python benchmarks/keys.py cost     beside the plain gate; run nothing else meanwhile
+python benchmarks/keys.py cost     hashing and mixing, beside the plain gate; run nothing else
 """
 
 import argparse
@@ -139,8 +139,11 @@ def cost(size: int = 1 << 25) -> None:
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "noise")).write_bytes(np.random.default_rng(1).bytes(size))
         gate = partial(pinned, path, *COMMAND, "monitor", "--quiet", "--claim=0.9", "--pipe")
-        plain, keys = medians(gate, partial(gate, "--full-entropy"), repeats=9)
-    print(f"plain {plain:.2f} s, full entropy {keys:.2f} s: {1 - plain / keys:.1%} of the speed")
+        hashing, mixing = (partial(gate, flag) for flag in ("--full-entropy", "--keys"))
+        plain, hashed_only, mixed = medians(gate, hashing, mixing, repeats=9)
+    print(f"plain {plain:.2f} s")
+    print(f"--full-entropy {hashed_only:.2f} s: costs {1 - plain / hashed_only:.1%} of that speed")
+    print(f"--keys {mixed:.2f} s: costs {1 - hashed_only / mixed:.1%} more")
 
 
 def main() -> None:

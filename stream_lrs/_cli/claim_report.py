@@ -143,7 +143,7 @@ class ClaimReport:
         if baseline.samples < AMPLE_SAMPLES:
             self.baseline_notes.append(_SHORT_CAPTURE)
         self.baseline_notes += [
-            "For bytes that are fit for keys, add --pipe --full-entropy to the command.",
+            "For bytes that are fit for keys, add --keys to the command.",
             *(f"Taken for the source's nature: {structure.message}." for structure in nature),
         ]
 

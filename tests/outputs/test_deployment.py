@@ -94,7 +94,8 @@ def test_the_unit_verifies(tmp_path):
     program = str(Path(sys.executable).with_name("stream-lrs"))
     unit = (DEPLOY / "stream-lrs.service").read_text().replace("=stream-lrs m", f"={program} m")
     (tmp_path / "stream-lrs.service").write_text(unit)
-    shutil.copy(DEPLOY / "stream-lrs.socket", tmp_path)
+    for socket_unit in DEPLOY.glob("*.socket"):
+        shutil.copy(socket_unit, tmp_path)
     consumer = shutil.copy(DEPLOY / "stream-lrs-consumer.service", tmp_path)
     command = ["systemd-analyze", "verify", tmp_path / "stream-lrs.service", consumer]
     result = subprocess.run(command, capture_output=True, text=True)

@@ -76,7 +76,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help="kill that command after this long (default: 30)",
     )
-    add("--save-alarms", metavar="DIR", help="save the window here; it may be key material")
+    add(
+        "--save-alarms",
+        metavar="DIR",
+        help="save the input behind each fault here, less any that was made into key bytes",
+    )
     add("--save-limit", type=int, default=10, metavar="N", help="keep at most N (default: 10)")
 
 
