@@ -1,6 +1,7 @@
 """Gather one unbroken stretch of samples from a stream."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 from firmware_bridge._errors import SourceError
 from firmware_bridge._events import Data, End, FrameGap, Gap, Notice, Stalled
@@ -12,6 +13,17 @@ from firmware_bridge._stream import Stream
 _MOST_RESTARTS = 12
 
 
+class Stretch(NamedTuple):
+    samples: bytes = b""
+    numbers: bytes = b""
+    """These are the whole numbers behind the samples, if the stream gives them."""
+
+
+def _joined(parts: list[Data]) -> Stretch:
+    samples = b"".join(each.payload for each in parts)
+    return Stretch(samples, b"".join(each.numbers for each in parts))
+
+
 def collect(
     stream: Stream,
     options: Options,
@@ -20,16 +32,14 @@ def collect(
     on_data: Callable[[bytes, int], None],
     watcher: Watcher | None,
     on_note: Callable[[str], None] | None,
-) -> tuple[bytes, int, list[str]]:
-    """Read samples without a gap. Return them, the number given up before them, and the notes."""
-    parts: list[bytes] = []
+) -> tuple[Stretch, list[str]]:
+    """Read samples without a gap. Return them with the notes."""
+    parts: list[Data] = []
     notes: list[str] = []
     count = 0
-    skipped = 0
     joined = 0
     restarts = 0
-    longest = b""
-    skipped_before_longest = 0
+    longest = Stretch()
     advice = ""
     if options.format in SKIPPING_FORMATS:
         advice = "; --skip-bad-lines would join the parts"
@@ -44,7 +54,7 @@ def collect(
             stream.stop()
         event = stream.poll(POLL_SECONDS, min(1 << 22, (take or limit + 1) - count))
         if isinstance(event, Data):
-            parts.append(event.payload)
+            parts.append(event)
             count += len(event.payload)
             if count > limit:
                 raise too_long_error(stream.description, limit)
@@ -64,10 +74,8 @@ def collect(
                     "parts of text or frames, or use `stream-lrs monitor`"
                 )
             note(f"started again after {count:,} samples: {event.reason}{advice}")
-            if count > len(longest):
-                longest = b"".join(parts)
-                skipped_before_longest = skipped
-            skipped += count
+            if count > len(longest.samples):
+                longest = _joined(parts)
             restarts += 1
             parts = []
             count = 0
@@ -83,9 +91,9 @@ def collect(
             note(event.message)
         elif isinstance(event, End):
             break
-    if watcher and watcher.satisfied and count < len(longest):
+    if watcher and watcher.satisfied and count < len(longest.samples):
         notes.append("took the longest stretch between two gaps")
-        return longest, skipped_before_longest, notes
+        return longest, notes
     if joined:
         notes.append(f"joined the samples across {counted(joined, 'gap')}")
     if not count:
@@ -93,4 +101,4 @@ def collect(
             raise SourceError(f"{stream.description} is empty")
         cause = f" ({notes[-1]})" if notes else ""
         raise SourceError(f"{stream.description} holds no samples{cause}")
-    return b"".join(parts), skipped, notes
+    return _joined(parts), notes

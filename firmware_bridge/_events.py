@@ -3,12 +3,21 @@
 from dataclasses import dataclass, field
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Data:
     """This is decoded input: a bit stream if `Stream.packed`, and otherwise one sample a byte."""
 
     # It may be key material, so a logged event must not show it.
     payload: bytes = field(repr=False)
+    numbers: bytes = field(default=b"", repr=False)
+    """These are the whole numbers that the samples were cut from, as little-endian int64.
+
+    They are empty unless `open_stream` was asked for them, and the samples are parts of numbers.
+    """
+
+    def __setstate__(self, state: list[bytes] | dict[str, bytes]) -> None:
+        # Earlier releases pickled a list of the payload alone.
+        vars(self).update({"payload": state[0]} if isinstance(state, list) else state)
 
 
 @dataclass(frozen=True, slots=True)

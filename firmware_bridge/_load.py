@@ -5,12 +5,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, NamedTuple, Self
 
-from firmware_bridge._collect import collect
+from firmware_bridge._collect import Stretch, collect
 from firmware_bridge._decoders.recognise import Guess, width_of
 from firmware_bridge._errors import OptionError
 from firmware_bridge._links.base import Link
 from firmware_bridge._links.reader import Reader, ReaderItem
-from firmware_bridge._options import ARRAY_FORMATS, FORMATS, WORD_TYPES, Options
+from firmware_bridge._options import FORMATS, WORD_TYPES, Options
 from firmware_bridge._probe import (
     FITTED_FORMATS,
     ReadAhead,
@@ -38,9 +38,9 @@ class Capture:
     packed: bool = False
     """This is true if `open_stream` gives the same input as a bit stream."""
     numbers: bytes = field(default=b"", repr=False)
-    """These are the whole numbers, as little-endian int64.
+    """These are the whole numbers that the samples were cut from, as little-endian int64.
 
-    They are empty unless they were asked for and differ from the samples.
+    They are empty if they are just the samples, or were not wanted.
     """
     outliers: str | None = None
     """This describes the few of `numbers` that are far larger than the rest."""
@@ -61,11 +61,13 @@ def load(
     if_endless: int | None = None,
     watcher: Watcher | None = None,
     on_note: Callable[[str], None] | None = None,
+    samples_only: bool = False,
 ) -> Capture:
     """Read all of `source`, or its first `take` samples, refusing more than `limit`.
 
     With no format in `options`, it is recognised. `progress` gets the samples read so far.
     With `numbers`, those that are too wide for a sample are no error: their low 8 bits are taken.
+    With `samples_only`, the numbers behind a mask are not kept, which saves 8 bytes a sample.
     With `if_endless`, a source that never ends gives that many samples, and any other is cut at
     `limit` instead of being refused. A `watcher` follows a device, port or socket, and with
     `if_endless` a pipe too; without it, those are cut at `limit`. Of a source that is
@@ -98,7 +100,7 @@ def load(
         builder = _CaptureBuilder(found, options, guess, numbers=numbers)
         if wanted.samples is None and link.size is not None:
             _check_size(link, builder.name, options, builder.decoder, limit)
-        stream = builder.stream(reader, ahead.items)
+        stream = builder.stream(reader, ahead.items, numbers=not samples_only)
         ahead.items.clear()
 
         def on_data(payload: bytes, offset: int) -> None:
@@ -109,13 +111,13 @@ def load(
             if on_note and (doubt := builder.early_doubt(stream)):
                 on_note(doubt)
 
-        samples, skipped, notes = collect(
+        stretch, notes = collect(
             stream, builder.options, limit, wanted.samples, on_data, watcher, on_note
         )
-        if len(samples) == wanted.samples or (watcher and watcher.satisfied):
+        if len(stretch.samples) == wanted.samples or (watcher and watcher.satisfied):
             notes += [each.message for each in stream._new_remarks()]
-    notes += wanted.notes(len(samples), stopped=bool(watcher and watcher.satisfied))
-    return builder.capture(stream, given, samples, skipped, notes)
+    notes += wanted.notes(len(stretch.samples), stopped=bool(watcher and watcher.satisfied))
+    return builder.capture(stream, given, stretch, notes)
 
 
 def _open_source(source: str, options: Options) -> Source:
@@ -181,16 +183,13 @@ class _CaptureBuilder:
         if self._unmasked and not (found.mode or name == "framed"):
             options = replace(options, mask=0xFF)
         self.decoder = decoder_for(options, found.mode, found.link)
-        self._kept: list[bytes] = []
         self._doubted = False
-        if numbers and self.decoder.word_stats:
-            self.decoder.word_stats.kept = self._kept
 
-    def stream(self, reader: Reader, already_read: list[ReaderItem]) -> Stream:
+    def stream(self, reader: Reader, already_read: list[ReaderItem], *, numbers: bool) -> Stream:
         from firmware_bridge._decoders.formats import one_sample_a_byte
 
         decoder = one_sample_a_byte(self.decoder)
-        return Stream(self._found, self.options, reader, decoder, already_read)
+        return Stream(self._found, self.options, reader, decoder, already_read, numbers=numbers)
 
     def early_doubt(self, stream: Stream) -> str | None:
         """Return any doubt about the format, once, as soon as there is enough input to go by."""
@@ -200,12 +199,13 @@ class _CaptureBuilder:
         return doubt_about(stream.head, self.options, self._guess)
 
     def capture(
-        self, stream: Stream, given: Options, samples: bytes, skipped: int, notes: list[str]
+        self, stream: Stream, given: Options, stretch: Stretch, notes: list[str]
     ) -> Capture:
+        samples = stretch.samples
         options = self.options
         guess = self._guess
         link = self._found.link
-        wide = self._wide_numbers(samples, skipped)
+        wide = _wide_numbers(stretch)
         bits = width_of(samples) if self.fitted and not wide else stream.bits
         if guess:
             notes.insert(
@@ -238,15 +238,12 @@ class _CaptureBuilder:
             doubt=doubt,
         )
 
-    def _wide_numbers(self, samples: bytes, skipped: int) -> bytes:
-        """Return the whole numbers behind `samples`, or nothing if they are just the samples."""
-        whole = memoryview(b"".join(self._kept)).cast("q")
-        options = self.options
-        if options.channel and self.name not in (*WORD_TYPES, *ARRAY_FORMATS, "framed"):
-            whole = whole[options.channel - 1 :: options.channels]
-        wide = whole[skipped : skipped + len(samples)].tobytes()
-        same = wide[::8] == samples and wide.count(0) - samples.count(0) == 7 * len(samples)
-        return b"" if same else wide
+
+def _wide_numbers(stretch: Stretch) -> bytes:
+    """Return the whole numbers behind the samples, or nothing if they are just the samples."""
+    samples, wide = stretch
+    same = wide[::8] == samples and wide.count(0) - samples.count(0) == 7 * len(samples)
+    return b"" if same else wide
 
 
 def _check_size(link: Link, name: str, options: Options, decoder: "Decoder", limit: int) -> None:

@@ -27,10 +27,16 @@ _LONGEST_JOIN = 0.1
 _DECODED_AHEAD = 1 << 20
 
 
-def open_stream(source: str, options: Options = Options()) -> "Stream":  # noqa: B008
+def open_stream(
+    source: str,
+    options: Options = Options(),  # noqa: B008
+    *,
+    numbers: bool = False,
+) -> "Stream":
     """Open `source`: -, a path, tcp://HOST:PORT, unix://PATH or rfc2217://HOST:PORT.
 
     For the `framed` format it waits for the first frame, unless the options give the width.
+    With `numbers`, each Data also has the whole numbers that its samples were cut from.
     """
     from firmware_bridge._decoders.formats import decoder_for
 
@@ -38,7 +44,7 @@ def open_stream(source: str, options: Options = Options()) -> "Stream":  # noqa:
         found = resolve(source, options, held)
         decoder = decoder_for(options, found.mode, found.link)
         found.link.open()
-    stream = Stream(found, options, Reader(found.link, options), decoder)
+    stream = Stream(found, options, Reader(found.link, options), decoder, numbers=numbers)
     try:
         stream._learn_width()
     except BaseException:
@@ -65,12 +71,15 @@ class Stream:
         reader: Reader,
         decoder: "Decoder",
         already_read: Iterable[ReaderItem] = (),
+        *,
+        numbers: bool = False,
     ) -> None:
         self.description = source.link.description
         self.live = source.link.live
         self.whitened = source.mode is not None and source.mode.whitened
         self.head = b""
         self._decoder = decoder
+        self._numbers = decoder.keep_numbers() if numbers else None
         self._options = options
         self._stall_timeout = options.stall_timeout if self.live else 0
         self._undecoded: deque[ReaderItem] = deque(already_read)
@@ -182,6 +191,8 @@ class Stream:
             self._decoding = None
             self._undecoded.clear()
             self._decoded.clear()
+            if self._numbers is not None:
+                self._numbers.erase()
             self._reader.disown()
 
     def _join_data(self, max_bytes: int) -> Data:
@@ -207,7 +218,8 @@ class Stream:
         self._stall_reported = False
         self._clock = time.monotonic()
         self._just_delivered = True
-        return Data(b"".join(parts))
+        payload = b"".join(parts)
+        return Data(payload, b"" if self._numbers is None else self._numbers.take(len(payload)))
 
     def _decode_next(self, wait: float) -> bool:
         """Decode some more input. Return False if the reader had none."""

@@ -51,6 +51,7 @@ def vector_level(request):
         "linear",
         "long_lags",
         "rank",
+        "readings",
         "replay",
         "tuples",
         "words",

@@ -3,6 +3,7 @@
 import abc
 from collections.abc import Iterator
 
+from firmware_bridge._decoders.number_queue import NumberQueue
 from firmware_bridge._decoders.word_stats import WordStats
 from firmware_bridge._errors import LineError
 from firmware_bridge._events import Gap, Notice
@@ -33,6 +34,13 @@ class Decoder(abc.ABC):
     @abc.abstractmethod
     def finish(self, *, cut: bool) -> Output:
         """End the input, at an arbitrary byte if `cut`. What is fed next is a new beginning."""
+
+    def keep_numbers(self) -> NumberQueue | None:
+        """Queue the number behind each sample from now on, if samples are cut from numbers."""
+        if self.word_stats is None:
+            return None
+        self.word_stats.kept = NumberQueue()
+        return self.word_stats.kept
 
 
 class DamageBudget:

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_bridge._decoders.base import Decoder, Output
+from firmware_bridge._decoders.number_queue import NumberQueue
 from firmware_bridge._decoders.numbers import MASK_ADVICE, Channel, Sampler, bits_of
 from firmware_bridge._decoders.word_stats import WordStats
 from firmware_bridge._events import Notice
@@ -147,8 +148,17 @@ class OneChannel(Stage):
     def __init__(self, inner: Decoder, channel: Channel) -> None:
         super().__init__(inner)
         self._channel = channel
+        self._all_numbers: NumberQueue | None = None
+        self._numbers = NumberQueue()
+
+    def keep_numbers(self) -> NumberQueue | None:
+        self._all_numbers = self._inner.keep_numbers()
+        return None if self._all_numbers is None else self._numbers
 
     def _convert(self, payload: bytes) -> bytes:
+        if self._all_numbers is not None:
+            numbers = np.frombuffer(self._all_numbers.take(len(payload)), "<u8")
+            self._numbers.add(self._channel.peek(numbers))
         return self._channel.pick(np.frombuffer(payload, np.uint8)).tobytes()
 
     def _at_gap(self) -> None:
@@ -201,16 +211,15 @@ class WholeNumbers(Stage):
 
     def __init__(self, inner: Decoder, width: int, lsb_first: bool) -> None:
         super().__init__(inner)
-        assert inner.word_stats is not None
-        self._numbers: list[bytes] = []
-        inner.word_stats.kept = self._numbers
+        numbers = inner.keep_numbers()
+        assert numbers is not None
+        self._numbers = numbers
         self.word_stats = None
         self._width = width
         self._lsb_first = lsb_first
 
     def _convert(self, payload: bytes) -> bytes:
-        words = np.frombuffer(b"".join(self._numbers), "<u8")
-        self._numbers.clear()
+        words = np.frombuffer(self._numbers.take(len(payload)), "<u8")
         return bits_of(words, self._width, self._lsb_first)
 
 

@@ -104,7 +104,7 @@ class FramedDecoder(Decoder):
             words = _words_of(frame)
         if len(words):
             assert self.word_stats is not None
-            if self._options.mask or self.word_stats.kept is not None:
+            if self._options.mask or (self.word_stats.kept is not None and frame.bits > self.bits):
                 self.word_stats.note(words.astype(np.uint64))
             yield take_bits(words, self._mask).tobytes()
 

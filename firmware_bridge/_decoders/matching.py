@@ -3,6 +3,7 @@
 import re
 
 from firmware_bridge._decoders.base import Decoder, Output
+from firmware_bridge._decoders.number_queue import NumberQueue
 from firmware_bridge._decoders.text.encoding import UnicodeText
 from firmware_bridge._errors import SourceError
 
@@ -63,6 +64,9 @@ class Matching(Decoder):
         self.word_stats = inner.word_stats
         self.joins_midway = inner.joins_midway
         self.largest_feed = inner.largest_feed
+
+    def keep_numbers(self) -> NumberQueue | None:
+        return self._inner.keep_numbers()
 
     def feed(self, chunk: bytes) -> Output:
         yield from self._inner.feed(self._picker.pick(chunk))

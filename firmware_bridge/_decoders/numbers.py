@@ -47,8 +47,11 @@ class Channel:
         self._next = self._first
         self._count = count
 
+    def peek(self, words: Words) -> Words:
+        return words[self._next :: self._count]
+
     def pick(self, words: Words) -> Words:
-        picked = words[self._next :: self._count]
+        picked = self.peek(words)
         self._next = (self._next - len(words)) % self._count
         return picked
 

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_bridge._decoders.base import DamageBudget, Decoder, Output
+from firmware_bridge._decoders.number_queue import NumberQueue
 from firmware_bridge._decoders.numbers import take_bits
 from firmware_bridge._errors import SourceError
 from firmware_bridge._events import Gap, Notice
@@ -29,7 +30,12 @@ class TrueRngRawDecoder(Decoder):
         self._generators = slice(None) if channel is None else slice(channel - 1, None, 2)
         self._budget = DamageBudget(_ADVICE)
         self._total_dropped = 0
+        self._numbers: NumberQueue | None = None
         self._restart()
+
+    def keep_numbers(self) -> NumberQueue:
+        self._numbers = NumberQueue()
+        return self._numbers
 
     def _restart(self) -> None:
         self._pending = b""
@@ -58,7 +64,10 @@ class TrueRngRawDecoder(Decoder):
 
     def _samples(self, frames: NDArray[np.uint32]) -> bytes:
         halves = frames.view("<u2")[self._generators]
-        return take_bits((halves & 0x0F) << 6 | (halves >> 8) & 0x3F, self._mask).tobytes()
+        readings = (halves & 0x0F) << 6 | (halves >> 8) & 0x3F
+        if self._numbers is not None:
+            self._numbers.add(readings)
+        return take_bits(readings, self._mask).tobytes()
 
     def _search(self) -> Output:
         start = self._pending.translate(_POSITIONS).find(_LOCK)

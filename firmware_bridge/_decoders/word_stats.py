@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from firmware_bridge._decoders.number_queue import NumberQueue
 from firmware_bridge._plural import counted
 
 # It takes this many numbers to remark on a source that is still running, and on one that ended.
@@ -28,8 +29,8 @@ class WordStats:
     def __init__(self, mask: int, width: int | None = None, *, text: bool = False) -> None:
         self._text = text
         self.count = 0
-        self.kept: list[bytes] | None = None
-        """Set it to a list, and it gets the numbers as little-endian words of 64 bits."""
+        self.kept: NumberQueue | None = None
+        """Once it is set, it gets every number."""
         self._mask = mask
         self._width = width
         # By the bits that a number needs: how many there were, where the first was, and which
@@ -45,7 +46,7 @@ class WordStats:
 
     def note(self, words: NDArray[Any], line_of: Callable[[int], int] | None = None) -> None:
         if self.kept is not None:
-            self.kept.append(words.astype("<u8").tobytes())
+            self.kept.add(words)
         if not self._text:
             words = words[: _MOST_WORDS - self.count]
         signed = words.view(np.int64) if self._width is None else words

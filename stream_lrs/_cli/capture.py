@@ -32,6 +32,7 @@ def load_capture(
     args: argparse.Namespace,
     *,
     numbers: bool = False,
+    samples_only: bool = False,
     if_endless: int | None = None,
     watcher: LiveReading | None = None,
 ) -> firmware_bridge.Capture:
@@ -62,6 +63,7 @@ def load_capture(
                 if_endless=if_endless,
                 watcher=watcher,
                 on_note=tell_once,
+                samples_only=samples_only,
             )
     except firmware_bridge.WidthError as error:
         raise InputError(with_mask_advice(error, args.source, options)) from error

@@ -31,14 +31,14 @@ def load_each(paths: Sequence[str], given: Options, count: int) -> Iterator[Capt
     The format is recognised only once, since a fault must not change it.
     """
     chosen = dataclasses.replace(given, format=given.format or _format_if_short(paths, given))
-    first = firmware_bridge.load(paths[0], chosen, limit=count, if_endless=count)
+    first = firmware_bridge.load(paths[0], chosen, limit=count, if_endless=count, samples_only=True)
     for note in first.notes:
         if not note.startswith("took the first"):
             tell(f"{paths[0]}: {note}")
     assert first.options is not None
     options = dataclasses.replace(first.options, bits=given.bits)
     for path in paths:
-        capture = firmware_bridge.load(path, options, limit=count, take=count)
+        capture = firmware_bridge.load(path, options, limit=count, take=count, samples_only=True)
         yield capture if capture.packed else dataclasses.replace(capture, bits=first.bits)
 
 

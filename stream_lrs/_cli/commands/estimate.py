@@ -43,7 +43,7 @@ def estimate_capture(
 
     alphas = checked_alphas(args.alpha)
     live_estimate = LiveEstimate(alphas)
-    capture = load_capture(args, watcher=live_estimate)
+    capture = load_capture(args, samples_only=True, watcher=live_estimate)
     total = len(capture.samples)
     if total < MIN_SAMPLES:
         raise InputError(f"too short to estimate: {total} samples, and it takes {MIN_SAMPLES}")

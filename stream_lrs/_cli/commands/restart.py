@@ -42,7 +42,7 @@ def run(args: argparse.Namespace) -> int:
         names = files_in(args.source)
         samples, bits = _first_of_each(names, args, SIDE)
     else:
-        capture = load_capture(args)
+        capture = load_capture(args, samples_only=True)
         names = []
         samples = capture.samples
         bits = capture.bits
