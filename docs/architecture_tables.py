@@ -6,7 +6,7 @@ from pathlib import Path
 
 from stream_lrs._core import suite
 from stream_lrs._core.machine import Trigger, next_state
-from stream_lrs._settings import checked_settings
+from stream_lrs._settings import InputOrder, checked_settings
 from stream_lrs.events import State
 
 
@@ -28,6 +28,7 @@ def schedule() -> str:
         "raw bits": checked_settings(True, 1, expect="raw"),
         "raw wide samples": checked_settings(True, 8, expect="raw"),
     }
+    masked_bits = checked_settings(False, 1, InputOrder(mask=1))
     lines = ["| test | for | work | turn | reach |", "|---|---|---|---|---|"]
     for row in suite.PROVED:
         names = [name for name, each in settings.items() if row.applies(each)]
@@ -37,8 +38,11 @@ def schedule() -> str:
         turn = f"{check.turn:,}" if scans else "a window"
         if check.takes_rounds:
             turn += ", in rounds"
+        applies_to = _in_short(names)
+        if row.applies(masked_bits) and not row.applies(settings["uniform bits"]):
+            applies_to += ", and masked readings"
         reach = f"{check.reach:,}" if check.reach else ""
-        lines.append(f"| `{check.name}` | {_in_short(names)} | {work} | {turn} | {reach} |")
+        lines.append(f"| `{check.name}` | {applies_to} | {work} | {turn} | {reach} |")
     return "\n".join(lines)
 
 

@@ -4,7 +4,7 @@ import json
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from stream_lrs._errors import SettingError
@@ -38,13 +38,23 @@ class Levels(NamedTuple):
     forecast_min_entropy: float
 
 
+class RecordedFigure(NamedTuple):
+    level: float
+    spread: float
+
+    def floor(self, tolerance: float) -> float:
+        return self.level - max(tolerance * self.level, _SPREADS * self.spread)
+
+
 class RecordedLevels(NamedTuple):
     level: Levels
     spread: Levels
 
+    def figure(self, name: str) -> RecordedFigure:
+        return RecordedFigure(getattr(self.level, name), getattr(self.spread, name))
+
     def floor(self, figure: str, tolerance: float) -> float:
-        level: float = getattr(self.level, figure)
-        return level - max(tolerance * level, _SPREADS * float(getattr(self.spread, figure)))
+        return self.figure(figure).floor(tolerance)
 
 
 class BaselineMargin(NamedTuple):
@@ -76,6 +86,8 @@ class Baseline:
     """This gives the extent of each structure that is the source's nature."""
     order_2_only: bool = False
     """Its stable estimates are of order 2, as in version 1."""
+    with_readings: Mapping[int, RecordedFigure] = field(default_factory=dict)
+    """This is the forecast by whole readings too, for each length, if the capture had them."""
 
     @property
     def longest_window(self) -> int:
@@ -99,23 +111,30 @@ class Baseline:
         far = level + _SPREADS * spread < cutoff and not self.nearly_uniform
         return cutoff if far and forecast >= cutoff else None
 
-    def margin_of(self, now: Levels, samples: int, tolerance: float) -> BaselineMargin:
-        """Return the least margin. A window between two recorded lengths gets the lower floor."""
+    def margin_of(
+        self, now: Levels, samples: int, tolerance: float, with_readings: float | None = None
+    ) -> BaselineMargin:
+        """Return the least margin. A window between two recorded lengths gets the lower floor.
+
+        A forecast `with_readings` is judged only against one that was made in the same way.
+        """
         shorter = max((n for n in self.windows if n <= samples), default=min(self.windows))
         longer = min(n for n in self.windows if n >= samples)
 
-        def against(figure: str) -> BaselineMargin:
-            floor, level = min(
-                (recorded.floor(figure, tolerance), getattr(recorded.level, figure))
-                for recorded in (self.windows[shorter], self.windows[longer])
-            )
-            value = getattr(now, figure)
+        def against(figure: str, value: float, *recorded: RecordedFigure) -> BaselineMargin:
+            floor, level = min((each.floor(tolerance), each.level) for each in recorded)
             fraction = (value - floor) / level if level else 0.0
             return BaselineMargin(fraction, figure, level, value, floor)
 
-        stable, bound, forecast = map(against, Levels._fields)
+        stable, bound, forecast = (
+            against(name, value, *(self.windows[n].figure(name) for n in (shorter, longer)))
+            for name, value in now._asdict().items()
+        )
         if stable.fraction < 0 <= bound.fraction:
             stable = stable._replace(fraction=0.0)
+        if with_readings is not None and self.with_readings:
+            recorded = (self.with_readings[n] for n in (shorter, longer))
+            forecast = min(forecast, against(forecast.figure, with_readings, *recorded))
         return min(stable, forecast)
 
     def unseen_loss(self, samples: int, tolerance: float) -> float:
@@ -136,6 +155,12 @@ class Baseline:
         }
         record = {"kind": _KIND, "version": VERSION, **vars(self), "windows": windows}
         del record["order_2_only"]
+        del record["with_readings"]
+        if self.with_readings:
+            record["with_readings"] = {
+                str(length): {"level": round(level, 6), "spread": round(spread, 6)}
+                for length, (level, spread) in self.with_readings.items()
+            }
         return json.dumps(record, indent=1) + "\n"
 
 
@@ -184,6 +209,12 @@ def _from_record(record: dict[str, Any]) -> Baseline:
         raise ValueError(
             f"it must have figures for each power of two from 2^10 to {longest} samples"
         )
+    with_readings = {
+        int(length): RecordedFigure(_amount(each["level"], 8), _amount(each["spread"], 8))
+        for length, each in record.get("with_readings", {}).items()
+    }
+    if with_readings and sorted(with_readings) != lengths:
+        raise ValueError("with_readings must have the same lengths as windows")
     # The forecast bounds the entropy from above, so no capture gives one far below its claim.
     claim = _amount(record["claim"], 8)
     level = windows[lengths[-1]].level
@@ -217,6 +248,7 @@ def _from_record(record: dict[str, Any]) -> Baseline:
         windows=windows,
         structure={kind: _amount(each, math.inf) for kind, each in record["structure"].items()},
         order_2_only=record["version"] == 1,
+        with_readings=with_readings,
     )
 
 

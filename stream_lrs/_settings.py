@@ -39,7 +39,7 @@ def default_claim(bits: int) -> float:
 
 
 class InputOrder(NamedTuple):
-    """This says how the input's bits came, and were put in a row. Only messages need to know."""
+    """This says how the input's bits came, and how samples were made of them."""
 
     lsb_first: bool = False
     word_bits: int | None = None
@@ -49,6 +49,8 @@ class InputOrder(NamedTuple):
     discard: int = 0
     framed: bool = False
     """A CRC vouches for the link."""
+    mask: int | None = None
+    """Samples may be these bits of wider readings, which then come with them."""
 
 
 PLAIN_ORDER = InputOrder()
@@ -320,6 +322,10 @@ class Settings:
     def uniform(self) -> bool:
         """Say whether any structure is a fault. Where nobody has said, a high claim says so."""
         return self.expect == "uniform" if self.expect else self.claim >= default_claim(self.bits)
+
+    @property
+    def reading_mask(self) -> int | None:
+        return None if self.packed else self.order.mask
 
     @property
     def fills_bytes(self) -> bool:

@@ -121,13 +121,14 @@ def hits(
     const double[::1] weights,
     uint64_t flipped,
     uint64_t centre,
+    uint64_t slope,
     uint64_t step,
     uint64_t mask,
 ):
     """1 for each reading after the first ORDER whose bits under `mask` are guessed, and else 0.
 
-    A reading's value is ((reading ^ flipped) - centre) / step, modulo 2^64 and with a sign. The
-    guess is the reading whose value is the whole number nearest to the weighted sum.
+    Reading i has the value ((reading ^ flipped) - centre - slope * i) / step, modulo 2^64 and with
+    a sign. The guess is the reading whose value is the whole number nearest to the weighted sum.
     """
     cdef Py_ssize_t count = predicted(readings.shape[0], weights.shape[0]), first = 0, size, index
     if not step:
@@ -137,12 +138,13 @@ def hits(
     cdef double values[ORDER + STRETCH]
     cdef double sums[STRETCH]
     cdef double scale = 1.0 / step, total
-    cdef uint64_t guess
+    cdef uint64_t guess, line
     with nogil:
         while first < count:
             size = min(<Py_ssize_t>STRETCH, count - first)
             for index in range(ORDER + size):
-                values[index] = scale * <int64_t>((readings[first + index] ^ flipped) - centre)
+                line = centre + slope * (first + index)
+                values[index] = scale * <int64_t>((readings[first + index] ^ flipped) - line)
             for index in range(ORDER + size, ORDER + STRETCH):
                 values[index] = 0
             for index in range((size + BLOCK - 1) // BLOCK):
@@ -150,7 +152,8 @@ def hits(
             for index in range(size):
                 total = sums[index] + 0.5 if fabs(sums[index]) < LARGEST_GUESS else 0
                 guess = <int64_t>total - (total < <int64_t>total)
-                guess = (centre + step * guess) ^ flipped
+                line = centre + slope * (ORDER + first + index)
+                guess = (line + step * guess) ^ flipped
                 view[first + index] = not (guess ^ readings[ORDER + first + index]) & mask
             first += size
     return result

@@ -87,9 +87,9 @@ def view_of(capture: firmware_bridge.Capture) -> "CaptureView":
 
     samples = np.frombuffer(capture.samples, np.uint8)
     assert capture.options is not None
-    return CaptureView(
-        samples, capture.bits, packed=capture.packed, order=input_order(capture.options)
-    )
+    order = input_order(capture.options, capture.bits if not capture.packed else 1)
+    readings = np.frombuffer(capture.numbers, "<i8") if capture.numbers and order.mask else None
+    return CaptureView(samples, capture.bits, packed=capture.packed, order=order, readings=readings)
 
 
 def inspect_capture(capture: firmware_bridge.Capture, args: argparse.Namespace) -> "Inspection":
@@ -104,7 +104,7 @@ def inspect_capture(capture: firmware_bridge.Capture, args: argparse.Namespace) 
     return inspect(
         view,
         np.frombuffer(capture.numbers, "<i8") if capture.numbers else None,
-        masked=bool(args.mask or args.mode),
+        masked=bool(args.mask or args.mode or ("save_baseline" in args and capture.numbers)),
         outliers=capture.outliers,
         words=None if data is None else firmware_bridge.guess_words(data.tobytes()),
         file=file_name(args.source) if as_stored else None,

@@ -24,6 +24,7 @@ from stream_lrs._counting.tape import Tape
 from stream_lrs._errors import StateFileError
 from stream_lrs._kernels.counting import packing
 from stream_lrs._measures.counting_pool import CountingPool
+from stream_lrs._measures.readings import ReadingPredictor
 from stream_lrs._measures.window import WindowStats
 from stream_lrs._settings import DEFAULT_WINDOW, MIN_WINDOW, Settings
 from stream_lrs.events import Alarm, Interim
@@ -77,6 +78,8 @@ class Engine:
         self._tests = set_up_tests(settings, (*PROVED, *unproved))
         self._schedule = Schedule(self._tests, pace_for(settings))
         self._tape = Tape(settings.bits, keep=self._samples_to_keep())
+        mask = settings.reading_mask
+        self._predictor = None if mask is None else ReadingPredictor(mask)
         group = group_bytes(settings.input_bits) if settings.full_entropy else 1
         self._gate = Gate(settings.input_bits, group) if gated else None
         self._pool = CountingPool(settings, self._tape)
@@ -94,15 +97,21 @@ class Engine:
         """Count the samples taken in. Within `feed` this is ahead of the machine's offset."""
         return self._tape.stop + self._forgone
 
-    def feed(self, data: Samples) -> None:
+    def feed(self, data: Samples, readings: bytes = b"") -> None:
+        """Take input, and the little-endian int64 that each sample was cut from: always, or never.
+
+        The readings serve only to guess the samples. They never reach the gate.
+        """
         values = as_samples(data, 8 if self.settings.packed else self.settings.bits, self.received)
+        whole = np.frombuffer(readings, "<i8")
+        assert len(whole) in (0, len(values))
         self._begin()
         for first in range(0, len(values), self.piece_bytes):
             piece = values[first : first + self.piece_bytes]
             if self.halted:
                 self._forgone += 8 * len(piece) // self.settings.input_bits
             else:
-                self._take(piece)
+                self._take(piece, whole[first : first + self.piece_bytes])
 
     def interrupt(self, given: Interruption) -> None:
         """Examine the partial window first, unless the engine has halted before that."""
@@ -147,6 +156,8 @@ class Engine:
         """Overwrite the samples, which a forked child must not have."""
         self._driver.erase()
         self._tape.erase()
+        if self._predictor is not None:
+            self._predictor.erase()
         if self._gate is not None:
             self._gate.erase()
 
@@ -212,11 +223,13 @@ class Engine:
             self.crash(str(error), link.state_error(offset, str(error)))
             raise
 
-    def _take(self, piece: NDArray[np.uint8]) -> None:
+    def _take(self, piece: NDArray[np.uint8], readings: NDArray[np.int64]) -> None:
         if self.settings.packed:
             self._tape.append_bit_stream(piece)
         else:
             self._tape.append_samples(piece)
+        if self._predictor is not None and len(readings):
+            self._tape.append_guessed(self._predictor.play(readings))
         if self._gate is not None:
             self._gate.hold(piece.tobytes())
         if self.settings.threads > 1:

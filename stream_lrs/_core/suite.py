@@ -58,7 +58,7 @@ PROVED = (
     Row(Replay, 1, {SCAN}),
     Row(Bias, 1 / 8, {SCAN}),
     Row(ShortMemory, 1 / 8, {SCAN}),
-    Row(LinearPrediction, 1 / 8, {COSTLY_SCAN}, lambda given: given.bits > 1),
+    Row(LinearPrediction, 1 / 8, {COSTLY_SCAN}, LinearPrediction.applies),
     Row(BitPosition, 1 / 8, {SCAN}, lambda given: given.uniform),
     Row(RepeatedWord, 1 / 8, {SCAN}, lambda given: given.uniform),
     Row(ByteValue, 1 / 8, {COSTLY_SCAN, WINDOW}, lambda given: given.uniform and given.fills_bytes),

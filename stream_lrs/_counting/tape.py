@@ -33,6 +33,7 @@ class Tape:
         self._packed = np.zeros(packing.PADDING_BYTES, np.uint8)
         self._bits_held = 0
         self._rounds: dict[int, TupleTable] = {}
+        self._guessed: Tape | None = None
 
     @property
     def stop(self) -> int:
@@ -54,6 +55,25 @@ class Tape:
             table.add(*self.span(counted, stop))
         return table
 
+    def guessed_from_readings(self, start: int, stop: int) -> int | None:
+        """Count the samples that earlier whole readings gave away, if there are readings."""
+        if self._guessed is None:
+            return None
+        spans = (
+            self._guessed.span(first, min(stop, first + TABLE_ROUND))
+            for first in range(start, stop, TABLE_ROUND)
+        )
+        return sum(int(np.count_nonzero(packing.unpack(*span))) for span in spans)
+
+    def append_guessed(self, guessed: NDArray[np.uint8]) -> None:
+        """Note which of the latest samples were guessed from readings. Give it all, or none.
+
+        The readings themselves would take up to 64 times the memory.
+        """
+        if self._guessed is None:
+            self._guessed = Tape(1, keep=self._keep)
+        self._guessed.append_samples(guessed)
+
     def append_samples(self, samples: NDArray[np.uint8]) -> None:
         self._make_room(len(samples) * self._bits)
         packing.write_samples(self._packed, self._bits, self._bits_held // self._bits, samples)
@@ -73,6 +93,8 @@ class Tape:
     def erase(self) -> None:
         self._packed[:] = 0
         self._rounds.clear()
+        if self._guessed is not None:
+            self._guessed.erase()
 
     def _round_table(self, first: int) -> TupleTable:
         table = self._rounds.get(first)

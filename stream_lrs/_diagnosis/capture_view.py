@@ -11,6 +11,7 @@ from stream_lrs._estimate.confidence import entropy_of
 from stream_lrs._kernels.assess import tallies
 from stream_lrs._measures import forecast, long_lag
 from stream_lrs._measures.places import count_places
+from stream_lrs._measures.readings import ReadingPredictor
 from stream_lrs._measures.window import WindowStats
 from stream_lrs._settings import PLAIN_ORDER, InputOrder, checked_settings, default_claim
 
@@ -20,7 +21,10 @@ _ECHO_BITS = 1 << 21
 
 
 class CaptureView:
-    """With `packed`, the samples were cut from a stream of bits, which matters to the tests."""
+    """With `packed`, the samples were cut from a stream of bits, which matters to the tests.
+
+    `readings` are the whole numbers that the order's mask cut them from.
+    """
 
     def __init__(
         self,
@@ -29,6 +33,7 @@ class CaptureView:
         *,
         packed: bool,
         order: InputOrder = PLAIN_ORDER,
+        readings: NDArray[np.int64] | None = None,
     ) -> None:
         self.samples = samples
         self.bits = bits
@@ -37,6 +42,9 @@ class CaptureView:
         self.tape = Tape(bits)
         reordered = np.array(self.settings.values_on_tape(bits), np.uint8)
         self.tape.append_samples(reordered[samples] if packed and bits > 1 else samples)
+        if readings is not None:
+            assert order.mask is not None
+            self.tape.append_guessed(ReadingPredictor(order.mask).play(readings))
 
     def __len__(self) -> int:
         return len(self.samples)

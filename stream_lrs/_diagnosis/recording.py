@@ -13,6 +13,7 @@ from stream_lrs._baseline import (
     FEWEST_SAMPLES,
     Baseline,
     Levels,
+    RecordedFigure,
     RecordedLevels,
     window_lengths,
 )
@@ -48,7 +49,7 @@ def take_baseline(
         if finding.severity > Severity.NATURE:
             raise InputError(f"the capture looks faulty: {finding.text}")
     _check_steady(view)
-    windows = _recorded_levels(view)
+    windows, with_readings = _recorded_levels(view)
     entropy = windows[max(windows)].level.forecast_min_entropy
     nature: dict[str, Finding] = {}
     for start, stop in ((0, len(view)), *_pieces(view, max(windows))):
@@ -68,6 +69,7 @@ def take_baseline(
         samples=len(view),
         windows=windows,
         structure={kind: structure.extent for kind, structure in nature.items()},
+        with_readings=with_readings,
     )
     _check_holds(view, baseline)
     return baseline, list(nature.values())
@@ -81,27 +83,42 @@ def _pieces(view: CaptureView, length: int) -> list[tuple[int, int]]:
     return [(start, start + length) for start in starts]
 
 
-def _recorded_levels(view: CaptureView) -> dict[int, RecordedLevels]:
+def _recorded_levels(
+    view: CaptureView,
+) -> tuple[dict[int, RecordedLevels], dict[int, RecordedFigure]]:
+    """Measure the levels for each length of window, and any forecast with readings."""
     windows = {}
-    spread = np.zeros(len(Levels._fields))
+    with_readings = {}
+    count = len(Levels._fields)
+    spread = np.zeros(1)
     for length in window_lengths(len(view)):
         pieces = _pieces(view, length)
-        levels = np.array([view.window(*each).levels for each in pieces])
-        seen = levels.std(axis=0, ddof=min(1, len(pieces) - 1))
+        figures = np.array([_figures(view.window(*each)) for each in pieces])
+        seen = figures.std(axis=0, ddof=min(1, len(pieces) - 1))
         enough = _ENOUGH_PIECES if length >= _STEADY_PIECE else _ENOUGH_SHORT_PIECES
         spread = seen if len(pieces) >= enough else np.maximum(seen, spread / math.sqrt(2))
-        windows[length] = RecordedLevels(
-            Levels(*levels.mean(axis=0).tolist()), Levels(*spread.tolist())
-        )
-    return windows
+        means = figures.mean(axis=0).tolist()
+        spreads = spread.tolist()
+        windows[length] = RecordedLevels(Levels(*means[:count]), Levels(*spreads[:count]))
+        if len(means) > count:
+            with_readings[length] = RecordedFigure(means[count], spreads[count])
+    return windows, with_readings
+
+
+def _figures(window: WindowStats) -> list[float]:
+    with_readings = window.predictions.forecast_with_readings
+    return [*window.levels] if with_readings is None else [*window.levels, with_readings]
+
+
+def _best_score(view: CaptureView, start: int, stop: int) -> forecast.Score:
+    scores = forecast.scores(view.settings, view.tape, start, stop)
+    scores += forecast.of_readings(view.tape, start, stop)
+    return max(scores, key=lambda score: score.rate)
 
 
 def _check_steady(view: CaptureView) -> None:
     """A change within the capture would widen the spread until no later one could show."""
-    best = [
-        max(forecast.scores(view.settings, view.tape, *piece), key=lambda score: score.rate)
-        for piece in _pieces(view, min(_STEADY_PIECE, len(view) // 4))
-    ]
+    best = [_best_score(view, *each) for each in _pieces(view, min(_STEADY_PIECE, len(view) // 4))]
     rates = [max(2.0**-view.bits, score.rate) for score in best]
     low = entropy_of(max(rates))
     high = entropy_of(min(rates))

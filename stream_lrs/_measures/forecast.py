@@ -11,6 +11,7 @@ import numpy as np
 from stream_lrs._counting.tables import tuple_length
 from stream_lrs._counting.tape import Tape
 from stream_lrs._kernels.health import lags
+from stream_lrs._measures import readings
 from stream_lrs._measures.linear import FIT_SAMPLES, LinearPredictor
 from stream_lrs._settings import Settings
 
@@ -61,6 +62,13 @@ def scores(settings: Settings, tape: Tape, start: int, stop: int) -> list[Score]
         hits = predictor.hits(tape, learned, stop)
         found.append(Score("a weighted sum of those before", hits, trials))
     return found
+
+
+def of_readings(tape: Tape, start: int, stop: int) -> list[Score]:
+    """Score the predictor of whole readings, if there are any, once it has had time to learn."""
+    first = max(start, min(stop // 2, readings.FIT_READINGS))
+    hits = tape.guessed_from_readings(first, stop)
+    return [] if hits is None else [Score(readings.GUESS, hits, stop - first)]
 
 
 def by_context(w: int) -> str:

@@ -54,18 +54,32 @@ class WindowPredictions:
             yield self._guessed[part]
 
     @once
-    def forecast_entropy(self) -> float:
+    def best_score(self) -> forecast.Score:
+        """This is the best of the predictors that see only samples."""
         counts = self._counts
         bits = self._span.bits
         pairs = counts.exact.pairs
         scores = forecast.scores(counts.settings, counts.tape, counts.start, counts.stop)
-        rate = max(2.0**-bits, *(score.rate for score in scores))
+        best = max(scores, key=lambda score: score.rate)
         # Long contexts are slow to try, so only where they agree more often than that.
-        if pairs.w >= tuple_length(bits) and pairs.least_ratio > rate:
-            rate = max(rate, self._context_rate())
-        return entropy_of(rate)
+        if pairs.w >= tuple_length(bits) and pairs.least_ratio > max(2.0**-bits, best.rate):
+            best = max(best, self._context_score(), key=lambda score: score.rate)
+        return best
 
-    def _context_rate(self) -> float:
+    @property
+    def forecast_entropy(self) -> float:
+        """This is the forecast from the samples alone, so it is the same however they came."""
+        return entropy_of(max(2.0**-self._span.bits, self.best_score.rate))
+
+    @once
+    def forecast_with_readings(self) -> float | None:
+        """This is the forecast by all of the predictors, if the samples came with readings."""
+        counts = self._counts
+        for score in forecast.of_readings(counts.tape, counts.start, counts.stop):
+            return entropy_of(max(2.0**-self._span.bits, self.best_score.rate, score.rate))
+        return None
+
+    def _context_score(self) -> forecast.Score:
         part = -(-self._samples // CONTEXT_PARTS)
         most_hits = 0
         guesses_before = 0
@@ -75,7 +89,7 @@ class WindowPredictions:
             if guesses >= enough * part:
                 break
             guesses_before = guesses
-        return most_hits / part
+        return forecast.Score(forecast.by_context(self._counts.exact.pairs.w), most_hits, part)
 
     @once
     def _favourites(self) -> contexts.Favourites:

@@ -13,9 +13,9 @@ from stream_lrs._kernels.health import readings as kernel
 
 ORDER = kernel.PREDICTOR_ORDER
 GUESS = f"a weighted sum of the {ORDER} whole readings before"
+FIT_READINGS = 1 << 13
 
 _FIRST_FIT = 256
-_FIT_READINGS = 1 << 13
 _REFIT_READINGS = 1 << 16
 # An error of so many times the usual one is a spike or a gap, and would spoil the weights.
 _FAR = 8
@@ -25,12 +25,19 @@ _WORD = 1 << 64
 
 
 class _Fit(NamedTuple):
-    """These are the kernel's arguments, in its order."""
+    """Reading n of the stream is near centre + slope * n, once the `flipped` bit is inverted."""
 
     weights: NDArray[np.float64]
     flipped: int
     centre: int
+    slope: int
     step: int
+
+    def hits(self, readings: NDArray[np.int64], first: int, mask: int) -> NDArray[np.uint8]:
+        """Guess all but the first ORDER of the readings from number `first` on."""
+        centre = (self.centre + self.slope * first) % _WORD
+        slope = self.slope % _WORD
+        return kernel.hits(readings, self.weights, self.flipped, centre, slope, self.step, mask)
 
 
 class ReadingPredictor:
@@ -38,7 +45,7 @@ class ReadingPredictor:
 
     def __init__(self, mask: int) -> None:
         self._mask = mask
-        self._recent = np.zeros(_FIT_READINGS, np.int64)
+        self._recent = np.zeros(FIT_READINGS, np.int64)
         self._seen = 0
         self._fit_due = _FIRST_FIT
         self._fit: _Fit | None = None
@@ -51,11 +58,13 @@ class ReadingPredictor:
             piece = readings[done : done + self._fit_due - self._seen]
             if self._fit is not None:
                 known = np.concatenate([self._recent[-ORDER:], piece])
-                hits[done : done + len(piece)] = kernel.hits(known, *self._fit, self._mask)
+                hits[done : done + len(piece)] = self._fit.hits(
+                    known, self._seen - ORDER, self._mask
+                )
             self._remember(piece)
             done += len(piece)
             if self._seen == self._fit_due:
-                self._fit = _fitted(self._recent[-self._seen :], self._mask)
+                self._fit = _fitted(self._recent[-self._seen :], self._seen, self._mask)
                 self._fit_due += min(self._seen // 2, _REFIT_READINGS)
         return hits
 
@@ -64,20 +73,33 @@ class ReadingPredictor:
         self._fit = None
 
     def _remember(self, piece: NDArray[np.int64]) -> None:
-        latest = piece[-_FIT_READINGS:]
+        latest = piece[-FIT_READINGS:]
         self._recent[: -len(latest)] = self._recent[len(latest) :]
         self._recent[-len(latest) :] = latest
         self._seen += len(piece)
 
 
-def _fitted(readings: NDArray[np.int64], mask: int) -> _Fit:
+def _fitted(readings: NDArray[np.int64], stop: int, mask: int) -> _Fit:
+    """Fit to the readings that end before number `stop`."""
     flipped = _sign_bit(readings[-_USUAL_FROM:], mask)
     levels = readings ^ flipped
+    # A converter or timer may count in steps, and a guess between two of them is always wrong.
+    step = max(1, int(np.gcd.reduce(np.diff(levels[-_USUAL_FROM:]))))
+    slope = _slope(levels) // step * step
+    if slope:
+        levels -= slope * np.arange(stop - len(levels), stop, dtype=np.int64)
     centre = int(np.sort(levels[-_USUAL_FROM:])[min(len(levels), _USUAL_FROM) // 2])
     levels -= centre
-    # A converter or timer may count in steps, and a guess between two of them is always wrong.
-    step = max(1, int(np.gcd.reduce(levels[-_USUAL_FROM:])))
-    return _Fit(_robust_weights(levels / step), flipped, centre % _WORD, step)
+    return _Fit(_robust_weights(levels / step), flipped, centre, slope, step)
+
+
+def _slope(levels: NDArray[np.int64]) -> int:
+    """Return the slope of readings that only rise or fall, as a timer's do, and otherwise 0.
+
+    They soon grow so large that their noise would be lost in the fit's rounding errors.
+    """
+    steady = (levels[1:] > levels[:-1]).all() or (levels[1:] < levels[:-1]).all()
+    return (int(levels[-1]) - int(levels[0])) // (len(levels) - 1) if steady else 0
 
 
 def _sign_bit(readings: NDArray[np.int64], mask: int) -> int:

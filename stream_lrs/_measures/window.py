@@ -71,18 +71,22 @@ class WindowStats:
         if (baseline := settings.baseline) is None:
             return None
         if self.samples <= baseline.longest_window:
-            return baseline.margin_of(self.levels, self.samples, settings.tolerance)
+            with_readings = self.predictions.forecast_with_readings
+            return baseline.margin_of(self.levels, self.samples, settings.tolerance, with_readings)
         parts = self.parts(baseline.longest_window)
         margins = (WindowStats(settings, self.tape, *ends).baseline_margin for ends in parts)
         return min(filter(None, margins))
 
     def figures(self) -> Figures:
         margin = self.baseline_margin
+        forecast = self.predictions.forecast_with_readings
+        if forecast is None:
+            forecast = self.predictions.forecast_entropy
         return {
             **self._figures_with(self.counts.stable),
             "orders": FrozenMap(self.counts.exact.orders),
             "longest_repeat": self.counts.exact.longest_repeat,
-            "forecast_min_entropy": self.predictions.forecast_entropy,
+            "forecast_min_entropy": forecast,
             "baseline_margin": None if margin is None else margin.fraction,
             "lacks": (),
         }

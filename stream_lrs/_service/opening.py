@@ -17,13 +17,13 @@ _LINE = ("baud", "framing", "flow_control")
 def open_source(source: str, given: Options, baseline: Baseline | None) -> tuple[Stream, Options]:
     options = given if baseline is None else _with_recorded(given, baseline)
     try:
-        return firmware_bridge.open_stream(source, options), options
+        return firmware_bridge.open_stream(source, options, numbers=True), options
     except OptionError:
         # The same board may now come through a file or a socket, which has no line to set.
         plain = dataclasses.replace(options, **{name: getattr(given, name) for name in _LINE})
         if plain == options:
             raise
-    return firmware_bridge.open_stream(source, plain), plain
+    return firmware_bridge.open_stream(source, plain, numbers=True), plain
 
 
 def input_order(options: Options, bits: int = 1) -> InputOrder:
@@ -32,8 +32,11 @@ def input_order(options: Options, bits: int = 1) -> InputOrder:
     name = options.format or (None if options.mode else "packed")
     sizes = {"packed": bits, "samples": 8, "u16le": 16, "u16be": 16, "u32le": 32, "u32be": 32}
     link_bits = sizes.get(name or "", 0) * (options.channels or 1)
+    framed = name == "framed"
+    # Frames and a board's modes give the low bits of their readings by default.
+    mask = options.mask or ((1 << bits) - 1 if framed or options.mode else None)
     return InputOrder(
-        options.lsb_first, word_bits, link_bits or None, options.discard, name == "framed"
+        options.lsb_first, word_bits, link_bits or None, options.discard, framed, mask
     )
 
 

@@ -166,8 +166,8 @@ class Pipeline:
             match arrival:
                 case End():
                     return
-                case Data(payload):
-                    self._take(payload)
+                case Data(payload, numbers):
+                    self._take(payload, numbers)
                 case Gap():
                     engine.interrupt(self._interruption_by(arrival))
                     if isinstance(arrival, FrameGap) and arrival.rebooted:
@@ -201,7 +201,7 @@ class Pipeline:
             self.test_wanted = False
             self._engine.interrupt(Interruption(Break.ON_DEMAND, Break.ON_DEMAND.value))
 
-    def _take(self, payload: bytes) -> None:
+    def _take(self, payload: bytes, numbers: bytes) -> None:
         engine = self._engine
         while self._buffer is not None and not self._buffer.wait_for_room(_ROOM_SECONDS):
             if self._stopping:
@@ -213,7 +213,7 @@ class Pipeline:
         self._interims.note_data()
         offset = engine.machine.offset
         began = time.monotonic()
-        engine.feed(payload)
+        engine.feed(payload, numbers)
         self._note_testing()
         arrived = engine.machine.offset - offset
         self._tell([*self._hints.after_data(arrived, time.monotonic() - began, engine.machine)])

@@ -12,6 +12,7 @@ def hits(
     weights: NDArray[np.float64],
     flipped: int,
     centre: int,
+    slope: int,
     step: int,
     mask: int,
 ) -> NDArray[np.uint8]: ...
