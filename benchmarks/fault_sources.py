@@ -246,3 +246,77 @@ def records(random: Generator, count: int, size: int, fields: dict[int, int | No
     for place, value in fields.items():
         rows[:, place] = np.arange(len(rows)).astype(np.uint8) if value is None else value
     return np.unpackbits(rows, count=count)
+
+
+# Streams that only a weighted sum shows.
+
+
+def congruential_words(
+    random: Generator, count: int, factor: int, offset: int, modulus: int, lowest_bit: int, size: int
+) -> Samples:
+    """`size` bytes of each state of x -> factor x + offset, as a little-endian word."""
+    words = _states(random, -(-count // (8 * size)), factor, offset, modulus) >> np.uint64(lowest_bit)
+    return np.unpackbits(words.astype("<u8").view(np.uint8).reshape(-1, 8)[:, :size], count=count)
+
+
+def _states(
+    random: Generator, count: int, factor: int, offset: int, modulus: int
+) -> NDArray[np.uint64]:
+    """The modulus is a power of two up to 2^64, or any number below 2^32."""
+    states = random.integers(1, modulus, 1, dtype=np.uint64)
+    while len(states) < count:
+        later = states * np.uint64(factor) + np.uint64(offset)
+        states = np.concatenate([states, later % np.uint64(modulus) if modulus < 2**64 else later])
+        offset = (factor + 1) * offset % modulus
+        factor = factor * factor % modulus
+    return states[:count]
+
+
+def multiply_with_carry(random: Generator, count: int, factors: Sequence[int]) -> Samples:
+    """Marsaglia's pair of 16-bit generators. Each is congruential, modulo factor * 2^16 - 1."""
+    high, low = (_states(random, -(-count // 32), x, 0, (x << 16) - 1) for x in factors)
+    words = (high << np.uint64(16)) + low
+    return np.unpackbits(words.astype("<u4").view(np.uint8), count=count)
+
+
+def lagged_fibonacci(
+    random: Generator, count: int, lags: Sequence[int], sign: int = 1, size: int = 1
+) -> Samples:
+    """The top `size` bytes of 32-bit words, each the sum or difference of two earlier ones."""
+    near, far = sorted(lags)
+    words = random.integers(1 << 32, size=far + near + -(-count // (8 * size)), dtype=np.uint32)
+    combine = np.add if sign > 0 else np.subtract
+    for at in range(far, len(words) - near, near):
+        combine(words[at - far :][:near], words[at - near : at], out=words[at : at + near])
+    rows = words[far:].astype("<u4").view(np.uint8).reshape(-1, 4)
+    return np.unpackbits(rows[:, 4 - size :], count=count)
+
+
+def reseeded_register(random: Generator, count: int, taps: Sequence[int]) -> Samples:
+    """Weak noise loads a shift register once in 2,048 bits. Its 32-bit words come last bit first."""
+    blocks = biased(random, 2048 * (count // 2048 + 2), 0.67).reshape(2048, -1)
+    for place in range(max(taps), 2048):
+        blocks[place] = np.bitwise_xor.reduce(blocks[[place - tap for tap in taps]])
+    bits = blocks.T.ravel()[random.integers(2000) :][: count + -count % 32]
+    return bits.reshape(-1, 32)[:, ::-1].ravel()[:count]
+
+
+def crc_whitened(random: Generator, count: int, p: float, polynomial: int = 0xEDB88320) -> Samples:
+    """A running CRC of bits with P(1) = p, read after each 32. By default it is CRC-32."""
+    table = np.arange(1 << 16, dtype=np.uint32)
+    for _ in range(16):
+        table = table >> 1 ^ (table & 1) * np.uint32(polynomial)
+    steps = table.tolist()
+    state = int(random.integers(1 << 32))
+    states = []
+    for noise in np.packbits(biased(random, count + -count % 32, p)).view("<u4").tolist():
+        state ^= noise
+        for _ in range(2):
+            state = state >> 16 ^ steps[state & 0xFFFF]
+        states.append(state)
+    return np.unpackbits((~np.array(states, np.uint32)).astype("<u4").view(np.uint8), count=count)
+
+
+def scrambled(random: Generator, count: int, p: float, taps: Sequence[int]) -> Samples:
+    """Each bit is noise with P(1) = p, XORed with the bits at the taps."""
+    return xor_memory(random, count, taps, 1 - p)

@@ -14,6 +14,7 @@ from stream_lrs._checks.bit_period import BitPeriod
 from stream_lrs._checks.bit_position import BitPosition
 from stream_lrs._checks.budget import Share
 from stream_lrs._checks.byte_value import ByteValue
+from stream_lrs._checks.computed import Computed
 from stream_lrs._checks.fixed_guesses import Bias, ShortMemory
 from stream_lrs._checks.lag import Lag
 from stream_lrs._checks.linear_prediction import LinearPrediction
@@ -66,10 +67,11 @@ PROVED = (
     Row(BitPeriod, 1 / 16, {WINDOW}, lambda given: given.uniform and given.bits == 1),
     Row(ThetaHat, 1, {COSTLY_SCAN, COUNTED}),
     Row(RepeatedStart, 1 / 2, {SCAN}),
-    Row(TupleFrequency, 1, {COUNTED}),
+    Row(TupleFrequency, 7 / 8, {COUNTED}),
     Row(LongestRepeat, 1, {COUNTED}),
     Row(Lag, 3 / 4, {WINDOW, CLOSE_LOOK}),
     Row(LinearRecurrence, 1 / 8, {WINDOW, CLOSE_LOOK}),
+    Row(Computed, 1 / 8, {WINDOW, CLOSE_LOOK}),
     Row(StructureCount, 1 / 8, {WINDOW}, lambda given: not given.uniform),
 )
 # No cutoff controls the chance that two different spans have one fingerprint in `replay`.

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_lrs._diagnosis.capture_view import SIGMAS, CaptureView
-from stream_lrs._diagnosis.probes import guesses, repeats, sequential
+from stream_lrs._diagnosis.probes import computed, guesses, repeats, sequential
 from stream_lrs._diagnosis.probes.fields import FieldSearch
 from stream_lrs._diagnosis.probes.line_ends import line_ends
 from stream_lrs._diagnosis.probes.readings import Readings, are_readings, is_clustered
@@ -78,11 +78,16 @@ def inspect(
 
 
 def _of_stream(view: CaptureView, file: str | None) -> list[Finding]:
+    # The low bits of a generator's words would be taken for counters in records.
+    if generator := computed.generator_or_scrambler(view):
+        return [generator]
     records = Records(view)
     copies = [*records.few_different(), *guesses.echo(view)]
     fields = FieldSearch(records).find(file)
     if fields is None:
         found = [*copies, *_probed(view, view.samples)]
+        if not found and (crc := computed.running_crc(view)):
+            return [crc]
         return ranked(found or list(sequential.alarms(view, last_resort=True)))
     explained = sum(each.explains for each in fields.findings)
     if fields.rest is None or any(each.explains > 1.1 * explained for each in copies):

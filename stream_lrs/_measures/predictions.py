@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from stream_lrs._counting.tables import tuple_length
 from stream_lrs._estimate.confidence import entropy_of
 from stream_lrs._kernels.health import contexts, lags
-from stream_lrs._measures import forecast, long_lag
+from stream_lrs._measures import forecast, long_lag, relations
 from stream_lrs._measures.counts import WindowCounts
 from stream_lrs._once import once
 
@@ -42,6 +42,11 @@ class WindowPredictions:
         if search not in self._long_lags:
             self._long_lags[search] = long_lag.strongest(self._span, search)
         return self._long_lags[search]
+
+    @once
+    def relation(self) -> relations.TriedRelation | None:
+        highest_bit_first = self._counts.settings.highest_bit_first
+        return relations.best_relation(self._span, highest_bit_first=highest_bit_first)
 
     def context_guesses(self) -> Iterator[tuple[int, int]]:
         """Yield (hits, guesses) for each part, from contexts of the stable estimate's length."""

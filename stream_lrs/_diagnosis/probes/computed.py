@@ -1,0 +1,92 @@
+"""Finds the generator, scrambler or CRC behind data that looks uniform."""
+
+import math
+
+import numpy as np
+
+from stream_lrs._checks.computed import bet_on
+from stream_lrs._diagnosis.capture_view import SIGMAS, CaptureView
+from stream_lrs._estimate.confidence import entropy_of
+from stream_lrs._heuristics.finding import Finding, Severity
+from stream_lrs._kernels.health import parities
+from stream_lrs._measures.relations import LANES, Kind, TriedRelation, shannon_entropy
+from stream_lrs._settings import DEFAULT_CLAIM_PER_BIT, default_claim
+
+_BY_CHANCE = 2.0**-30
+_NO_NOISE = "a pseudo-random generator that stands in for the noise"
+_WHITENER = "a whitener that hides how weak the noise is"
+_BEFORE_THE_WHITENER = "Take the noise before the whitener, and assess that"
+# A generator's sum stays within so many values. That of a field in long records does not.
+_NEAR_VALUES = 64
+_NEARLY_ALWAYS = 0.95
+_STRONG_ECHO = 0.6
+_CRC_GROUPS = 400
+_CRC_TRIED_WORDS = 4096
+# A parity of fewer bits is a weak bit or an echo.
+_FEWEST_CRC_TERMS = 6
+
+
+def generator_or_scrambler(view: CaptureView) -> Finding | None:
+    """Search the capture's end."""
+    if not view.nearly_uniform:
+        return None
+    tried = view.window(0, len(view)).predictions.relation
+    if tried is None or not bet_on(tried, view.bits, default_claim(view.bits), _BY_CHANCE):
+        return None
+    echo = view.echo
+    # An echo within its reach makes many sums hold, and is the simpler cause.
+    if echo and echo.rate > _STRONG_ECHO and abs(echo.lag) * view.bits <= 8 * tried.relation.reach:
+        return None
+    return _scrambler(tried) if tried.relation.kind is Kind.SCRAMBLER else _generator(tried)
+
+
+def _generator(tried: TriedRelation) -> Finding | None:
+    rates = -np.sort(-tried.fresh) / tried.fresh.sum(axis=1, keepdims=True)
+    # Carries from the hidden bits spread its sum, where that of a counter or a field is constant.
+    holds = (rates[:, :_NEAR_VALUES].sum(axis=1) > _NEARLY_ALWAYS) & (rates[:, 0] < _NEARLY_ALWAYS)
+    if np.count_nonzero(holds) < LANES // 4:
+        return None
+    message = f"the samples come from {tried.relation.description}, and have no entropy"
+    return Finding("generator", message, _NO_NOISE, 1, Severity.NO_CLAIM)
+
+
+def _scrambler(tried: TriedRelation) -> Finding | None:
+    """A register without any noise is left to the probes of linear relations."""
+    entropy = shannon_entropy(tried.fresh)
+    if entropy.max() > entropy.min() + 1:
+        return None
+    counts = tried.fresh.sum(axis=0)
+    ones = np.unpackbits(np.arange(256, dtype=np.uint8)).reshape(256, 8).mean(axis=1)
+    rate = 0.5 + abs(float(counts @ ones / counts.sum()) - 0.5)
+    if rate == 1 or entropy_of(rate) >= DEFAULT_CLAIM_PER_BIT:
+        return None
+    return _whitened(f"{tried.relation.description} gives", rate, 1 - float(entropy.mean()) / 8)
+
+
+def running_crc(view: CaptureView) -> Finding | None:
+    """Solve for an XOR within two words of 32 bits, in the hope that no noise fell on it."""
+    data = view.as_bytes
+    needed = 4 * (64 * _CRC_GROUPS + _CRC_TRIED_WORDS + 1)
+    if data is None or len(data) < needed or not view.nearly_uniform:
+        return None
+    words = data[-needed:].view("<u4").astype(np.uint64)
+    rows = words[:-1] | words[1:] << np.uint64(32)
+    masks = parities.shared_parities(rows[:-_CRC_TRIED_WORDS].reshape(-1, 64))
+    odd = parities.count_odd(rows[-_CRC_TRIED_WORDS:], masks) / _CRC_TRIED_WORDS
+    best = int(abs(odd - 0.5).argmax())
+    rate = 0.5 + abs(float(odd[best]) - 0.5)
+    by_chance = 2**-DEFAULT_CLAIM_PER_BIT + SIGMAS / math.sqrt(4 * _CRC_TRIED_WORDS)
+    if not by_chance < rate < 1 or int(masks[best]).bit_count() < _FEWEST_CRC_TERMS:
+        return None
+    explains = 1 - float(shannon_entropy(np.array([rate, 1 - rate])))
+    return _whitened("a running CRC, or a like mixing of each word into the next, gives", rate, explains)
+
+
+def _whitened(whitener_gives: str, rate: float, explains: float) -> Finding:
+    message = (
+        f"{whitener_gives} a bit from those before it {rate:.1%} of the time, so the noise behind "
+        f"it has at most {entropy_of(rate):.3f} bits a bit"
+    )
+    return Finding(
+        "scrambler", message, _WHITENER, explains, Severity.NO_CLAIM, advice=_BEFORE_THE_WHITENER
+    )
