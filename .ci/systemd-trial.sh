@@ -135,7 +135,7 @@ head --bytes=100 /dev/zero >&3
 expect "when it ends at an alarm, neither a reader nor a client hangs" \
     '[[ ! -e /proc/$reader && ! -e /proc/$asker ]]'
 sleep 12
-expect "and it stays stopped" 'monitor ActiveState inactive && [[ ! -e $keys && ! -e $egd ]]'
+expect "and it stays stopped" 'monitor ActiveState failed && [[ ! -e $keys && ! -e $egd ]]'
 systemctl start --no-block stream-lrs
 expect "until it is started" '! monitor MainPID 0'
 

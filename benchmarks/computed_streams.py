@@ -19,7 +19,7 @@ from numpy.random import Generator
 from stream_lrs import Monitor
 from stream_lrs._checks.computed import SEARCH_EVERY
 from stream_lrs._diagnosis.capture_view import CaptureView
-from stream_lrs._diagnosis.inspection import inspect
+from stream_lrs._diagnosis.inspection import diagnose
 from stream_lrs._measures.relations import Kind
 
 WINDOW = 1 << 20
@@ -96,7 +96,7 @@ STREAMS: dict[str, Callable[[Generator, int], Drawn]] = {
 
 
 def findings_in(bits: sources.Samples) -> list[str]:
-    return [each.message for each in inspect(CaptureView(bits, 1, packed=True)).findings]
+    return [each.message for each in diagnose(CaptureView(bits, 1, packed=True)).findings]
 
 
 def trial(name: str, seed: int) -> tuple[bool, bool]:

@@ -24,7 +24,7 @@ from numpy.random import Generator
 from stream_lrs import Monitor
 from stream_lrs._baseline import Baseline
 from stream_lrs._diagnosis.capture_view import CaptureView
-from stream_lrs._diagnosis.claim import advise
+from stream_lrs._diagnosis.claim import held_claim
 from stream_lrs._diagnosis.recording import take_baseline
 from stream_lrs._settings import FAST_EVERY
 
@@ -136,7 +136,7 @@ def under_tones(random: Generator, count: int, sigma: float) -> sources.Samples:
 def adc_baseline(noise: float) -> Baseline:
     """A steady level leaves the noise as it is, so one baseline serves them all."""
     view = CaptureView(sources.adc(np.random.default_rng(0), 2 * W, noise), 8, packed=False)
-    return take_baseline(view, advise(view, adc_claim(noise)), {}, [])[0]
+    return take_baseline(view, held_claim(view, adc_claim(noise)), {}, [])[0]
 
 
 def adc_claim(noise: float) -> float:

@@ -252,10 +252,18 @@ def records(random: Generator, count: int, size: int, fields: dict[int, int | No
 
 
 def congruential_words(
-    random: Generator, count: int, factor: int, offset: int, modulus: int, lowest_bit: int, size: int
+    random: Generator,
+    count: int,
+    factor: int,
+    offset: int,
+    modulus: int,
+    lowest_bit: int,
+    size: int,
 ) -> Samples:
     """`size` bytes of each state of x -> factor x + offset, as a little-endian word."""
-    words = _states(random, -(-count // (8 * size)), factor, offset, modulus) >> np.uint64(lowest_bit)
+    words = _states(random, -(-count // (8 * size)), factor, offset, modulus) >> np.uint64(
+        lowest_bit
+    )
     return np.unpackbits(words.astype("<u8").view(np.uint8).reshape(-1, 8)[:, :size], count=count)
 
 
@@ -293,7 +301,7 @@ def lagged_fibonacci(
 
 
 def reseeded_register(random: Generator, count: int, taps: Sequence[int]) -> Samples:
-    """Weak noise loads a shift register once in 2,048 bits. Its 32-bit words come last bit first."""
+    """Weak noise loads a shift register once in 2,048 bits. Each word of 32 comes backwards."""
     blocks = biased(random, 2048 * (count // 2048 + 2), 0.67).reshape(2048, -1)
     for place in range(max(taps), 2048):
         blocks[place] = np.bitwise_xor.reduce(blocks[[place - tap for tap in taps]])

@@ -20,8 +20,8 @@ import numpy as np
 
 from stream_lrs import Monitor, assess
 from stream_lrs._diagnosis.capture_view import CaptureView
-from stream_lrs._diagnosis.claim import advise
-from stream_lrs._diagnosis.inspection import inspect
+from stream_lrs._diagnosis.claim import held_claim
+from stream_lrs._diagnosis.inspection import diagnose
 from stream_lrs._diagnosis.recording import take_baseline
 from stream_lrs._outputs.plots import entropy_over_time
 
@@ -63,12 +63,12 @@ def learned(name: str, random: np.random.Generator, windows: int):
     source, bits = RAW[name]
     view = CaptureView(source(random, windows * WINDOW), bits, packed=False)
     assessed = assess(view.samples, bits, truncate=True).assessed
-    return view, assessed, advise(view, assessed)
+    return view, assessed, held_claim(view, assessed)
 
 
 def baseline_of(name: str, random: np.random.Generator):
     view, _, advice = learned(name, random, 2)
-    return take_baseline(view, advice, {}, inspect(view).findings)[0]
+    return take_baseline(view, advice, {}, diagnose(view).findings)[0]
 
 
 def followed(monitor: Monitor, source: Source, random: np.random.Generator, windows: int) -> list:
@@ -130,7 +130,7 @@ def kinds_found(seed: int) -> list[str]:
         if seed % 2
         else CaptureView(np.unpackbits(data), 1, packed=True)
     )
-    return [finding.kind for finding in inspect(view).findings]
+    return [finding.kind for finding in diagnose(view).findings]
 
 
 def draw_a_fade() -> None:

@@ -16,8 +16,8 @@ import numpy as np
 from stream_lrs import InputError, Monitor, assess
 from stream_lrs._baseline import DEFAULT_TOLERANCE
 from stream_lrs._diagnosis.capture_view import CaptureView
-from stream_lrs._diagnosis.claim import advise
-from stream_lrs._diagnosis.inspection import inspect
+from stream_lrs._diagnosis.claim import held_claim
+from stream_lrs._diagnosis.inspection import diagnose
 from stream_lrs._diagnosis.recording import take_baseline
 
 WINDOW = 1 << 20
@@ -64,9 +64,9 @@ def main() -> int:
             np.save(args.keep, samples)
 
     view = CaptureView(first, 8, packed=False)
-    advice = advise(view, assess(first, 8, truncate=True).assessed)
+    advice = held_claim(view, assess(first, 8, truncate=True).assessed)
     try:
-        baseline, _ = take_baseline(view, advice, {}, inspect(view).findings)
+        baseline, _ = take_baseline(view, advice, {}, diagnose(view).findings)
     except InputError as error:
         sys.exit(f"the first window gives no baseline: {error}")
     print(f"claim {advice.claim:g}, forecast {baseline.forecast:.3f}\n")

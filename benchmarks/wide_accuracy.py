@@ -22,7 +22,7 @@ from matplotlib.figure import Figure
 from stream_lrs import Monitor, assess, models
 from stream_lrs._counting.tape import Tape
 from stream_lrs._diagnosis.capture_view import CaptureView
-from stream_lrs._diagnosis.claim import advise
+from stream_lrs._diagnosis.claim import held_claim
 from stream_lrs._diagnosis.recording import take_baseline
 from stream_lrs._estimate import bounds, stable
 from stream_lrs._measures.counts import WindowCounts
@@ -154,7 +154,9 @@ def reported_losses(name: str, kept: float, windows: int, seed: int = 3) -> list
     good, weaken = LOSSES[name]
     random = np.random.default_rng(seed)
     view = CaptureView(SOURCES[good].read(random, 2 * WINDOW), 8, packed=False)
-    baseline = take_baseline(view, advise(view, assess(view.samples[:WINDOW], 8).assessed), {}, ())
+    baseline = take_baseline(
+        view, held_claim(view, assess(view.samples[:WINDOW], 8).assessed), {}, ()
+    )
     losses = []
     for _ in range(windows):
         events = Monitor(baseline=baseline[0]).feed(weaken(kept).read(random, WINDOW))

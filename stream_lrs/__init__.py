@@ -7,6 +7,10 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from stream_lrs._advice.advice import Advice as Advice
+    from stream_lrs._advice.advice import advise as advise
+    from stream_lrs._advice.inspection import Inspection as Inspection
+    from stream_lrs._advice.inspection import inspect as inspect
     from stream_lrs._assess.battery import assess as assess
     from stream_lrs._assess.conditioning import conditioning as conditioning
     from stream_lrs._assess.fips import fips_counts as fips_counts
@@ -29,6 +33,7 @@ if TYPE_CHECKING:
 
 # Each name is imported on first use, so that `stream-lrs --help` does not wait for numpy.
 _HOMES = {
+    "Advice": "_advice.advice",
     "Assessment": "_assess.results",
     "AsyncMonitor": "_service.asynchronous",
     "BackgroundMonitor": "_service.background",
@@ -38,15 +43,18 @@ _HOMES = {
     "EstimatorResult": "_assess.results",
     "HealthError": "_errors",
     "InputError": "_errors",
+    "Inspection": "_advice.inspection",
     "Monitor": "_monitor",
     "OrderEstimate": "_results",
     "SettingError": "_errors",
     "Status": "_service.status",
+    "advise": "_advice.advice",
     "assess": "_assess.battery",
     "compare": "_compare.comparison",
     "conditioning": "_assess.conditioning",
     "estimate": "_estimate.estimator",
     "fips_counts": "_assess.fips",
+    "inspect": "_advice.inspection",
     "restart": "_assess.restart",
 }
 

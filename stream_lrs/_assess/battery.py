@@ -54,6 +54,8 @@ def assess(
 ) -> Assessment:
     """Assess `samples`, one a byte and `bits` wide, with the non-IID estimators of SP 800-90B.
 
+    The result is the standard's figure, and no claim: it can be far too high. `advise` gives one.
+
     `alphas` are the orders of the generalized LRS estimate. `conditioned` assesses the bit string
     alone, and `truncate` cuts it to 1,000,000 bits. `progress` gets the number of estimators that
     have finished, and their total. `iid` adds the IID tests, and their estimate.

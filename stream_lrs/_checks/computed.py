@@ -1,9 +1,9 @@
 """A weighted sum of earlier bytes or bits gives the next: a generator or a scrambler computes them.
 
-_measures/relations.py chooses a sum and a lane from earlier bytes, and this file the values that the
-sum is likely to take. In later bytes, each sum in that lane is then a guess from the past alone, at
-a set of values of one byte. Those bytes are eight apart, so they share no sample, and bets.py
-applies. There is one bet for each turn, whatever the searches tried.
+_measures/relations.py chooses a sum and a lane from earlier bytes, and this file the values that
+the sum is likely to take. In later bytes, each sum in that lane is then a guess from the past
+alone, at a set of values of one byte. Those bytes are eight apart, so they share no sample, and
+bets.py applies. There is one bet for each turn, whatever the searches tried.
 """
 
 from collections.abc import Iterator
@@ -42,7 +42,8 @@ class Computed(StructureCheck):
         looks_uniform = window.predictions.forecast_entropy >= default_claim(settings.bits)
         what = tried.relation.description if looks_uniform else "a weighted sum of earlier samples"
         message = (
-            f"guesses by {what} were right for {win.rate:.1%} of {win.trials:,} later bytes (cutoff {win.cutoff:.1%})"
+            f"guesses by {what} were right for {win.rate:.1%} of {win.trials:,} later bytes "
+            f"(cutoff {win.cutoff:.1%})"
         )
         if refuting:
             cause = None if looks_uniform else ThetaHat.cause

@@ -1,11 +1,10 @@
 """The `monitor` command lines that other commands print, ready to paste into a shell."""
 
-import dataclasses
 import os
 import shlex
-from typing import Any
 
 from firmware_bridge import Options
+from stream_lrs._service.opening import non_default
 from stream_lrs._service.pace import as_power
 from stream_lrs._settings import DEFAULT_WINDOW
 
@@ -47,11 +46,6 @@ def _window_flag(window: int) -> str:
 
 def file_name(path: str) -> str:
     return _quoted(_as_path(path))
-
-
-def non_default(options: Options) -> dict[str, Any]:
-    fields = ((each, getattr(options, each.name)) for each in dataclasses.fields(options))
-    return {field.name: value for field, value in fields if value != field.default}
 
 
 def _as_path(name: str) -> str:

@@ -2,7 +2,6 @@
 
 import argparse
 import os
-from typing import TYPE_CHECKING
 
 import firmware_bridge
 from stream_lrs._cli import values
@@ -12,10 +11,6 @@ from stream_lrs._cli.mask_advice import is_pipe, with_mask_advice
 from stream_lrs._cli.source_options import add_source_arguments, source_options
 from stream_lrs._errors import InputError
 from stream_lrs._outputs.progress import Progress
-
-if TYPE_CHECKING:
-    from stream_lrs._diagnosis.capture_view import CaptureView
-    from stream_lrs._diagnosis.inspection import Inspection
 
 
 def add_capture_arguments(parser: argparse.ArgumentParser) -> None:
@@ -79,33 +74,9 @@ def live_reading(args: argparse.Namespace, limits: ReadingLimits) -> LiveReading
     return LiveReading(args.samples, None if is_pipe(args.source) else limits)
 
 
-def view_of(capture: firmware_bridge.Capture) -> "CaptureView":
-    import numpy as np
-
-    from stream_lrs._diagnosis.capture_view import CaptureView
-    from stream_lrs._service.opening import input_order
-
-    samples = np.frombuffer(capture.samples, np.uint8)
-    assert capture.options is not None
-    order = input_order(capture.options, capture.bits if not capture.packed else 1)
-    readings = np.frombuffer(capture.numbers, "<i8") if capture.numbers and order.mask else None
-    return CaptureView(samples, capture.bits, packed=capture.packed, order=order, readings=readings)
-
-
-def inspect_capture(capture: firmware_bridge.Capture, args: argparse.Namespace) -> "Inspection":
-    import numpy as np
-
-    from stream_lrs._diagnosis.inspection import inspect
-
-    view = view_of(capture)
-    data = view.as_bytes if capture.format in ("packed", "samples") else None
-    is_file = args.source != "-" and os.path.isfile(args.source)
-    as_stored = data is not None and is_file and os.path.getsize(args.source) == len(data)
-    return inspect(
-        view,
-        np.frombuffer(capture.numbers, "<i8") if capture.numbers else None,
-        masked=bool(args.mask or args.mode or ("save_baseline" in args and capture.numbers)),
-        outliers=capture.outliers,
-        words=None if data is None else firmware_bridge.guess_words(data.tobytes()),
-        file=file_name(args.source) if as_stored else None,
-    )
+def file_as_stored(source: str, capture: firmware_bridge.Capture) -> str | None:
+    """Return the source's name for a shell, if it is a file that holds just the capture's bytes."""
+    size = len(capture.samples) // 8 if capture.bits == 1 else len(capture.samples)
+    is_file = source != "-" and os.path.isfile(source)
+    is_plain = capture.format in ("packed", "samples") and capture.bits in (1, 8)
+    return file_name(source) if is_file and is_plain and os.path.getsize(source) == size else None

@@ -12,8 +12,15 @@ from stream_lrs._kernels.assess import tallies
 from stream_lrs._measures import forecast, long_lag
 from stream_lrs._measures.places import count_places
 from stream_lrs._measures.readings import ReadingPredictor
+from stream_lrs._measures.relations import Kind
 from stream_lrs._measures.window import WindowStats
-from stream_lrs._settings import PLAIN_ORDER, InputOrder, checked_settings, default_claim
+from stream_lrs._settings import (
+    DEFAULT_WINDOW,
+    PLAIN_ORDER,
+    InputOrder,
+    checked_settings,
+    default_claim,
+)
 
 SIGMAS = 6.0
 """A finding must be this far beyond chance: one try in a billion. A capture gets about 10^4."""
@@ -52,6 +59,10 @@ class CaptureView:
     def window(self, start: int, stop: int) -> WindowStats:
         return WindowStats(self.settings, self.tape, start, stop)
 
+    @cached_property
+    def last_window(self) -> WindowStats:
+        return self.window(max(0, len(self) - DEFAULT_WINDOW), len(self))
+
     def rates_of_ones(self, start: int, stop: int, units: int, width: int) -> NDArray[np.float64]:
         """Measure each bit of records of so many bytes or samples, each `width` bits wide.
 
@@ -63,6 +74,26 @@ class CaptureView:
     @cached_property
     def scores(self) -> list[forecast.Score]:
         return forecast.scores(self.settings, self.tape, 0, len(self))
+
+    @cached_property
+    def best_score(self) -> forecast.Score:
+        """This is the best of all our predictors, on samples that it did not learn from."""
+        last = self.last_window.predictions
+        scores = [
+            *self.scores,
+            *forecast.of_readings(self.tape, 0, len(self)),
+            last.best_score,
+        ]
+        if (echo := self.echo) is not None:
+            # Choosing one lag among millions gains it far less than the margin that `echo` asks.
+            which = "the one" if echo.lag > 0 else "the opposite of the one"
+            scores.append(
+                forecast.Score(f"{which} {abs(echo.lag):,} before", echo.hits, echo.trials)
+            )
+        tried = last.relation
+        if self.bits == 1 and tried is not None and tried.relation.kind is Kind.SCRAMBLER:
+            scores.append(forecast.Score("an XOR of earlier ones", *tried.guessed_bits()))
+        return max(scores, key=lambda score: score.rate)
 
     @cached_property
     def entropy(self) -> float:

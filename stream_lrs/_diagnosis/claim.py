@@ -1,4 +1,6 @@
-"""The highest claim, up to the assessed figure, that the monitor's tests hold with room to spare.
+"""The highest claim that the monitor's tests hold with room to spare.
+
+It is never above the assessed figure, nor above what the best of our predictors leaves.
 
 SP 800-90B's figure is an average, and the tests are about the worst case, so it can be too high. A
 long run also meets worse moments than a capture does. Room is made for those in two ways: the tests
@@ -16,7 +18,7 @@ from typing import NamedTuple
 from stream_lrs._core.driver import first_alarm
 from stream_lrs._core.suite import PROVED, set_up_tests
 from stream_lrs._diagnosis.capture_view import CaptureView
-from stream_lrs._estimate.confidence import min_entropy_with_margin
+from stream_lrs._estimate.confidence import entropy_of, min_entropy_with_margin
 from stream_lrs._settings import MIN_CLAIM, Expect, default_claim
 from stream_lrs.events import Alarm
 
@@ -31,54 +33,63 @@ _PRECISION = 1.01
 _DEFAULT_WITH_ROOM = 0.95
 
 
-class Advice(NamedTuple):
+BY_PREDICTOR = "predictor"
+
+
+class HeldClaim(NamedTuple):
     claim: float | None = None
     """This is None if the tests hold no claim at all."""
     limited_by: str | None = None
-    """This test keeps it below the assessed figure."""
+    """This test, or BY_PREDICTOR, keeps it below the assessed figure."""
     refutation: Alarm | None = None
     """`monitor` raises this on the capture at the assessed figure."""
     tested_claim: float | None = None
     expect: Expect = "raw"
 
 
-def advise(view: CaptureView, assessed: float) -> Advice:
+def held_claim(view: CaptureView, assessed: float) -> HeldClaim:
     trial = _Trial(view)
     default = default_claim(view.bits)
-    advice = _credited(trial, view, assessed)
-    if advice.claim is None:
-        return advice
+    held = _credited(trial, view, assessed)
+    if held.claim is None:
+        return held
     # So few samples that no test could fail are no sign of room.
     least = min(
         (min_entropy_with_margin(score.rate, score.trials) for score in view.scores if score.hits),
         default=0,
     )
     roomy = least >= default and not trial.harsh(_DEFAULT_WITH_ROOM * view.bits)
-    tested = max(advice.claim, default if roomy else 0)
+    tested = max(held.claim, default if roomy else 0)
     if tested >= default and not trial.as_monitor(tested, "uniform"):
-        return advice._replace(tested_claim=tested, expect="uniform")
+        return held._replace(tested_claim=tested, expect="uniform")
     if trial.as_monitor(tested):
-        tested = advice.claim
-    return advice._replace(tested_claim=tested)
+        tested = held.claim
+    return held._replace(tested_claim=tested)
 
 
-def _credited(trial: "_Trial", view: CaptureView, assessed: float) -> Advice:
+def _credited(trial: "_Trial", view: CaptureView, assessed: float) -> HeldClaim:
     claim = _rounded(assessed)
     refutation = trial.as_monitor(claim)
     limited_by = None
+    if (left := _rounded(entropy_of(max(2.0**-view.bits, view.best_score.rate)))) < claim:
+        claim = left
+        limited_by = BY_PREDICTOR
     highest = min(float(view.bits), claim / _ROOM)
+    closest_test = None
     while highest >= MIN_CLAIM and (alarm := trial.harsh(highest)):
-        limited_by = alarm.test
+        closest_test = alarm.test
         highest = trial.highest_held(alarm.test, highest)
     room = _ROOM if highest >= claim else _MORE_ROOM
-    if limited_by and (lowered := _rounded(room * highest)) < claim:
+    if closest_test and (lowered := _rounded(room * highest)) < claim:
         claim = lowered
-    elif refutation is None:
-        return Advice(claim)
+        limited_by = closest_test
+    elif refutation is None and limited_by is None:
+        return HeldClaim(claim)
+    limited_by = limited_by or closest_test
     while claim >= MIN_CLAIM and (alarm := trial.as_monitor(claim)):
         limited_by = alarm.test
         claim = _rounded(_ROOM * claim)
-    return Advice(claim if claim >= MIN_CLAIM else None, limited_by, refutation)
+    return HeldClaim(claim if claim >= MIN_CLAIM else None, limited_by, refutation)
 
 
 def _rounded(claim: float) -> float:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from stream_lrs._diagnosis.capture_view import SIGMAS, CaptureView
 from stream_lrs._diagnosis.probes import computed, guesses, repeats, sequential
 from stream_lrs._diagnosis.probes.fields import FieldSearch
+from stream_lrs._diagnosis.probes.filler import filler_words
 from stream_lrs._diagnosis.probes.line_ends import line_ends
 from stream_lrs._diagnosis.probes.readings import Readings, are_readings, is_clustered
 from stream_lrs._diagnosis.probes.records import Records
@@ -18,7 +19,7 @@ from stream_lrs._heuristics.linear import find_recurrence
 from stream_lrs._heuristics.survey import BYTES, PLACES, ranked, structure_of
 
 
-class Inspection(NamedTuple):
+class Diagnosis(NamedTuple):
     findings: list[Finding]
     view: CaptureView
     """These samples were examined. Of wide numbers, they are the eight bits with the noise."""
@@ -26,7 +27,7 @@ class Inspection(NamedTuple):
     """These are those numbers as they were read, without outliers."""
 
 
-def inspect(
+def diagnose(
     view: CaptureView,
     numbers: NDArray[np.int64] | None = None,
     *,
@@ -34,7 +35,7 @@ def inspect(
     outliers: str | None = None,
     words: tuple[str, str] | None = None,
     file: str | None = None,
-) -> Inspection:
+) -> Diagnosis:
     """`numbers` are those that the samples were cut from, by the user's own mask if `masked`.
 
     `words` is the format and type of the words that the bytes seem to be. `file` is the name, ready
@@ -45,7 +46,7 @@ def inspect(
         numbers = None
     constant = numbers is None or numbers.min() == numbers.max()
     if constant and (whole := repeats.whole_capture(view)):
-        return Inspection([whole], view)
+        return Diagnosis([whole], view)
     first: list[Finding] = []
     readings = None
     if numbers is not None and (not masked or are_readings(numbers)):
@@ -60,21 +61,23 @@ def inspect(
         bits = (readings.values >> readings.lowest_bit).astype(np.uint8)
         view = CaptureView(bits, 8, packed=False)
     elif readings is None and view.bits > 1 and is_clustered(view.samples, view.bits):
+        if filler := filler_words(view):
+            return Diagnosis([filler], view)
         readings = Readings(view.samples.astype(np.int64))
     if readings is None:
-        return Inspection(_of_stream(view, file), view)
+        return Diagnosis(_of_stream(view, file), view)
     as_read = readings.values if numbers is not None or words else None
     # How the numbers were read comes first, since all else rests on it.
     first += readings.findings(outliers)
     if whole := repeats.whole_capture(view):
-        return Inspection([*first, whole], view, as_read)
+        return Diagnosis([*first, whole], view, as_read)
     found = ranked([*Records(view).few_different(), *_probed(view, readings.values)])
     if any(each.kind == "range" for each in found):
-        return Inspection(first + found, view, as_read)
+        return Diagnosis(first + found, view, as_read)
     # These only say again that the values cluster, or come in steps.
     natural = {"bias", "bit_position", *(BYTES if readings.step > 1 else ())}
     found = [each for each in found if each.kind not in natural]
-    return Inspection([*first, *found, readings.noisy_bits(masked=masked)], view, as_read)
+    return Diagnosis([*first, *found, readings.noisy_bits(masked=masked)], view, as_read)
 
 
 def _of_stream(view: CaptureView, file: str | None) -> list[Finding]:
@@ -85,6 +88,8 @@ def _of_stream(view: CaptureView, file: str | None) -> list[Finding]:
     copies = [*records.few_different(), *guesses.echo(view)]
     fields = FieldSearch(records).find(file)
     if fields is None:
+        if filler := filler_words(view):
+            return [filler]
         found = [*copies, *_probed(view, view.samples)]
         if not found and (crc := computed.running_crc(view)):
             return [crc]

@@ -20,7 +20,7 @@ from stream_lrs._baseline import (
 from stream_lrs._core.driver import first_alarm
 from stream_lrs._core.suite import set_up_tests
 from stream_lrs._diagnosis.capture_view import CaptureView
-from stream_lrs._diagnosis.claim import Advice
+from stream_lrs._diagnosis.claim import HeldClaim
 from stream_lrs._errors import InputError
 from stream_lrs._estimate.confidence import entropy_of
 from stream_lrs._heuristics.checks import UNPROVED
@@ -40,7 +40,7 @@ _NATURE_SIGMAS = 2
 
 
 def take_baseline(
-    view: CaptureView, advice: Advice, options: Mapping[str, Any], findings: Iterable[Finding]
+    view: CaptureView, held: HeldClaim, options: Mapping[str, Any], findings: Iterable[Finding]
 ) -> tuple[Baseline, list[Finding]]:
     """Return it with the structure that it takes for natural, or say in an InputError why not."""
     if len(view) < FEWEST_SAMPLES:
@@ -57,12 +57,12 @@ def take_baseline(
         for structure in structure_of(segment):
             if structure.kind not in nature or structure.extent > nature[structure.kind].extent:
                 nature[structure.kind] = structure
-    assert advice.claim is not None
-    assert advice.tested_claim is not None
+    assert held.claim is not None
+    assert held.tested_claim is not None
     baseline = Baseline(
-        claim=advice.claim,
-        tested_claim=advice.tested_claim,
-        expect=advice.expect,
+        claim=held.claim,
+        tested_claim=held.tested_claim,
+        expect=held.expect,
         bits=view.bits,
         decoded_format="packed" if view.packed else "samples",
         options=options,

@@ -34,6 +34,7 @@ _FARTHEST_BYTE = 16 << 10
 _THREE_TERM_BYTES = 1 << 10
 # Most scramblers send their bits in order, so most of the effort goes there.
 _STRETCH_BYTES = {1: 16 << 10, 2: 1 << 10, 4: 1 << 10, 8: 1 << 10}
+_ONES = np.array([value.bit_count() for value in range(256)])
 _REVERSED = np.packbits(np.unpackbits(np.arange(256, dtype=np.uint8)), bitorder="little")
 
 
@@ -44,7 +45,7 @@ class Kind(enum.Enum):
 
 
 class BitOrder(NamedTuple):
-    """This is a way to put the bits of words in a row. By default each byte's lowest comes first."""
+    """This puts the bits of words in a row. By default each byte's lowest comes first."""
 
     reverses_bits: bool = False
     word_bytes: int = 1
@@ -110,7 +111,7 @@ class Relation(NamedTuple):
         if self.kind is Kind.LAGGED_FIBONACCI:
             return f"{self.kind.value} with lags of {listed} bytes"
         if self.kind is not Kind.SCRAMBLER:
-            return self.kind.value
+            return str(self.kind.value)
         size = self.order.word_bytes
         words = f", in words of {8 * size} bits" if size > 1 else ""
         return f"{self.kind.value} with taps at {listed}{words}"
@@ -123,6 +124,13 @@ class TriedRelation(NamedTuple):
     """This counts each value of the sum in that lane, on bytes that the searches saw."""
     fresh: Counts
     """This counts them on later bytes, in a row for each lane."""
+
+    def guessed_bits(self) -> tuple[int, int]:
+        """Return how many later bits a scrambler's sum gave, and of how many."""
+        guesses_ones = 2 * int(self.learned @ _ONES) > 8 * int(self.learned.sum())
+        total = 8 * int(self.fresh.sum())
+        ones = int(self.fresh.sum(axis=0) @ _ONES)
+        return (ones if guesses_ones else total - ones), total
 
 
 class _Scored(NamedTuple):

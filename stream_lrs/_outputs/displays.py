@@ -7,7 +7,7 @@ from typing import TextIO
 from stream_lrs import events
 from stream_lrs._outputs.terminal import printable
 from stream_lrs._service.status import Status
-from stream_lrs._service.wording import describe
+from stream_lrs._service.wording import describe, live_figure
 from stream_lrs.events import Event
 
 _ROUTINE_SECONDS = 1.0
@@ -29,10 +29,13 @@ class Display:
         self._last_routine = -float("inf")
         self._last_state: events.State | None = None
         self._claim: float | None = None
+        self._lowest: float | None = None
 
     def show(self, event: Event) -> None:
         if isinstance(event, events.Start):
             self._claim = event.claim
+        elif isinstance(event, events.Window) and (figure := live_figure(event)) is not None:
+            self._lowest = figure if self._lowest is None else min(self._lowest, figure)
         if not isinstance(event, events.Window | events.Interim) or self._wants_routine(event):
             self._write(event)
 
@@ -52,8 +55,11 @@ class Display:
         return True
 
     def _write(self, event: Event) -> None:
-        self._output.write(printable(describe(event, self._claim)) + "\n")
+        self._output.write(self._in_words(event) + "\n")
         self._output.flush()
+
+    def _in_words(self, event: Event) -> str:
+        return printable(describe(event, self._claim, self._lowest))
 
 
 class JsonDisplay(Display):

@@ -17,7 +17,7 @@ from stream_lrs._outputs.terminal import is_terminal, printable
 from stream_lrs._phrases import quantity
 from stream_lrs._service.pace import duration
 from stream_lrs._service.status import Status
-from stream_lrs._service.wording import describe, margin_left
+from stream_lrs._service.wording import beside_the_claim, live_figure, margin_left
 from stream_lrs.events import Event, State
 
 _REDRAW_SECONDS = 1.0
@@ -65,7 +65,7 @@ class LiveView(Display):
             self._window = event.window
             self._step = event.step
         elif isinstance(event, events.Window) and not event.lacks:
-            self._history.append((event.stable_min_entropy or 0.0, event.passed))
+            self._history.append((live_figure(event) or 0.0, event.passed))
         elif isinstance(event, events.Alarm):
             self._alarms.append(event)
         elif isinstance(event, events.Summary):
@@ -88,7 +88,7 @@ class LiveView(Display):
 
     def _write(self, event: Event) -> None:
         bad = isinstance(event, events.Alarm | events.Failed)
-        self._console.print(Text(printable(describe(event)), "red" if bad else ""))
+        self._console.print(Text(self._in_words(event), "red" if bad else ""))
 
     def _panel(self, status: Status) -> Panel:
         colour, meaning = _STATES[status.state]
@@ -138,12 +138,12 @@ class LiveView(Display):
         return Text(text)
 
     def _estimate(self, status: Status) -> Text:
-        if status.estimate is None:
+        if status.estimate is None or (figure := live_figure(status.estimate)) is None:
             return Text(f"waiting for data; claim {status.claim:g}")
         interim = " (interim)" if isinstance(status.estimate, events.Interim) else ""
         return Text.assemble(
-            (f"{status.estimate.stable_min_entropy:.3f}", "bold"),
-            f" bits a sample{interim}; claim {status.claim:g}",
+            (f"{figure:.3f}", "bold"),
+            f" bits a sample{interim}; {beside_the_claim(figure, status.claim, status.state)}",
         )
 
     def _sparkline(self, claim: float) -> Text:

@@ -6,6 +6,7 @@ import socket
 import time
 
 from stream_lrs._service.status import Status
+from stream_lrs._service.wording import beside_the_claim, live_figure
 from stream_lrs.events import Event, State, Summary
 
 _STATUS_SECONDS = 1.0
@@ -68,8 +69,10 @@ class Notifier:
 
 def _line(status: Status) -> str:
     parts = [str(status.state), f"{status.samples:,} samples"]
-    if status.estimate is not None:
-        parts.append(f"estimate {status.estimate.stable_min_entropy:.3f}, claim {status.claim:g}")
+    if status.estimate is not None and (figure := live_figure(status.estimate)) is not None:
+        parts.append(
+            f"estimate {figure:.3f}, {beside_the_claim(figure, status.claim, status.state)}"
+        )
     if status.state is State.FAILED:
         parts.append("once mended, run `systemctl kill --kill-whom=main --signal=USR1 stream-lrs`")
     if status.last_alarm is not None:

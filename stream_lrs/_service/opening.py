@@ -1,6 +1,7 @@
 """Opens a source, the way that its baseline was taken if it has one."""
 
 import dataclasses
+from typing import Any
 
 import firmware_bridge
 from firmware_bridge import OptionError, Options, Stream
@@ -64,3 +65,8 @@ def _with_recorded(given: Options, baseline: Baseline) -> Options:
                 f"the baseline was taken with {taken}: leave {flag} out, or save another baseline"
             )
     return dataclasses.replace(recorded, **chosen)
+
+
+def non_default(options: Options) -> dict[str, Any]:
+    fields = ((each, getattr(options, each.name)) for each in dataclasses.fields(options))
+    return {field.name: value for field, value in fields if value != field.default}

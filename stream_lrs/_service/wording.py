@@ -8,8 +8,8 @@ from stream_lrs._settings import FAST_EVERY, MIN_WINDOW
 from stream_lrs.events import Event
 
 
-def describe(event: Event, claim: float | None = None) -> str:
-    """Word the event, and set any estimate beside `claim`."""
+def describe(event: Event, claim: float | None = None, lowest: float | None = None) -> str:
+    """Word the event. Set any estimate beside `claim`, and give `lowest` in a summary."""
     where = f"at sample {event.offset:,}"
     match event:
         case events.Start():
@@ -33,8 +33,24 @@ def describe(event: Event, claim: float | None = None) -> str:
         case events.Notice():
             return f"note: {event.message}"
         case events.Summary():
-            return _summary(event)
+            return _summary(event, lowest)
     return f"{event.event} {where}"
+
+
+def live_figure(event: events.Window | events.Interim) -> float | None:
+    """Return the one figure that people see: the lower of the stable estimate and the forecast."""
+    figures = (event.stable_min_entropy, event.forecast_min_entropy)
+    return min((each for each in figures if each is not None), default=None)
+
+
+def beside_the_claim(figure: float, claim: float, state: events.State) -> str:
+    """Give the claim, and a word on a figure that seems to contradict the state."""
+    in_alarm = state in (events.State.ALARMED, events.State.FAILED)
+    if in_alarm and figure >= claim:
+        return f"claim {claim:g} (the fault does not show in this estimate)"
+    if not in_alarm and figure < claim:
+        return f"claim {claim:g} (the estimate can read low; no test has refuted the claim)"
+    return f"claim {claim:g}"
 
 
 def why_untested(summary: events.Summary) -> str:
@@ -68,14 +84,14 @@ def _start(start: events.Start) -> str:
 
 
 def _figures(event: events.Window | events.Interim, claim: float | None) -> str:
-    if event.stable_min_entropy is None:
+    if (figure := live_figure(event)) is None:
         light = isinstance(event, events.Window) and event.light
         return "by the cheap tests alone" if light else "figures withheld"
-    words = f"{event.stable_min_entropy:.3f} bits a sample"
+    words = f"{figure:.3f} bits a sample"
     if event.lacks:
         words += " by short tuples alone"
     if claim is not None:
-        words += f", claim {claim:g}"
+        words += f", {beside_the_claim(figure, claim, event.state)}"
     if event.baseline_margin is not None:
         words += f", {margin_left(event.baseline_margin)}"
     return words
@@ -87,15 +103,15 @@ def margin_left(margin: float) -> str:
     return f"{margin:.1%} of margin to the baseline"
 
 
-def _summary(summary: events.Summary) -> str:
+def _summary(summary: events.Summary, lowest: float | None) -> str:
     if summary.verdict == "untested":
         return f"summary: NOT TESTED, no verdict on {summary.offset:,} samples"
     windows = quantity(summary.windows, "window")
     parts = [f"{summary.tested:,} samples tested in {windows}"]
     if summary.untested:
         parts.append(f"{summary.untested:,} samples NOT tested")
-    if summary.lowest_stable_min_entropy is not None:
-        parts.append(f"lowest estimate {summary.lowest_stable_min_entropy:.3f}")
+    if lowest is not None:
+        parts.append(f"lowest estimate {lowest:.3f}")
     if summary.verdict == "healthy" and summary.state is not events.State.HEALTHY:
         outcome = "no alarm, but NOT CONFIRMED: it ended during a start-up test"
         return f"summary: {outcome}; {'; '.join(parts)}"

@@ -14,7 +14,7 @@ from streams import windows
 
 from stream_lrs import Monitor, assess, models
 from stream_lrs._diagnosis.capture_view import CaptureView
-from stream_lrs._diagnosis.claim import advise
+from stream_lrs._diagnosis.claim import held_claim
 
 W = 1 << 20
 
@@ -113,5 +113,5 @@ def test_the_advice_for_fair_data_keeps_every_default_test(tmp_path, flags):
 @pytest.mark.parametrize(("count", "p"), [(W, 0.53), (1024, 0.5)])
 def test_without_room_the_tested_claim_is_the_credited_one(count, p):
     view = CaptureView(sources.biased(np.random.default_rng(1), count, p), 1, packed=True)
-    advice = advise(view, assess(view.samples).assessed)
+    advice = held_claim(view, assess(view.samples).assessed)
     assert advice.tested_claim == advice.claim < 0.9

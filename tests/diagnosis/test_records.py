@@ -68,7 +68,7 @@ FAULTY = {
     "only 5 of 100 lines or records of 32 bytes differ": ("few_records", five_seeds),
     "19,937 bits of state": ("linear_recurrence", bits(sources.mersenne_twister)),
     "128 bits of state": ("linear_recurrence", bits(sources.xorshift128_plus)),
-    "8 of every 64 bits follow": ("linear_recurrence", bits(sources.glibc_rand)),
+    "Fibonacci generator with lags of 3 and 31": ("generator", bits(sources.glibc_rand)),
     "a state of 64 bits": ("linear_relation", bits(sources.xor_memory, (64, 63, 61, 60), 1)),
     "0x11, 0x13 are missing": ("missing_bytes", bits(sources.lost_bytes)),
 }

@@ -7,10 +7,16 @@ import sys
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from firmware_bridge import Options
 from stream_lrs._baseline import FEWEST_SAMPLES
 from stream_lrs._cli import values
 from stream_lrs._cli.advice import NO_VALIDATION
-from stream_lrs._cli.capture import add_capture_arguments, live_reading, load_capture
+from stream_lrs._cli.capture import (
+    add_capture_arguments,
+    file_as_stored,
+    live_reading,
+    load_capture,
+)
 from stream_lrs._cli.live_reading import ReadingLimits
 from stream_lrs._cli.status import Exit
 from stream_lrs._errors import InputError, SettingError
@@ -57,6 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     import numpy as np
 
+    from stream_lrs._advice.advice import advice_for
     from stream_lrs._assess.battery import STANDARD_LENGTH, assess, with_iid_tests
     from stream_lrs._cli.claim_report import ClaimReport
 
@@ -93,7 +100,9 @@ def run(args: argparse.Namespace) -> int:
 
             result = with_iid_tests(result, np.frombuffer(capture.samples, np.uint8), show)
         progress.line = "trying the monitor's tests"
-        report = ClaimReport(args, capture, result, reading.rate.value)
+        rate = reading.rate.value
+        advice = advice_for(capture, result, rate, file_as_stored(args.source, capture))
+        report = ClaimReport(advice, args.source, capture.options or Options(), rate)
         failure = None
         if args.save_baseline is not None:
             try:
@@ -101,30 +110,22 @@ def run(args: argparse.Namespace) -> int:
             except InputError as error:
                 failure = InputError(f"no baseline: {error}")
 
-    claim, limited_by, refutation, tested_claim, _ = report.advice
     if args.json:
-        advice = {
-            "claim": claim,
-            "tested_claim": tested_claim,
-            "claim_limited_by": limited_by,
-            "refuted_by": refutation.test if refutation else None,
-            "monitor_command": report.command,
-        }
-        print(json.dumps(result.to_dict() | advice))
+        print(json.dumps(advice.to_dict() | {"monitor_command": report.command}))
     else:
-        words = [*report.explanation(), *report.baseline_notes]
-        print(*_report(result), sep="\n")
-        if words:
-            print("", *words, "", report.command, sep="\n")
+        print(*report.headline, "", *_report(result), sep="\n")
+        if report.command is not None:
+            print("", *report.notes, "", report.command, sep="\n")
     sys.stdout.flush()
     if result.samples < MIN_WINDOW:
-        raise failure or InputError(f"no claim: {report.objection}")
+        raise failure or InputError(f"no claim: {advice.reasons[0]}")
     for note in (*result.notes, *report.warnings):
         tell(note)
     if failure:
         raise failure
-    if report.objection:
-        tell(f"no claim: {report.objection}")
+    headline_was_seen = not args.json and sys.stdout.isatty()
+    if advice.claim is None and not headline_was_seen:
+        tell(f"no claim: {advice.reasons[0]}")
     return Exit.HEALTHY
 
 

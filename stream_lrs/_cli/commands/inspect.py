@@ -9,13 +9,12 @@ from firmware_bridge import Capture, Data, End, open_stream
 from stream_lrs._cli import pictures
 from stream_lrs._cli.capture import (
     add_capture_arguments,
-    inspect_capture,
+    file_as_stored,
     live_reading,
     load_capture,
 )
 from stream_lrs._cli.live_reading import ReadingLimits
 from stream_lrs._cli.status import Exit
-from stream_lrs._errors import InputError
 from stream_lrs._outputs.terminal import printable
 from stream_lrs._phrases import quantity
 from stream_lrs._settings import DEFAULT_WINDOW, MIN_WINDOW
@@ -41,34 +40,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from stream_lrs._advice.inspection import inspect_capture
     from stream_lrs._diagnosis.histogram import histogram_of
 
     if args.output is not None:
         pictures.check_can_draw(args.output)
     reading = live_reading(args, _LIMITS)
     capture = load_capture(args, numbers=True, if_endless=_LIMITS.samples, watcher=reading)
-    total = len(capture.samples)
-    if total < MIN_WINDOW:
-        raise InputError(f"too short to inspect: {total:,} samples, and it takes {MIN_WINDOW:,}")
-    findings, view, readings = inspect_capture(capture, args)
-    histogram = histogram_of(view, readings)
+    inspection, diagnosis = inspect_capture(capture, file_as_stored(args.source, capture))
+    histogram = histogram_of(diagnosis.view, diagnosis.readings)
     fips = _fips_counts(capture, args)
+    findings = inspection.findings
     if args.json:
-        listed = [
-            {"kind": each.kind, "message": each.text, "explains": each.explains * view.bits}
-            for each in findings
-        ]
-        report = {"samples": total, "bits": capture.bits, "format": capture.format}
-        print(
-            json.dumps(report | {"findings": listed, **histogram.to_dict(), "fips": fips.to_dict()})
-        )
+        print(json.dumps(inspection.to_dict() | histogram.to_dict() | {"fips": fips.to_dict()}))
     else:
         summary = quantity(len(findings), "finding") if findings else "no findings"
         if len(findings) > 1:
             summary += ", the greatest first"
-        print(f"{total:,} samples; {summary}")
+        print(f"{inspection.samples:,} samples; {summary}")
         for each in findings:
-            print(f"\n{each.kind}: {each.text}")
+            print(f"\n{each.kind}: {each.message}")
         if not findings:
             print(f"\n{_NOTHING}")
         print(f"\n{histogram.text}\n\n{_fips_report(fips)}")
@@ -76,7 +67,8 @@ def run(args: argparse.Namespace) -> int:
         from stream_lrs._outputs.inspect_plot import inspection_page
 
         name = "stdin" if args.source == "-" else printable(os.path.basename(args.source))
-        pictures.save(inspection_page(view, readings, findings, name), args.output)
+        page = inspection_page(diagnosis.view, diagnosis.readings, diagnosis.findings, name)
+        pictures.save(page, args.output)
     return Exit.HEALTHY
 
 

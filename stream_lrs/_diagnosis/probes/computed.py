@@ -30,7 +30,7 @@ def generator_or_scrambler(view: CaptureView) -> Finding | None:
     """Search the capture's end."""
     if not view.nearly_uniform:
         return None
-    tried = view.window(0, len(view)).predictions.relation
+    tried = view.last_window.predictions.relation
     if tried is None or not bet_on(tried, view.bits, default_claim(view.bits), _BY_CHANCE):
         return None
     echo = view.echo
@@ -55,9 +55,8 @@ def _scrambler(tried: TriedRelation) -> Finding | None:
     entropy = shannon_entropy(tried.fresh)
     if entropy.max() > entropy.min() + 1:
         return None
-    counts = tried.fresh.sum(axis=0)
-    ones = np.unpackbits(np.arange(256, dtype=np.uint8)).reshape(256, 8).mean(axis=1)
-    rate = 0.5 + abs(float(counts @ ones / counts.sum()) - 0.5)
+    hits, trials = tried.guessed_bits()
+    rate = hits / trials
     if rate == 1 or entropy_of(rate) >= DEFAULT_CLAIM_PER_BIT:
         return None
     return _whitened(f"{tried.relation.description} gives", rate, 1 - float(entropy.mean()) / 8)
@@ -79,7 +78,9 @@ def running_crc(view: CaptureView) -> Finding | None:
     if not by_chance < rate < 1 or int(masks[best]).bit_count() < _FEWEST_CRC_TERMS:
         return None
     explains = 1 - float(shannon_entropy(np.array([rate, 1 - rate])))
-    return _whitened("a running CRC, or a like mixing of each word into the next, gives", rate, explains)
+    return _whitened(
+        "a running CRC, or a like mixing of each word into the next, gives", rate, explains
+    )
 
 
 def _whitened(whitener_gives: str, rate: float, explains: float) -> Finding:

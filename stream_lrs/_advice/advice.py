@@ -1,0 +1,201 @@
+"""`stream_lrs.advise`: the claim that a capture supports, and its baseline."""
+
+import dataclasses
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from firmware_bridge import Capture, Options
+from stream_lrs._advice.captures import as_capture, diagnosis_of, view_of
+from stream_lrs._advice.inspection import Finding, findings_of
+from stream_lrs._assess.battery import assess
+from stream_lrs._assess.results import Assessment
+from stream_lrs._baseline import Baseline
+from stream_lrs._checks.repetition_count import RepetitionCount
+from stream_lrs._core.suite import check_for
+from stream_lrs._counting.samples import Samples
+from stream_lrs._diagnosis.capture_view import CaptureView
+from stream_lrs._diagnosis.claim import BY_PREDICTOR, HeldClaim, held_claim
+from stream_lrs._diagnosis.inspection import Diagnosis
+from stream_lrs._diagnosis.recording import take_baseline
+from stream_lrs._errors import InputError
+from stream_lrs._frozen import plain
+from stream_lrs._heuristics.finding import Severity
+from stream_lrs._outputs.files import write_whole
+from stream_lrs._service.opening import non_default
+from stream_lrs._service.pace import suited_window
+from stream_lrs._settings import DEFAULT_WINDOW, MIN_CLAIM, MIN_WINDOW, Expect
+
+_MAKERS_WORD = (
+    "The data looks uniform, as whitened or computed data does however little entropy it has. "
+    "Unless you know it to be raw noise, this claim rests on its maker's word."
+)
+_OSCILLATORS = (
+    "These bits have a tone or an echo. If they are the XOR of several oscillators, test each "
+    "before the XOR: together they can pass for far more entropy than they have."
+)
+
+
+class _Basis(NamedTuple):
+    """A baseline is taken from these."""
+
+    view: CaptureView
+    held: HeldClaim
+    options: Options
+    diagnosis: Diagnosis
+
+
+@dataclass(frozen=True)
+class Advice:
+    claim: float | None
+    """Credit each sample with so many bits at most. It is None if no claim can be advised."""
+    reasons: tuple[str, ...]
+    """These say why there is no claim, or what decided it and what it rests on."""
+    assessment: Assessment
+    findings: tuple[Finding, ...] = ()
+    tested_claim: float | None = None
+    """Test at this claim, which is higher if the capture passes the defaults with room to spare."""
+    expect: Expect | None = None
+    window: int = DEFAULT_WINDOW
+    claim_limited_by: str | None = None
+    refuted_by: str | None = None
+    _basis: _Basis | None = field(default=None, repr=False, compare=False)
+
+    def save_baseline(self, path: str | os.PathLike[str]) -> None:
+        """Write the baseline. If there is none, raise InputError and leave any earlier file."""
+        write_baseline(self, os.fspath(path))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Give the assessment's fields and then these, in JSON's types."""
+        fields = {name: x for name, x in vars(self).items() if name not in ("assessment", "_basis")}
+        advice: dict[str, Any] = plain(fields)
+        return self.assessment.to_dict() | advice
+
+
+def advise(samples: "Samples | Capture", bits: int | None = None) -> Advice:
+    """Advise a claim for a Capture, or for samples that come one a byte and `bits` wide.
+
+    >>> from stream_lrs.models import Markov
+    >>> round(advise(Markov(0.3, seed=1).read(100_000)).claim, 1)
+    0.3
+    """
+    capture = as_capture(samples, bits)
+    return advice_for(capture, assess(capture.samples, capture.bits))
+
+
+def advice_for(
+    capture: Capture, assessment: Assessment, rate: float | None = None, file: str | None = None
+) -> Advice:
+    """`rate` is a live source's, in samples a second. `file` holds just the capture's bytes."""
+    objections = list(_objections(capture, assessment))
+    if assessment.samples < MIN_WINDOW:
+        return Advice(None, tuple(objections), assessment)
+    view = view_of(capture)
+    if capture.numbers and view.settings.order.mask is None:
+        objections.append("the numbers are wider than a sample, and need a mask")
+    diagnosis = diagnosis_of(capture, view, masked=bool(capture.numbers), file=file)
+    findings = tuple(findings_of(diagnosis))
+    objections += [
+        f"the capture looks faulty, and a claim would hide that: {each.message}"
+        for each in diagnosis.findings
+        if each.severity is Severity.NO_CLAIM
+    ]
+    if objections:
+        return Advice(None, tuple(objections), assessment, findings)
+    held = _held_in_a_suited_window(view, assessment.assessed, rate)
+    advice = Advice(
+        held.claim,
+        tuple(_reasons(held, view, findings)),
+        assessment,
+        findings,
+        claim_limited_by=held.limited_by,
+        refuted_by=held.refutation.test if held.refutation else None,
+    )
+    if held.claim is None:
+        return advice
+    return dataclasses.replace(
+        advice,
+        tested_claim=held.tested_claim,
+        expect=held.expect,
+        window=view.settings.window,
+        _basis=_Basis(view, held, capture.options or Options(), diagnosis),
+    )
+
+
+def write_baseline(advice: Advice, path: str) -> tuple[Baseline, list[str]]:
+    """Return what was written, and the structure that it takes for the source's nature."""
+    if advice._basis is None:
+        raise InputError(f"there is no claim: {advice.reasons[0]}")
+    view, held, options, diagnosis = advice._basis
+    baseline, nature = take_baseline(view, held, non_default(options), diagnosis.findings)
+    write_whole(path, baseline.to_json().encode())
+    return baseline, [each.message for each in nature]
+
+
+def _objections(capture: Capture, assessment: Assessment) -> Iterator[str]:
+    if capture.doubt:
+        yield "the format is in doubt; give --format, as above or to confirm it"
+    if assessment.samples < MIN_WINDOW:
+        yield f"{assessment.samples:,} samples are too few; it takes {MIN_WINDOW:,}"
+    elif assessment.assessed < MIN_CLAIM:
+        yield f"the figure is below {MIN_CLAIM}, the least that `monitor` tests"
+    elif assessment.unexplained_repeat:
+        yield (
+            "a long repeat has lowered the figure, and with one this low, `monitor` would call "
+            "such repeats healthy"
+        )
+
+
+def _held_in_a_suited_window(view: CaptureView, assessed: float, rate: float | None) -> HeldClaim:
+    """Find a claim that holds in the advised window, which in turn depends on the claim."""
+    held = held_claim(view, assessed)
+    if not rate or not held.tested_claim:
+        return held
+    settings = dataclasses.replace(view.settings, claim=held.tested_claim)
+    window = suited_window(rate, check_for(settings, RepetitionCount).cutoff)
+    if window == view.settings.window:
+        return held
+    view.settings = dataclasses.replace(view.settings, window=window, step=window)
+    return held_claim(view, assessed)
+
+
+def _reasons(held: HeldClaim, view: CaptureView, findings: tuple[Finding, ...]) -> Iterator[str]:
+    if held.claim is None:
+        refuter = (
+            "a predictor" if held.limited_by == BY_PREDICTOR else f"the {held.limited_by} test"
+        )
+        yield f"{refuter} refutes any that can be tested"
+        return
+    yield _what_decided(held, view)
+    if held.tested_claim != held.claim:
+        yield (
+            "The capture passes the default tests with room to spare, so it is tested at "
+            f"{held.tested_claim:g}, which is no weaker than they are, and credited only "
+            f"{held.claim:g}."
+        )
+    if view.nearly_uniform:
+        yield _MAKERS_WORD
+    if view.bits == 1 and any(each.kind in ("tone", "echo") for each in findings):
+        yield _OSCILLATORS
+
+
+def _what_decided(held: HeldClaim, view: CaptureView) -> str:
+    too_high = "The SP 800-90B figure is too high for this source."
+    if (alarm := held.refutation) is not None:
+        return (
+            f"{too_high} The monitor's {alarm.test} test refutes it on this very capture: "
+            f"{alarm.message}."
+        )
+    if held.limited_by == BY_PREDICTOR:
+        best = view.best_score
+        return (
+            f"{too_high} Of {best.trials:,} samples that a predictor did not learn from, "
+            f"{best.rate:.3%} are {best.guess}."
+        )
+    if held.limited_by is not None:
+        return (
+            f"It is below the SP 800-90B figure, which the monitor's {held.limited_by} test comes "
+            "too close to refuting on this capture."
+        )
+    return "That is the SP 800-90B figure, which no predictor or test of ours can lower."
