@@ -12,6 +12,7 @@ from firmware_bridge._devices import Device, find_devices
 from firmware_bridge._errors import OptionError, SourceError, WidthError
 from firmware_bridge._events import Data, End, FrameGap, Gap, Notice, Resumed, Stalled
 from firmware_bridge._kit import kit_files
+from firmware_bridge._links.driver import SourceLike
 from firmware_bridge._load import Capture, load
 from firmware_bridge._load_lines import load_lines
 from firmware_bridge._options import FLOW_CONTROLS, FORMATS, Options
@@ -34,6 +35,7 @@ __all__ = [
     "Options",
     "Resumed",
     "SourceError",
+    "SourceLike",
     "Stalled",
     "Stream",
     "WidthError",

@@ -8,6 +8,9 @@ class OptionError(ValueError):
 class SourceError(Exception):
     """The source cannot be opened, read or decoded."""
 
+    from_driver: Exception | None = None
+    """If the source is a function or a file object, this is what it raised."""
+
 
 class WidthError(SourceError):
     """A number does not fit in a sample, and no mask says which of its bits to take."""

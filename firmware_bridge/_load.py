@@ -9,6 +9,7 @@ from firmware_bridge._collect import Stretch, collect
 from firmware_bridge._decoders.recognise import Guess, width_of
 from firmware_bridge._errors import OptionError
 from firmware_bridge._links.base import Link
+from firmware_bridge._links.driver import SourceLike
 from firmware_bridge._links.reader import Reader, ReaderItem
 from firmware_bridge._options import FORMATS, WORD_TYPES, Options
 from firmware_bridge._probe import (
@@ -51,7 +52,7 @@ class Capture:
 
 
 def load(
-    source: str,
+    source: SourceLike,
     options: Options,
     *,
     limit: int,
@@ -120,7 +121,7 @@ def load(
     return builder.capture(stream, given, stretch, notes)
 
 
-def _open_source(source: str, options: Options) -> Source:
+def _open_source(source: SourceLike, options: Options) -> Source:
     from firmware_bridge._decoders.formats import decoder_for
 
     with contextlib.ExitStack() as held:

@@ -9,6 +9,7 @@ from firmware_bridge._errors import OptionError, SourceError
 from firmware_bridge._links.base import Link, Port, cannot_open
 from firmware_bridge._links.boards import BoardLink, PolledLink
 from firmware_bridge._links.containers import Unpacking
+from firmware_bridge._links.driver import DriverLink, SourceLike
 from firmware_bridge._links.files import DeviceLink, FifoLink, FileLink, PipeLink
 from firmware_bridge._options import ARRAY_FORMATS, LINE_FORMATS, TEXT_FORMATS, Options
 from firmware_bridge._profiles import GENERIC, Mode, Profile, profile_named, profile_with_id
@@ -26,7 +27,7 @@ class Source:
 
 
 def resolve(
-    source: str, options: Options, held: contextlib.ExitStack, *, recognises: bool = False
+    source: SourceLike, options: Options, held: contextlib.ExitStack, *, recognises: bool = False
 ) -> Source:
     """Find the link and the board's mode for `source`.
 
@@ -60,7 +61,10 @@ def resolve(
     return Source(link, mode, tuple(notices))
 
 
-def _link_to(source: str, options: Options, held: contextlib.ExitStack) -> Link:
+def _link_to(source: SourceLike, options: Options, held: contextlib.ExitStack) -> Link:
+    if not isinstance(source, str | os.PathLike):
+        return DriverLink(source)
+    source = os.fspath(source)
     if source in ("-", "/dev/stdin"):
         return _standard_input()
     if not source or "\0" in source:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Self
 from firmware_bridge._decoders.hints import column_remark
 from firmware_bridge._errors import LineError, SourceError
 from firmware_bridge._events import Data, End, Event, Gap, Notice, Stalled
+from firmware_bridge._links.driver import SourceLike
 from firmware_bridge._links.reader import Finished, Reader, ReaderItem
 from firmware_bridge._options import Options
 from firmware_bridge._source import Source, resolve
@@ -28,12 +29,15 @@ _DECODED_AHEAD = 1 << 20
 
 
 def open_stream(
-    source: str,
+    source: SourceLike,
     options: Options = Options(),  # noqa: B008
     *,
     numbers: bool = False,
 ) -> "Stream":
     """Open `source`: -, a path, tcp://HOST:PORT, unix://PATH or rfc2217://HOST:PORT.
+
+    It may also be a binary file object, or a function `read(size)` that returns bytes. A thread of
+    the stream's own calls it. No bytes means the end.
 
     For the `framed` format it waits for the first frame, unless the options give the width.
     With `numbers`, each Data also has the whole numbers that its samples were cut from.

@@ -23,9 +23,11 @@ if TYPE_CHECKING:
     from stream_lrs._errors import SettingError as SettingError
     from stream_lrs._estimate.estimator import Estimator as Estimator
     from stream_lrs._estimate.estimator import estimate as estimate
+    from stream_lrs._faults import with_fault as with_fault
     from stream_lrs._monitor import Monitor as Monitor
     from stream_lrs._results import Estimate as Estimate
     from stream_lrs._results import OrderEstimate as OrderEstimate
+    from stream_lrs._service.async_reader import AsyncCheckedReader as AsyncCheckedReader
     from stream_lrs._service.asynchronous import AsyncMonitor as AsyncMonitor
     from stream_lrs._service.background import BackgroundMonitor as BackgroundMonitor
     from stream_lrs._service.reader import CheckedReader as CheckedReader
@@ -35,6 +37,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Advice": "_advice.advice",
     "Assessment": "_assess.results",
+    "AsyncCheckedReader": "_service.async_reader",
     "AsyncMonitor": "_service.asynchronous",
     "BackgroundMonitor": "_service.background",
     "CheckedReader": "_service.reader",
@@ -56,6 +59,7 @@ _HOMES = {
     "fips_counts": "_assess.fips",
     "inspect": "_advice.inspection",
     "restart": "_assess.restart",
+    "with_fault": "_faults",
 }
 
 __all__ = list(_HOMES)

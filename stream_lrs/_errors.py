@@ -1,5 +1,10 @@
 """Errors, split by whose fault they are: the caller's settings, or the data."""
 
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from stream_lrs.events import Alarm, State
+
 
 class SettingError(ValueError):
     """A setting is out of range or contradicts another. The command line exits with 2."""
@@ -14,7 +19,17 @@ class StateFileError(InputError):
 
 
 class HealthError(OSError):
-    """Tested bytes were asked of a source that is in alarm, or that can no longer be tested."""
+    """Tested bytes were asked of a source that is in alarm, or that can no longer be tested.
+
+    `state` is the source's state now. `alarm` is the first of the fault, if there has been one.
+    """
+
+    def __init__(
+        self, *args: object, state: "State | None" = None, alarm: "Alarm | None" = None
+    ) -> None:
+        super().__init__(*args)
+        self.state = state
+        self.alarm = alarm
 
 
 def shortage(error: BaseException) -> str | None:

@@ -10,6 +10,20 @@ from firmware_bridge._links.gather import Gatherer
 TICK = 0.05
 """A read waits this many seconds. That is the batch length, and the delay in noticing `stop`."""
 CHUNK = 1 << 20
+# The kernel's hwrng buffer is handed out from its end, so other sizes would reorder bytes.
+_REQUEST_UNIT = 256
+
+
+class RequestSize:
+    """It sizes the reads of a source that blocks until they are full, so that each takes a tick."""
+
+    def __init__(self, most: int) -> None:
+        self.size = _REQUEST_UNIT
+        self._most = most
+
+    def note(self, given: int, seconds: float) -> None:
+        size = min(int(given * TICK / max(seconds, 1e-6)), 2 * self.size, self._most)
+        self.size = max(size - size % _REQUEST_UNIT, _REQUEST_UNIT)
 
 
 class Link(abc.ABC):

@@ -9,14 +9,12 @@ import time
 from pathlib import Path
 
 from firmware_bridge._errors import LinkClosed, LinkFailed, SourceError
-from firmware_bridge._links.base import CHUNK, TICK, Link, cannot_open, gather
+from firmware_bridge._links.base import CHUNK, TICK, Link, RequestSize, cannot_open, gather
 from firmware_bridge._links.gather import Gatherer
 
 HWRNG_SYSFS = Path("/sys/class/misc/hw_random")
 _HWRNG_DEVICE = os.makedev(10, 183)
 _PIPE_BACKLOG = 16384
-# The kernel's hwrng buffer is handed out from its end, so other sizes would reorder bytes.
-_DEVICE_UNIT = 256
 
 
 def current_hwrng() -> str | None:
@@ -141,7 +139,7 @@ class DeviceLink(_DescriptorLink):
         device = os.fstat(self._fd).st_rdev
         self.endless = device != os.stat(os.devnull).st_rdev
         self.reopens = self.endless and self._path is not None
-        self._request = _DEVICE_UNIT
+        self._request = RequestSize(CHUNK)
         self._is_hwrng = device == _HWRNG_DEVICE
         self._driver = current_hwrng() if self._is_hwrng else None
         self._driver_checked = time.monotonic()
@@ -153,7 +151,7 @@ class DeviceLink(_DescriptorLink):
         if self._is_hwrng and began - self._driver_checked > 1:
             self._check_driver()
         try:
-            chunk = os.read(self._fd, min(self._request, limit))
+            chunk = os.read(self._fd, min(self._request.size, limit))
         except BlockingIOError:
             time.sleep(TICK)
             return b""
@@ -162,10 +160,7 @@ class DeviceLink(_DescriptorLink):
         if not chunk:
             raise LinkClosed("end of file")
         self._has_delivered = True
-        # Size requests to take about a tick, whatever the device's rate.
-        fitting = int(len(chunk) * TICK / max(time.monotonic() - began, 1e-6))
-        request = min(fitting, 2 * self._request, CHUNK)
-        self._request = max(request - request % _DEVICE_UNIT, _DEVICE_UNIT)
+        self._request.note(len(chunk), time.monotonic() - began)
         return chunk
 
     def _check_driver(self) -> None:

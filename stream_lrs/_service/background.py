@@ -1,10 +1,9 @@
 """A monitor in threads of its own, for a daemon."""
 
-import os
 from collections.abc import Callable
 from typing import Self, Unpack
 
-from firmware_bridge import Options
+from firmware_bridge import Options, SourceLike
 from stream_lrs._monitor import Keywords
 from stream_lrs._service.embedding import CLOSING_SECONDS, check_keywords, open_session
 from stream_lrs._service.status import Status
@@ -12,8 +11,9 @@ from stream_lrs.events import Alarm, Event
 
 
 class BackgroundMonitor:
-    """Follows `source`, any SOURCE of `stream-lrs monitor`, for the length of a `with` block.
+    """Follows `source` for the length of a `with` block.
 
+    That is any SOURCE of `stream-lrs monitor`, a binary file object, or a function `read(size)`.
     `options` say how to open and decode it; the other keywords are Monitor's. The source is opened
     here, so a bad one raises firmware_bridge.SourceError at once. Each callback runs on a thread of
     its own: one that raises or hangs stops neither the tests nor the other.
@@ -21,7 +21,7 @@ class BackgroundMonitor:
 
     def __init__(
         self,
-        source: str | os.PathLike[str],
+        source: SourceLike,
         options: Options | None = None,
         *,
         on_event: Callable[[Event], object] | None = None,

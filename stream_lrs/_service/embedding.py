@@ -1,14 +1,13 @@
-"""What the three embedded forms share: their keywords, their callbacks and the logger."""
+"""What the embedded forms share: their keywords, their callbacks and the logger."""
 
 import dataclasses
 import functools
 import inspect
 import logging
-import os
 from collections.abc import Callable, Mapping
 from typing import Any, cast
 
-from firmware_bridge import Options
+from firmware_bridge import Options, SourceLike
 from stream_lrs import events
 from stream_lrs._errors import SettingError
 from stream_lrs._monitor import Keywords
@@ -48,7 +47,7 @@ def check_keywords(form: object, keywords: Mapping[str, object], **callbacks: ob
 
 
 def open_session(
-    source: str | os.PathLike[str],
+    source: SourceLike,
     options: Options | None,
     keywords: Mapping[str, Any],
     on_event: Callable[[Event], object] | None,

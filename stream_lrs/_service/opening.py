@@ -4,7 +4,7 @@ import dataclasses
 from typing import Any
 
 import firmware_bridge
-from firmware_bridge import OptionError, Options, Stream
+from firmware_bridge import OptionError, Options, SourceLike, Stream
 from stream_lrs._baseline import Baseline
 from stream_lrs._errors import SettingError
 from stream_lrs._settings import InputOrder
@@ -15,7 +15,9 @@ _MEANING = (*_LAYOUT, "bits", "mask", "mode")
 _LINE = ("baud", "framing", "flow_control")
 
 
-def open_source(source: str, given: Options, baseline: Baseline | None) -> tuple[Stream, Options]:
+def open_source(
+    source: SourceLike, given: Options, baseline: Baseline | None
+) -> tuple[Stream, Options]:
     options = given if baseline is None else _with_recorded(given, baseline)
     try:
         return firmware_bridge.open_stream(source, options, numbers=True), options

@@ -285,6 +285,10 @@ class Pipeline:
         # The status keeps the error, and its frames must not keep the samples.
         traceback.clear_frames(error.__traceback__)
         self.publisher.error = error.with_traceback(None)
+        if isinstance(error, SourceError) and error.from_driver is not None:
+            # Its owner wants to know where it was raised.
+            traceback.clear_frames(error.from_driver.__traceback__)
+            self.publisher.error = error.from_driver
 
     def _die(self, error: BaseException) -> None:
         if (message := shortage(error)) is None:

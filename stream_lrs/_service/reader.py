@@ -1,21 +1,19 @@
 """A binary file whose bytes have all passed the tests."""
 
+import functools
 import io
 import math
-import operator
-import os
 from collections.abc import Callable
 from typing import Unpack
 
-from firmware_bridge import Options
-from stream_lrs._errors import HealthError
+from firmware_bridge import Options, SourceLike
 from stream_lrs._monitor import Keywords
+from stream_lrs._service.checked import can_answer, checked_size, too_slow
 from stream_lrs._service.delivery.output_buffer import OutputBuffer
 from stream_lrs._service.embedding import check_keywords, open_session
-from stream_lrs._service.session import INHERITED
+from stream_lrs._service.session import inherited_error
 from stream_lrs._service.status import Status
-from stream_lrs._service.wording import describe, why_untested
-from stream_lrs.events import Alarm, Event, State
+from stream_lrs.events import Alarm, Event
 
 
 class CheckedReader(io.BufferedIOBase):
@@ -33,7 +31,7 @@ class CheckedReader(io.BufferedIOBase):
 
     def __init__(
         self,
-        source: str | os.PathLike[str],
+        source: SourceLike,
         options: Options | None = None,
         *,
         timeout: float | None = None,
@@ -76,9 +74,7 @@ class CheckedReader(io.BufferedIOBase):
 
     def read_exactly(self, size: int, /) -> bytes:
         """Read as `read` does, but at the source's end raise HealthError, and take nothing."""
-        if operator.index(size) < 0:
-            raise ValueError(f"size must not be negative, got {size}")
-        return self._read(size, size, exactly=True)
+        return self._read(checked_size(size), size, exactly=True)
 
     def read1(self, size: int | None = -1, /) -> bytes:
         """Return up to `size` tested bytes, as soon as there is one."""
@@ -97,33 +93,11 @@ class CheckedReader(io.BufferedIOBase):
 
     def _read(self, least: float, most: int | None, *, exactly: bool = False) -> bytes:
         if self._session.inherited:
-            raise HealthError(INHERITED)
+            raise inherited_error()
+        is_there = functools.partial(
+            can_answer, self._session, self._buffer, least, exactly=exactly
+        )
         with self._buffer.wanting(least):
-            if not self._buffer.changed.wait_for(lambda: self._can_answer(least), self._timeout):
-                raise TimeoutError(f"too few bytes passed the tests within {self._timeout:g} s")
-            if exactly and (left := len(self._buffer)) < least:
-                raise HealthError(f"the source has ended with {left:,} of {least:,} bytes left")
+            if not self._buffer.changed.wait_for(is_there, self._timeout):
+                raise too_slow(self._timeout)
             return self._buffer.take(most)
-
-    def _can_answer(self, least: float) -> bool:
-        status = self.status
-        if self._buffer.closed:
-            raise ValueError("read from a closed reader")
-        unseen = self._buffer.unseen_alarm
-        self._buffer.unseen_alarm = None
-        if status.error is not None:
-            raise HealthError(f"the source can no longer be tested: {status.error}")
-        if status.state in (State.ALARMED, State.FAILED) and status.last_alarm is not None:
-            message = f"the source is {status.state}: {describe(status.last_alarm)}"
-            if status.state is State.FAILED:
-                message += " Once it is mended, call test_on_demand()."
-            raise HealthError(message)
-        if unseen is not None:
-            raise HealthError(
-                f"the source has had an alarm since the last read: {describe(unseen)}"
-            )
-        if len(self._buffer) >= least:
-            return True
-        if status.summary is not None and status.summary.tested == 0:
-            raise HealthError(why_untested(status.summary))
-        return self._buffer.ended

@@ -8,7 +8,7 @@ import weakref
 from collections.abc import Callable
 from typing import Any
 
-from firmware_bridge import Options, SourceError
+from firmware_bridge import Options, SourceError, SourceLike
 from stream_lrs._baseline import read_baseline
 from stream_lrs._core import link
 from stream_lrs._core.conditioner import run_known_answer_test
@@ -24,9 +24,7 @@ from stream_lrs._service.pipeline import Pipeline
 from stream_lrs._service.status import Status
 from stream_lrs._settings import DEFAULT_WINDOW, checked_settings
 from stream_lrs._state_file import StateFile
-from stream_lrs.events import Alarm, Event, Summary
-
-INHERITED = "this monitor belongs to the process that forked this one: open a new one here"
+from stream_lrs.events import Alarm, Event, State, Summary
 
 # Silence is the stall alarm's to report, and this lets that come first.
 _LAPSE_GRACE_SECONDS = 0.5
@@ -41,12 +39,12 @@ class Session:
 
     def __init__(
         self,
-        source: str | os.PathLike[str],
+        source: SourceLike,
         options: Options,
         buffer: OutputBuffer | None = None,
         **given: Any,
     ) -> None:
-        pipeline = _open_pipeline(os.fspath(source), options, buffer, given)
+        pipeline = _open_pipeline(source, options, buffer, given)
         self.description = pipeline.description
         self.live = pipeline.live
         self.listeners = Fanout(paced=not self.live)
@@ -96,7 +94,7 @@ class Session:
     ) -> None:
         """Begin testing. `on_ready` is called when the source first passes a whole window."""
         if self.inherited:
-            raise HealthError(INHERITED)
+            raise inherited_error()
         if (pipeline := self._pipeline) is None or self._threads:
             raise RuntimeError("a monitor can be started only once")
         with contextlib.ExitStack() as on_error:
@@ -191,7 +189,7 @@ class Session:
         if self._pipeline is not None:
             self._pipeline.disown()
             self._pipeline = None
-        self._publisher.note_lost(HealthError(INHERITED))
+        self._publisher.note_lost(inherited_error())
 
     def _post(self, event: Event) -> None:
         with self._posting:
@@ -232,7 +230,7 @@ class Session:
 
 
 def _open_pipeline(
-    source: str, options: Options, buffer: OutputBuffer | None, given: dict[str, Any]
+    source: SourceLike, options: Options, buffer: OutputBuffer | None, given: dict[str, Any]
 ) -> Pipeline:
     path = given.pop("baseline", None)
     baseline = None if path is None else read_baseline(path)
@@ -255,6 +253,11 @@ def _open_pipeline(
         pipeline = Pipeline(stream, options, settings, buffer, state_file)
         on_error.pop_all()
     return pipeline
+
+
+def inherited_error() -> HealthError:
+    message = "this monitor belongs to the process that forked this one: open a new one here"
+    return HealthError(message, state=State.FAILED)
 
 
 def failure_to_start(error: SourceError | StateFileError) -> list[Event]:

@@ -189,7 +189,17 @@ def test_threads_may_share_an_estimator():
     assert estimator.estimate() == estimate(np.tile(block, 20))
 
 
-@pytest.mark.parametrize("public", [estimate, stream_lrs.Monitor, models])
+@pytest.mark.parametrize(
+    "public",
+    [
+        estimate,
+        stream_lrs.Monitor,
+        models,
+        stream_lrs.advise,
+        stream_lrs.inspect,
+        stream_lrs.with_fault,
+    ],
+)
 def test_the_docstring_examples(public):
     runner = doctest.DocTestRunner()
     for example in doctest.DocTestFinder().find(public):

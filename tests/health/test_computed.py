@@ -50,7 +50,8 @@ def test_at_drawn_settings_a_generator_latches_and_gives_no_verdict_of_health_af
 def test_the_taps_are_found_in_each_order_of_the_bits(size, reverses_bits):
     noise = sources.scrambled(rng(size), W, 0.03, (5, 11, 23, 31))
     data = BitOrder(reverses_bits, size).applied_to(np.packbits(noise, bitorder="little"))
-    message = alarms(Monitor(window=W - 64).feed(data[size // 2 :]))["computed"].message
+    view = CaptureView(np.unpackbits(data[size // 2 :]), 1, packed=True)
+    message = view.last_window.predictions.relation.relation.description
     assert "taps at 5, 11, 23 and 31" in message
     assert (f"words of {8 * size} bits" in message) == (size > 1)
 

@@ -44,6 +44,8 @@ class OutputBuffer:
         self.failed = False
         self.ended = False
         self.closed = False
+        self.fault: Alarm | None = None
+        """This is the first alarm of the latest fault."""
         self.unseen_alarm: Alarm | None = None
         """This holds the first alarm of a fault, until the reader clears it."""
         self._conditioner: Conditioner | None = None
@@ -85,6 +87,7 @@ class OutputBuffer:
     def heed(self, decision: Decision) -> None:
         """Call this in one step with the status, so that a reader hears of each fault just once."""
         with self.changed:
+            self.fault = decision.new_fault or self.fault
             self.unseen_alarm = self.unseen_alarm or decision.new_fault
             if decision.recall and self._discard_on_alarm:
                 self._discard()
