@@ -40,15 +40,16 @@ class Computed(StructureCheck):
             return
         # Any sum of raw noise is far from uniform, and that shows no generator.
         looks_uniform = window.predictions.forecast_entropy >= default_claim(settings.bits)
-        what = tried.relation.description if looks_uniform else "a weighted sum of earlier samples"
+        is_computed = looks_uniform and tried.is_true_to_its_kind
+        what = tried.relation.description if is_computed else "a weighted sum of earlier samples"
         message = (
             f"guesses by {what} were right for {win.rate:.1%} of {win.trials:,} later bytes "
             f"(cutoff {win.cutoff:.1%})"
         )
         if refuting:
-            cause = None if looks_uniform else ThetaHat.cause
+            cause = None if is_computed else ThetaHat.cause
             yield self.alarm(window.stop, win.rate, win.cutoff, message, cause)
-        elif looks_uniform:
+        elif is_computed:
             yield self.remark(window.stop, self.name, message)
 
 

@@ -26,6 +26,8 @@ LANES = 8
 
 _SCORED_BYTES = 16 << 10
 _CLEARLY_HOLDS_BITS = 4
+_NEAR_VALUES = 64
+_NEARLY_ALWAYS = 0.95
 _DIFFERENCE_WEIGHTS = (1, -6, 15, -20, 15, -6, 1)
 _LATTICE_TERMS = 16
 _LATTICE_ROWS = 20
@@ -124,6 +126,17 @@ class TriedRelation(NamedTuple):
     """This counts each value of the sum in that lane, on bytes that the searches saw."""
     fresh: Counts
     """This counts them on later bytes, in a row for each lane."""
+
+    @property
+    def is_true_to_its_kind(self) -> bool:
+        """Say whether the sum behaves as that of its kind does. Fixed bits make sums hold too."""
+        rates = -np.sort(-self.fresh) / self.fresh.sum(axis=1, keepdims=True)
+        if self.relation.kind is Kind.SCRAMBLER:
+            # Noise falls alike on every lane. A register with none has tests of its own.
+            return bool(np.ptp(shannon_entropy(self.fresh)) < 1 and rates[:, 0].min() < 1)
+        # Carries from the hidden bits spread a generator's sum, but only over a few values.
+        is_narrow = rates[:, :_NEAR_VALUES].sum(axis=1) > _NEARLY_ALWAYS
+        return bool(np.count_nonzero(is_narrow & (rates[:, 0] < _NEARLY_ALWAYS)) >= LANES // 4)
 
     def guessed_bits(self) -> tuple[int, int]:
         """Return how many later bits a scrambler's sum gave, and of how many."""

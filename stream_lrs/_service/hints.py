@@ -15,6 +15,7 @@ from stream_lrs._core.suite import check_for
 from stream_lrs._service.delivery.mixing import kernel_is_seeded
 from stream_lrs._service.pace import Rate, as_power, duration, suited_window
 from stream_lrs._service.ration import samples_between_figures
+from stream_lrs._service.wording import live_figure
 from stream_lrs._settings import DEFAULT_WINDOW, FAST_EVERY, Settings
 from stream_lrs.events import Alarm, Event, Notice, Start, State, Summary, Window
 
@@ -23,9 +24,6 @@ _PUZZLING_SHORTFALL = 0.9
 # So does a baseline that allows a greater loss than this.
 _WIDE = 0.5
 _UNIFORM = 0.98
-# And a forecast below this much of the estimate, in a window long enough for it to be steady.
-_OVERSTATED = 0.75
-_TELLING_WINDOW = 1 << 13
 # A monitor that tests for this much of so many seconds is what holds its source back.
 _BUSY = 0.85
 _BUSY_SECONDS = 3.0
@@ -146,24 +144,17 @@ class Hints:
     def _puzzle_in(self, window: Window) -> tuple[str, str] | None:
         """Explain the figures of a window that has passed, if they would puzzle a reader."""
         claim = self._settings.claim
-        stable = window.stable_min_entropy
-        forecast = window.forecast_min_entropy
+        figure = live_figure(window)
         if self._looks_uniform_but_is_not_held_to_it(window):
             return "uniform", (
                 f"the data looks uniform, but under a claim of {claim:g} a stuck bit or lost "
                 "bytes would be only a notice; if it should be uniform, add --expect uniform"
             )
-        if stable is not None and stable < _PUZZLING_SHORTFALL * claim:
+        if figure is not None and figure < _PUZZLING_SHORTFALL * claim:
             return "low estimate", (
                 f"the estimate is below the claim of {claim:g}, so it does not confirm it; but "
                 "θ̂ is a bound that reads low on short windows and long memory, and the counts "
                 "are no evidence against the claim"
-            )
-        telling = window.samples >= _TELLING_WINDOW
-        if telling and stable and forecast and forecast < _OVERSTATED * stable:
-            return "high estimate", (
-                "the estimate overstates this source: a predictor with a longer memory finds only "
-                f"{forecast:.3f} bits a sample (`stream-lrs inspect` says more)"
             )
         return None
 

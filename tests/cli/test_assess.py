@@ -23,7 +23,9 @@ def test_the_table_marks_the_deciding_estimators_and_explains_gaps():
     samples = np.random.default_rng(1).integers(0, 256, 3000, dtype=np.uint8)
     expected = stream_lrs.assess(samples, 8)
     result = run("assess", "-", "--bits", 8, stdin=samples.tobytes())
-    lines = result.stdout.decode().splitlines()
+    headline, rest = result.stdout.decode().split("\n\n", 1)
+    assert headline.startswith("Act on this figure")
+    lines = rest.splitlines()
     table = lines[3:15]
     (starred,) = (line for line in table if "*" in line)
     (crossed,) = (line for line in table if "+" in line)
@@ -62,7 +64,7 @@ def test_every_format_gives_the_same_figures_and_a_command_that_reads_it(tmp_pat
     assert result.pop("tested_claim") == result["claim"]
     assert 0 <= result["assessed"] - result.pop("claim") < 0.001
     assert (result.pop("claim_limited_by"), result.pop("refuted_by")) == (None, None)
-    assert result == stream_lrs.assess(BITS).to_dict()
+    assert result.items() > stream_lrs.assess(BITS).to_dict().items()
     assert summary["offset"] == len(BITS)
 
 

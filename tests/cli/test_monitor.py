@@ -10,7 +10,6 @@ import subprocess
 import threading
 import time
 
-import fault_sources
 import numpy as np
 import pytest
 from command import COMMAND, Running, json_lines, refusal, run
@@ -270,12 +269,6 @@ def test_a_line_has_one_estimate_beside_the_claim():
     result = run("monitor", "--format=samples", "--bits=8", "--claim=4.8", stdin=noise.tobytes())
     assert re.search(rb"passed: 5\.[56]\d\d bits a sample, claim 4.8; healthy\n", result.stdout)
     assert b"note:" not in result.stdout
-
-
-def test_a_forecast_far_below_the_estimate_gets_a_note():
-    tones = fault_sources.adc(np.random.default_rng(1), 1 << 18, 0.3, tones=8).tobytes()
-    flags = ["--format=samples", "--bits=8", "--claim=0.5", "--window=2^17"]
-    assert run("monitor", *flags, stdin=tones).stdout.count(b"the estimate overstates") == 1
 
 
 @pytest.mark.parametrize(("size", "confirmed"), [(500, False), (1500, True)])

@@ -92,6 +92,7 @@ def offsets_of(record):
 
 def check_the_default_window(now, recorded):
     """The same tests fire, no later, and the plain gate keeps its timing."""
-    pairs = zip(offsets_of(now), offsets_of(recorded), strict=True)
+    of_released_tests = [each for each in offsets_of(now) if each[0] != "computed"]
+    pairs = zip(of_released_tests, offsets_of(recorded), strict=True)
     assert all(new[0] == old[0] and new[1] <= old[1] for new, old in pairs)
     assert now["bytes"] == recorded["bytes"] or now["alarms"] != recorded["alarms"]

@@ -9,16 +9,13 @@ from stream_lrs._diagnosis.capture_view import SIGMAS, CaptureView
 from stream_lrs._estimate.confidence import entropy_of
 from stream_lrs._heuristics.finding import Finding, Severity
 from stream_lrs._kernels.health import parities
-from stream_lrs._measures.relations import LANES, Kind, TriedRelation, shannon_entropy
+from stream_lrs._measures.relations import Kind, shannon_entropy
 from stream_lrs._settings import DEFAULT_CLAIM_PER_BIT, default_claim
 
 _BY_CHANCE = 2.0**-30
 _NO_NOISE = "a pseudo-random generator that stands in for the noise"
 _WHITENER = "a whitener that hides how weak the noise is"
 _BEFORE_THE_WHITENER = "Take the noise before the whitener, and assess that"
-# A generator's sum stays within so many values. That of a field in long records does not.
-_NEAR_VALUES = 64
-_NEARLY_ALWAYS = 0.95
 _STRONG_ECHO = 0.6
 _CRC_GROUPS = 400
 _CRC_TRIED_WORDS = 4096
@@ -31,35 +28,23 @@ def generator_or_scrambler(view: CaptureView) -> Finding | None:
     if not view.nearly_uniform:
         return None
     tried = view.last_window.predictions.relation
-    if tried is None or not bet_on(tried, view.bits, default_claim(view.bits), _BY_CHANCE):
+    if tried is None or not tried.is_true_to_its_kind:
+        return None
+    if not bet_on(tried, view.bits, default_claim(view.bits), _BY_CHANCE):
         return None
     echo = view.echo
     # An echo within its reach makes many sums hold, and is the simpler cause.
     if echo and echo.rate > _STRONG_ECHO and abs(echo.lag) * view.bits <= 8 * tried.relation.reach:
         return None
-    return _scrambler(tried) if tried.relation.kind is Kind.SCRAMBLER else _generator(tried)
-
-
-def _generator(tried: TriedRelation) -> Finding | None:
-    rates = -np.sort(-tried.fresh) / tried.fresh.sum(axis=1, keepdims=True)
-    # Carries from the hidden bits spread its sum, where that of a counter or a field is constant.
-    holds = (rates[:, :_NEAR_VALUES].sum(axis=1) > _NEARLY_ALWAYS) & (rates[:, 0] < _NEARLY_ALWAYS)
-    if np.count_nonzero(holds) < LANES // 4:
-        return None
-    message = f"the samples come from {tried.relation.description}, and have no entropy"
-    return Finding("generator", message, _NO_NOISE, 1, Severity.NO_CLAIM)
-
-
-def _scrambler(tried: TriedRelation) -> Finding | None:
-    """A register without any noise is left to the probes of linear relations."""
-    entropy = shannon_entropy(tried.fresh)
-    if entropy.max() > entropy.min() + 1:
-        return None
+    description = tried.relation.description
+    if tried.relation.kind is not Kind.SCRAMBLER:
+        message = f"the samples come from {description}, and have no entropy"
+        return Finding("generator", message, _NO_NOISE, 1, Severity.NO_CLAIM)
     hits, trials = tried.guessed_bits()
-    rate = hits / trials
-    if rate == 1 or entropy_of(rate) >= DEFAULT_CLAIM_PER_BIT:
+    if entropy_of(hits / trials) >= DEFAULT_CLAIM_PER_BIT:
         return None
-    return _whitened(f"{tried.relation.description} gives", rate, 1 - float(entropy.mean()) / 8)
+    explains = 1 - float(shannon_entropy(tried.fresh).mean()) / 8
+    return _whitened(f"{description} gives", hits / trials, explains)
 
 
 def running_crc(view: CaptureView) -> Finding | None:
