@@ -4,11 +4,11 @@
 # $root. Then "${cross[@]}" goes before a build command, and "${emulated_python[@]}" runs under qemu.
 
 prepare_cross() {
-    local architecture=$1 triplet machine
+    local architecture=$1 triplet machine emulator
     shift
     case $architecture in
-        arm64) triplet=aarch64-linux-gnu machine=aarch64 ;;
-        armhf) triplet=arm-linux-gnueabihf machine=arm ;;
+        arm64) triplet=aarch64-linux-gnu machine=aarch64 emulator=aarch64 ;;
+        armhf) triplet=arm-linux-gnueabihf machine=armv7l emulator=arm ;;
     esac
     apt-get update -qq
     apt-get install -qq --no-install-recommends \
@@ -34,7 +34,7 @@ prepare_cross() {
     )
     local libraries=$root/usr/lib/$triplet
     emulated_python=(
-        "qemu-$machine" -L "$root" -E "PYTHONHOME=$root/usr"
+        "qemu-$emulator" -L "$root" -E "PYTHONHOME=$root/usr"
         -E "LD_LIBRARY_PATH=$libraries/blas:$libraries/lapack" "$root/usr/bin/python3"
     )
 }

@@ -3,8 +3,7 @@ set -eu
 mkfifo --mode=666 /run/source
 exec 3<>/run/source
 
-show() { systemctl show --value --property="$2" "$1"; }
-is() { [[ $(show "$1" "$2") == $3 ]]; }
+source /opt/expect.sh
 monitor() { is stream-lrs "$@"; }
 consumer() { is stream-lrs-consumer ActiveState "$1"; }
 keys=/run/stream-lrs/keys
@@ -21,24 +20,13 @@ for _ in range(int(sys.argv[1])):
     sys.stdout.buffer.write(monitor.recv(32))
 '
 
-# expect WHAT CONDITION: the condition must come to hold within 30 s.
-expect() {
-    for _ in {1..150}; do
-        if eval "$2"; then echo "ok: $1" && return; fi
-        sleep 0.2
-    done
-    echo "FAILED: $1"
-    systemctl status --no-pager stream-lrs stream-lrs-consumer
-    exit 1
-}
-
 install() { apt-get install -qq --no-install-recommends "$@" >/dev/null 2>&1; }
 install /opt/stream-lrs.deb python3-prometheus-client
 expect "it installs with no compiler" 'stream-lrs demo &>/dev/null && ! command -v cc gcc'
 expect "and starts nothing" \
     'monitor ActiveState inactive && monitor UnitFileState disabled && [[ ! -e $keys ]]'
 
-sed -i 's|/dev/hwrng|/run/source|; s|^# claim = .*|claim = 0.9|; s|^# metrics|metrics|' \
+sed -i 's|/dev/hwrng|/run/source|; s|^# claim = .*|claim = 0.9|; s|^# metrics|metrics|; /^rate/d' \
     /etc/stream-lrs.toml
 for name in stream-lrs second; do
     cp /usr/share/doc/stream-lrs/examples/stream-lrs-consumer.service \

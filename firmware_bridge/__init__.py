@@ -10,7 +10,17 @@ from firmware_bridge._decoders.hints import format_hint
 from firmware_bridge._decoders.words import guess_words
 from firmware_bridge._devices import Device, find_devices
 from firmware_bridge._errors import OptionError, SourceError, WidthError
-from firmware_bridge._events import Data, End, FrameGap, Gap, Notice, Resumed, Stalled
+from firmware_bridge._events import (
+    Data,
+    End,
+    FrameGap,
+    Gap,
+    Marked,
+    Notice,
+    Resumed,
+    Stalled,
+    SwitchGap,
+)
 from firmware_bridge._kit import kit_files
 from firmware_bridge._links.driver import SourceLike
 from firmware_bridge._load import Capture, load
@@ -30,6 +40,7 @@ __all__ = [
     "End",
     "FrameGap",
     "Gap",
+    "Marked",
     "Notice",
     "OptionError",
     "Options",
@@ -38,6 +49,7 @@ __all__ = [
     "SourceLike",
     "Stalled",
     "Stream",
+    "SwitchGap",
     "WidthError",
     "find_devices",
     "format_hint",

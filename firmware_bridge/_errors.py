@@ -30,3 +30,7 @@ class LinkFailed(LinkClosed):
 
 class BoardFailed(LinkFailed):
     """The board itself reports a failure."""
+
+
+class GeneratorChanged(LinkFailed):
+    """Another generator is now behind the same device."""

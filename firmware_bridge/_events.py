@@ -41,6 +41,16 @@ class FrameGap(Gap):
 
 
 @dataclass(frozen=True, slots=True)
+class SwitchGap(Gap):
+    """The kernel has put another generator behind /dev/hwrng."""
+
+
+@dataclass(frozen=True, slots=True)
+class Marked:
+    """All input that came before a call of `Stream.mark` has now been handed over."""
+
+
+@dataclass(frozen=True, slots=True)
 class Resumed:
     """A lost link is open again, and input has arrived on it."""
 
@@ -64,4 +74,4 @@ class End:
     """Nothing more will come."""
 
 
-Event = Data | Gap | Resumed | Stalled | Notice | End
+Event = Data | Gap | Marked | Resumed | Stalled | Notice | End

@@ -16,6 +16,8 @@ FORMATS = ("packed", *WORD_TYPES, *TEXT_FORMATS, *LINE_FORMATS, *ARRAY_FORMATS, 
 SKIPPING_FORMATS = (*TEXT_FORMATS, *LINE_FORMATS, "framed")
 FLOW_CONTROLS = ("none", "rtscts", "xonxoff")
 MAX_WORD_BITS = 256
+# The least read, of 256 bytes, then comes twice a second.
+MIN_RATE = 4096
 
 
 class _Unset(int):
@@ -51,6 +53,7 @@ class Options:
     skip_bad_lines: bool = False
     endless: bool = False
     match: str | None = None
+    rate: int | None = None
 
     def __post_init__(self) -> None:
         _check_choice("--format", self.format, FORMATS)
@@ -61,6 +64,7 @@ class Options:
         _check_range("--channel", self.channel, 1, self.channels or 1024)
         _check_range("--baud", self.baud, 1, 100_000_000)
         _check_range("--discard", 0 if self.discard is _UNSET else self.discard, 0, 1 << 40)
+        _check_range("--rate", self.rate, MIN_RATE, 1 << 40)
         if self.column != "all":
             _check_range("--column", self.column, 1, 1024, ", or give `all`")
         timeout = self.stall_timeout

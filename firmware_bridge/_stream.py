@@ -58,7 +58,7 @@ def open_stream(
 
 
 class Stream:
-    """`open_stream` makes one. One thread polls it; any thread or signal handler may stop it."""
+    """`open_stream` makes one. One thread polls it; any, or a signal handler, may stop it."""
 
     description: str
     live: bool
@@ -130,6 +130,10 @@ class Stream:
     def stop(self) -> None:
         """Read no more: `poll` hands over what was already read, then `End`."""
         self._reader.stop()
+
+    def mark(self) -> None:
+        """Have `poll` give a `Marked` after all that has arrived by now, even if it is unread."""
+        self._reader.mark()
 
     def close(self) -> None:
         """Stop the board and release the source."""
@@ -259,7 +263,7 @@ class Stream:
             if len(item) > most:
                 self._undecoded.appendleft(item[most:])
                 item = item[:most]
-            yield from self._decoder.feed(item)
+            yield from self._fed(item)
             if self._word_stats:
                 enough = self._word_stats.has_seen_enough
             else:
@@ -275,6 +279,14 @@ class Stream:
             self._finish(item.error)
         else:
             yield item
+
+    def _fed(self, chunk: bytes) -> Iterator[bytes | Event]:
+        size = 0
+        for event in self._decoder.feed(chunk):
+            size += len(event) if isinstance(event, bytes) else 0
+            yield event
+        if (throttle := self._reader.throttle) is not None:
+            throttle.note_decoded(len(chunk), 8 * size / self.bits if self.packed else size)
 
     def _all_remarks(self) -> list[str]:
         """Say what the mask or the column leaves out, as far as the input has shown."""

@@ -11,19 +11,19 @@ TICK = 0.05
 """A read waits this many seconds. That is the batch length, and the delay in noticing `stop`."""
 CHUNK = 1 << 20
 # The kernel's hwrng buffer is handed out from its end, so other sizes would reorder bytes.
-_REQUEST_UNIT = 256
+REQUEST_UNIT = 256
 
 
 class RequestSize:
     """It sizes the reads of a source that blocks until they are full, so that each takes a tick."""
 
     def __init__(self, most: int) -> None:
-        self.size = _REQUEST_UNIT
+        self.size = REQUEST_UNIT
         self._most = most
 
     def note(self, given: int, seconds: float) -> None:
         size = min(int(given * TICK / max(seconds, 1e-6)), 2 * self.size, self._most)
-        self.size = max(size - size % _REQUEST_UNIT, _REQUEST_UNIT)
+        self.size = max(size - size % REQUEST_UNIT, REQUEST_UNIT)
 
 
 class Link(abc.ABC):
@@ -46,6 +46,8 @@ class Link(abc.ABC):
     """Closing may wait this many seconds for the reader thread."""
     stale_bytes = 0
     """This many bytes are discarded after each open, and after reading was held up."""
+    gatherer: Gatherer | None = None
+    """This reads it, if input can wait for it in the kernel."""
     notices: tuple[str, ...] = ()
     news: tuple[str, ...] = ()
     """These notices arise while it is read. The reader takes them away."""
@@ -98,8 +100,9 @@ class Port(Link):
         self.read()
 
 
-def gather(gatherer: Gatherer, limit: int, closed: str) -> bytes:
+def gather(gatherer: Gatherer | None, limit: int, closed: str) -> bytes:
     """Read one batch. `closed` says what end of file means on this link."""
+    assert gatherer is not None
     if not gatherer.ended:
         batch = gatherer.gather(TICK, limit)
         if batch or not gatherer.ended:

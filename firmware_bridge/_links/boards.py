@@ -46,6 +46,7 @@ class BoardLink(Link):
     def open(self) -> None:
         self._port.open()
         self.notices = self._port.notices
+        self.gatherer = self._port.gatherer
 
     def start(self) -> None:
         self._commanded = True

@@ -8,22 +8,30 @@ import stat
 import time
 from pathlib import Path
 
-from firmware_bridge._errors import LinkClosed, LinkFailed, SourceError
+from firmware_bridge._errors import GeneratorChanged, LinkClosed, LinkFailed, SourceError
 from firmware_bridge._links.base import CHUNK, TICK, Link, RequestSize, cannot_open, gather
 from firmware_bridge._links.gather import Gatherer
 
 HWRNG_SYSFS = Path("/sys/class/misc/hw_random")
 _HWRNG_DEVICE = os.makedev(10, 183)
 _PIPE_BACKLOG = 16384
+_KERNEL_CREDITS_IT = (
+    "the kernel itself also takes entropy from {}, and goes on trusting it after an alarm; "
+    "service.md in the manual says how to stop that"
+)
 
 
 def current_hwrng() -> str | None:
     """Return the name of the driver behind /dev/hwrng, if there is one."""
-    try:
-        name = (HWRNG_SYSFS / "rng_current").read_text(errors="replace").strip()
-    except OSError:
-        return None
+    name = _hwrng_attribute("rng_current")
     return None if name in ("", "none") else name
+
+
+def _hwrng_attribute(name: str) -> str:
+    try:
+        return (HWRNG_SYSFS / name).read_text(errors="replace").strip()
+    except OSError:
+        return ""
 
 
 class _DescriptorLink(Link):
@@ -75,12 +83,12 @@ class PipeLink(_DescriptorLink):
         fd = self._open_descriptor()
         self.close()
         self._fd = fd
-        self._gatherer = Gatherer(fd, _PIPE_BACKLOG)
+        self.gatherer = Gatherer(fd, _PIPE_BACKLOG)
         with contextlib.suppress(OSError, AttributeError):
             fcntl.fcntl(fd, fcntl.F_SETPIPE_SZ, CHUNK)
 
     def read(self, limit: int = CHUNK) -> bytes:
-        return gather(self._gatherer, limit, "the writer closed it")
+        return gather(self.gatherer, limit, "the writer closed it")
 
 
 class FifoLink(PipeLink):
@@ -131,6 +139,7 @@ class DeviceLink(_DescriptorLink):
         super().__init__(path)
         self._name = self.description
         self._has_delivered = False
+        self._driver: str | None = None
 
     def open(self) -> None:
         self._fd = self._open_descriptor()
@@ -141,15 +150,11 @@ class DeviceLink(_DescriptorLink):
         self.reopens = self.endless and self._path is not None
         self._request = RequestSize(CHUNK)
         self._is_hwrng = device == _HWRNG_DEVICE
-        self._driver = current_hwrng() if self._is_hwrng else None
-        self._driver_checked = time.monotonic()
-        if self._driver:
-            self.description = f"{self._name} ({self._driver})"
+        if self._is_hwrng and self._driver is None and (driver := current_hwrng()):
+            self._take_driver(driver)
 
     def read(self, limit: int = CHUNK) -> bytes:
         began = time.monotonic()
-        if self._is_hwrng and began - self._driver_checked > 1:
-            self._check_driver()
         try:
             chunk = os.read(self._fd, min(self._request.size, limit))
         except BlockingIOError:
@@ -159,20 +164,28 @@ class DeviceLink(_DescriptorLink):
             raise self._failure(error) from error
         if not chunk:
             raise LinkClosed("end of file")
+        # This comes after the read, so that no byte of another generator is handed over.
+        if self._is_hwrng:
+            self._check_driver()
         self._has_delivered = True
         self._request.note(len(chunk), time.monotonic() - began)
         return chunk
 
+    def _take_driver(self, driver: str) -> None:
+        self._driver = driver
+        self.description = f"{self._name} ({driver})"
+        if _hwrng_attribute("rng_quality") not in ("", "0"):
+            self.news += (_KERNEL_CREDITS_IT.format(driver),)
+
     def _check_driver(self) -> None:
         """Fail if the kernel has swapped the generator, which it does without any error."""
-        self._driver_checked = time.monotonic()
         previous = self._driver
-        self._driver = current_hwrng()
-        if self._driver != previous:
-            raise LinkFailed(
-                f"the kernel's generator changed from {previous or 'none'} "
-                f"to {self._driver or 'none'}"
-            )
+        driver = current_hwrng()
+        if driver is None or driver == previous:
+            return
+        self._take_driver(driver)
+        if previous is not None:
+            raise GeneratorChanged(f"the kernel's generator changed from {previous} to {driver}")
 
     def _failure(self, error: OSError) -> Exception:
         cause = f"read failed: {error.strerror}"

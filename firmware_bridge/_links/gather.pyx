@@ -44,6 +44,8 @@ cdef class Gatherer:
     cdef Py_ssize_t backlog
     cdef long nap_us
     cdef char *buffer
+    # This stays set from the first read of a batch until the next batch begins.
+    cdef bint holding
     cdef readonly int ended
     """0 while the descriptor is good, then -1 for end of file or the errno of a failed read."""
 
@@ -64,9 +66,17 @@ cdef class Gatherer:
         cdef Py_ssize_t filled
         if not (0 <= seconds <= 3600 and 0 < limit <= CAPACITY):
             raise ValueError("seconds must be from 0 to 3600, and limit from 1 to 2^20")
+        self.holding = False
         with nogil:
             filled = self.fill(now() + seconds, limit)
         return PyBytes_FromStringAndSize(self.buffer, filled)
+
+    def is_idle(self):
+        """Say whether all that has arrived was handed over before this batch. Any thread may ask."""
+        cdef pollfd watched
+        watched.fd = self.fd
+        watched.events = POLLIN
+        return poll(&watched, 1, 0) == 0 and not self.holding
 
     cdef Py_ssize_t fill(self, double deadline, Py_ssize_t limit) noexcept nogil:
         cdef Py_ssize_t filled = 0, count
@@ -81,6 +91,7 @@ cdef class Gatherer:
                     # After a silence the rate is unknown, and may be high.
                     self.nap_us = 0
                 break
+            self.holding = True
             count = read(self.fd, self.buffer + filled, limit - filled) if ready > 0 else -1
             if count > 0:
                 filled += count

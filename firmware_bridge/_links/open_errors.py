@@ -10,6 +10,9 @@ from pathlib import Path
 
 def remedy(path: str, error: OSError) -> str:
     """Return the advice that ends the message, with its semicolon, or "" if there is none."""
+    if error.errno == errno.EPERM and path.startswith("/dev/"):
+        # Wrong owners and modes give EACCES.
+        return f"; a sandbox forbids it: give the unit DeviceAllow={os.path.realpath(path)} rw"
     if error.errno in (errno.EACCES, errno.EPERM):
         return f"; {_permission_remedy(path)}"
     if error.errno == errno.EBUSY:

@@ -5,9 +5,16 @@ import threading
 import time
 from dataclasses import dataclass
 
-from firmware_bridge._errors import BoardFailed, LinkClosed, LinkFailed, SourceError
-from firmware_bridge._events import Gap, Notice, Resumed
-from firmware_bridge._links.base import TICK, Link
+from firmware_bridge._errors import (
+    BoardFailed,
+    GeneratorChanged,
+    LinkClosed,
+    LinkFailed,
+    SourceError,
+)
+from firmware_bridge._events import Gap, Marked, Notice, Resumed, SwitchGap
+from firmware_bridge._links.base import CHUNK, TICK, Link
+from firmware_bridge._links.throttle import Throttle
 from firmware_bridge._options import Options
 
 QUEUE_BYTES = 4 << 20
@@ -29,7 +36,7 @@ class Finished:
     error: Exception | None = None
 
 
-ReaderItem = bytes | Gap | Resumed | Notice | Finished
+ReaderItem = bytes | Gap | Marked | Resumed | Notice | Finished
 
 
 class Reader:
@@ -46,8 +53,14 @@ class Reader:
         self._gaps_taken = 0
         self._stopped_at: float | None = None
         self._in_gap = False
+        self._is_down = False
         self._fell_behind = False
+        self._mark_wanted = False
+        self._unwanted = 0
         self.starting = True
+        self.throttle = Throttle(options.rate) if options.rate and not link.overruns else None
+        if options.rate and link.overruns:
+            self._items.put(Notice(f"--rate has no effect on {link.description}: it cannot wait"))
         self._thread = threading.Thread(target=self._run, name="firmware_bridge", daemon=True)
         try:
             self._thread.start()
@@ -63,6 +76,14 @@ class Reader:
         if self._stopped_at is None:
             self._stopped_at = time.monotonic()
             self._items.put(None)
+
+    def mark(self) -> None:
+        """Queue a Marked behind all that has arrived. This is safe in a signal handler."""
+        gatherer = self._link.gatherer
+        if self._is_down or (gatherer is not None and gatherer.is_idle()):
+            self._items.put(Marked())
+        else:
+            self._mark_wanted = True
 
     def close(self) -> None:
         self.stop()
@@ -112,6 +133,7 @@ class Reader:
             except LinkClosed as loss:
                 reason = f"{link.description}: {loss}"
                 board_failed = isinstance(loss, BoardFailed)
+                switched = isinstance(loss, GeneratorChanged)
                 if not (link.reopens and self._options.reconnect):
                     if isinstance(loss, LinkFailed):
                         raise SourceError(reason) from loss
@@ -121,13 +143,16 @@ class Reader:
                         self._items.put(Notice(reason))
                     return Finished(cut=link.joins_midway)
             self.starting = False
-            if board_failed or not self._in_gap:
+            if board_failed or switched or not self._in_gap:
                 self._in_gap = True
-                self._items.put(Gap(reason, board_failed))
+                self._items.put(SwitchGap(reason) if switched else Gap(reason, board_failed))
+            self._is_down = True
+            self._put_mark_if_wanted()
             link.drop()
             if self._bytes_put - before >= _RECOVERED_BYTES:
                 delay = FIRST_RETRY
             delay = self._reopen(delay)
+            self._is_down = False
         return Finished(cut=True)
 
     def _reopen(self, delay: float) -> float:
@@ -154,29 +179,46 @@ class Reader:
     def _read_until_stopped(self) -> None:
         link = self._link
         link.start()
-        unwanted = max(self._options.discard, link.stale_bytes)
+        self._unwanted = max(self._options.discard, link.stale_bytes)
         while not self.stopped:
             if not link.starting:
                 self.starting = False
-            chunk = link.read()
-            news = link.news
-            link.news = ()
-            for message in news:
-                self._items.put(Notice(message))
-            if unwanted:
-                dropped = min(unwanted, len(chunk))
-                chunk = chunk[dropped:]
-                unwanted -= dropped
-            if not chunk:
-                continue
-            if self._in_gap:
-                self._in_gap = False
-                self._gaps_put += 1
-                self._items.put(Resumed())
-            self._bytes_put += len(chunk)
-            self._items.put(chunk)
-            if self._wait_for_room() and link.overruns and not self.stopped:
-                unwanted = self._after_hold_up()
+            size = self._read_once(CHUNK if self.throttle is None else self.throttle.read_limit)
+            if size and self._wait_for_room() and link.overruns and not self.stopped:
+                self._unwanted = self._after_hold_up()
+            if self.throttle is not None:
+                self._sleep(self.throttle.pause_after(size))
+            if self._mark_wanted:
+                if link.gatherer is not None:
+                    # What waits in the kernel came before the mark too.
+                    self._read_once(CHUNK)
+                self._put_mark_if_wanted()
+
+    def _read_once(self, limit: int) -> int:
+        """Queue one read's bytes, and return how many."""
+        link = self._link
+        chunk = link.read(limit)
+        news = link.news
+        link.news = ()
+        for message in news:
+            self._items.put(Notice(message))
+        dropped = min(self._unwanted, len(chunk))
+        chunk = chunk[dropped:]
+        self._unwanted -= dropped
+        if not chunk:
+            return 0
+        if self._in_gap:
+            self._in_gap = False
+            self._gaps_put += 1
+            self._items.put(Resumed())
+        self._bytes_put += len(chunk)
+        self._items.put(chunk)
+        return len(chunk)
+
+    def _put_mark_if_wanted(self) -> None:
+        if self._mark_wanted:
+            self._mark_wanted = False
+            self._items.put(Marked())
 
     def _wait_for_room(self) -> bool:
         """Wait until the queue has room. Return True if it had none at first."""

@@ -70,7 +70,7 @@ class SerialLink(Port):
             self._port.open()
         except (OSError, termios.error, ValueError) as error:
             raise self._open_failure(error) from error
-        self._gatherer = Gatherer(self._port.fileno(), _TTY_BACKLOG)
+        self.gatherer = Gatherer(self._port.fileno(), _TTY_BACKLOG)
         if not self._has_opened and not self._is_pty and (users := other_users(self._path)):
             self.notices = (f"{self._path} is also open in {users}: what that reads is not tested",)
         self._has_opened = True
@@ -85,7 +85,7 @@ class SerialLink(Port):
         return kind(f"{self._path} refuses its line settings ({error}); check --baud and --framing")
 
     def read(self, limit: int = CHUNK) -> bytes:
-        return gather(self._gatherer, limit, _HUNG_UP)
+        return gather(self.gatherer, limit, _HUNG_UP)
 
     def write(self, command: bytes) -> None:
         with _hang_up_on_error():

@@ -61,10 +61,10 @@ class SocketLink(Port):
             self.close()
             raise cannot_connect(self.description, error) from error
         self._socket.setblocking(False)
-        self._gatherer = Gatherer(self._socket.fileno(), _SOCKET_BACKLOG)
+        self.gatherer = Gatherer(self._socket.fileno(), _SOCKET_BACKLOG)
 
     def read(self, limit: int = CHUNK) -> bytes:
-        return gather(self._gatherer, limit, "the other end closed the connection")
+        return gather(self.gatherer, limit, "the other end closed the connection")
 
     def write(self, command: bytes) -> None:
         assert self._socket is not None

@@ -95,7 +95,7 @@ def advice_for(
     if capture.numbers and view.settings.order.mask is None:
         objections.append("the numbers are wider than a sample, and need a mask")
     diagnosis = diagnosis_of(capture, view, masked=bool(capture.numbers), file=file)
-    findings = tuple(findings_of(diagnosis))
+    findings = findings_of(diagnosis)
     objections += [
         f"the capture looks faulty, and a claim would hide that: {each.message}"
         for each in diagnosis.findings

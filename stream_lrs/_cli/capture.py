@@ -4,6 +4,7 @@ import argparse
 import os
 
 import firmware_bridge
+from firmware_bridge import Options
 from stream_lrs._cli import values
 from stream_lrs._cli.advice import file_name
 from stream_lrs._cli.live_reading import LiveReading, ReadingLimits
@@ -26,6 +27,7 @@ def add_capture_arguments(parser: argparse.ArgumentParser) -> None:
 def load_capture(
     args: argparse.Namespace,
     *,
+    options: Options | None = None,
     numbers: bool = False,
     samples_only: bool = False,
     if_endless: int | None = None,
@@ -33,7 +35,7 @@ def load_capture(
 ) -> firmware_bridge.Capture:
     from stream_lrs._counting.samples import MAX_SAMPLES
 
-    options = source_options(args)
+    options = options or source_options(args)
     progress = watcher.progress if watcher else Progress("reading")
     told = set()
 

@@ -4,11 +4,10 @@ from firmware_bridge import Options
 from stream_lrs._advice.advice import Advice, write_baseline
 from stream_lrs._baseline import AMPLE_SAMPLES, DEFAULT_TOLERANCE, Baseline
 from stream_lrs._cli.advice import baseline_command, monitor_command
+from stream_lrs._diagnosis.novelty import RAW_KINDS
 from stream_lrs._service.pace import duration
 from stream_lrs._settings import DEFAULT_WINDOW, default_claim
 
-# Any raw source has findings of these kinds, and the claim allows for them.
-_EXPECTED_KINDS = {"bias", "memory", "noisy_bits", "range"}
 _SHORT_CAPTURE = (
     "So short a capture gives wider limits and a lower claim, and can miss a slow drift, which "
     f"would later be an alarm. When there is time, save another with --samples {AMPLE_SAMPLES}."
@@ -46,7 +45,7 @@ class ClaimReport:
 
     @property
     def warnings(self) -> list[str]:
-        unexpected = (each for each in self._advice.findings if each.kind not in _EXPECTED_KINDS)
+        unexpected = (each for each in self._advice.findings if each.kind not in RAW_KINDS)
         return [f"{each.kind}: {each.message}" for each in unexpected]
 
     def save_baseline(self, path: str) -> None:

@@ -76,7 +76,7 @@ def _convert(action: argparse.Action, value: object) -> object:
         if not isinstance(value, bool):
             raise argparse.ArgumentTypeError(f"must be true or false, got {value!r}")
         return value
-    if isinstance(value, list) and action.dest in ("alpha", "on_alarm"):
+    if isinstance(value, list) and action.dest in ("alpha", "on_alarm", "on_change"):
         words = map(str, value)
         value = ",".join(words) if action.dest == "alpha" else shlex.join(words)
     if isinstance(value, bool) or not isinstance(value, str | int | float) or "\0" in str(value):

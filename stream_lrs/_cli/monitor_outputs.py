@@ -4,9 +4,12 @@ import argparse
 import contextlib
 import sys
 from collections.abc import Callable
-from typing import TYPE_CHECKING, TextIO
+from typing import TextIO
 
+from stream_lrs._cli.advice import file_name
 from stream_lrs._cli.delivery import Delivery
+from stream_lrs._cli.hooks import Hooks, source_name
+from stream_lrs._core.decision import Decision
 from stream_lrs._errors import InputError, SettingError
 from stream_lrs._outputs.displays import Display, JsonDisplay
 from stream_lrs._outputs.systemd import Notifier
@@ -15,30 +18,26 @@ from stream_lrs._service.delivery.fanout import Fanout, Listener
 from stream_lrs._service.session import Session
 from stream_lrs.events import Alarm, Event, Notice
 
-if TYPE_CHECKING:
-    from stream_lrs._outputs.hook import AlarmHook
-
 _LAST_WORDS_SECONDS = 0.1
 
 
-def report_failure_to_start(args: argparse.Namespace, events: list[Event]) -> None:
-    """The log and the hook hear what they would if it had died before its first sample."""
+def report_failure_to_start(args: argparse.Namespace, decision: Decision) -> None:
+    """The log and the hooks hear what they would if it had died before its first sample."""
     from stream_lrs._outputs.event_log import EventLog
-    from stream_lrs._outputs.hook import AlarmHook
 
     if args.log is not None:
         try:
-            log = EventLog(args.log, tell)
+            log = EventLog(args.log, source_name(args), tell)
         except InputError as failure:
             tell(str(failure))
         else:
-            for event in events:
+            for event in decision.events:
                 log(event)
-    if args.on_alarm is not None:
-        with contextlib.closing(AlarmHook(args.on_alarm, args.on_alarm_timeout, tell)) as hook:
-            for event in events:
-                hook(event)
-            hook.finish(args.on_alarm_timeout + 1)
+    with contextlib.closing(Hooks(args, tell)) as hooks:
+        hooks.note_decision(decision)
+        for event in decision.events:
+            hooks.note_event(event)
+        hooks.finish(args.on_alarm_timeout + 1)
 
 
 class Outputs:
@@ -56,7 +55,7 @@ class Outputs:
         self._teller = Listener(lambda event: tell(getattr(event, "message", "")))
         self._warnings = Fanout()
         self._warnings.add(self._teller)
-        self._hook: AlarmHook | None = None
+        self._hooks: Hooks | None = None
         self._display_file = sys.stderr if args.pipe else sys.stdout
         self._display_open = True
 
@@ -64,14 +63,15 @@ class Outputs:
         args = self._args
         session = self._session
         session.watch(self.notifier)
-        if args.on_alarm is not None:
-            from stream_lrs._outputs.hook import AlarmHook
-
-            self._hook = AlarmHook(args.on_alarm, args.on_alarm_timeout, self.warn)
+        self._hooks = hooks = Hooks(args, self.warn)
+        if args.on_change is not None:
+            session.watch(lambda event: hooks.note_decision(session.decision))
         if args.log is not None:
             from stream_lrs._outputs.event_log import EventLog
 
-            session.listen(Listener(EventLog(args.log, self.warn, live=session.live)))
+            session.listen(
+                Listener(EventLog(args.log, source_name(args), self.warn, live=session.live))
+            )
         if args.save_alarms is not None:
             from stream_lrs._outputs.evidence import EvidenceFolder
 
@@ -79,15 +79,15 @@ class Outputs:
             session.watch(lambda event: folder.capture(event, session.input_behind))
             session.listen(Listener(folder, Alarm))
         # After the evidence, so that its command finds the file.
-        if self._hook is not None:
-            session.listen(Listener(self._hook, Alarm))
+        if args.on_alarm is not None:
+            session.listen(Listener(hooks.note_event, Alarm))
         if args.metrics is not None:
             self._serve_metrics(*args.metrics)
         self._display_is_all = delivery.buffer is None and not (
-            any(session.listeners) or args.metrics or self.notifier.listening
+            any(session.listeners) or args.metrics or args.on_change or self.notifier.listening
         )
         self._display = _choose_display(args, self._display_file, session.description, session.live)
-        self._showing = Listener(self._show, idle=self._redraw if self._display.redraws else None)
+        self._showing = Listener(self._show, idle=self._tick if self._display.ticks else None)
         session.listen(self._showing)
         self._warnings.start()
         delivery.start(session.listeners.catch_up, self._lose_data_reader)
@@ -106,12 +106,12 @@ class Outputs:
         main_output = None if urgent or self._args.pipe else self._showing
         if any(not each.done and (each is main_output or not each.stuck) for each in listeners):
             return False
-        return self._hook is None or self._hook.finish(timeout)
+        return self._hooks is None or self._hooks.finish(timeout)
 
     def close(self, *, hurried: bool) -> bool:
         """Say whether every output has finished. If not, the interpreter cannot exit by itself."""
-        if self._hook is not None:
-            self._hook.close()
+        if self._hooks is not None:
+            self._hooks.close()
         self._warnings.end()
         while not (self._warnings.join(_LAST_WORDS_SECONDS) or hurried or self._teller.stuck):
             pass
@@ -125,7 +125,7 @@ class Outputs:
                 "--metrics needs prometheus-client: install the `metrics` extra, or Debian's "
                 "python3-prometheus-client"
             ) from None
-        server = MetricsServer(host, port, lambda: self._session.status)
+        server = MetricsServer(host, port, source_name(self._args), lambda: self._session.status)
         if port == 0:
             self.warn(f"metrics are on port {server.server_port}")
 
@@ -140,7 +140,7 @@ class Outputs:
             if self._display_is_all:
                 self._stop()
 
-    def _redraw(self) -> None:
+    def _tick(self) -> None:
         with contextlib.suppress(OSError):
             self._display.tick(self._session.status)
 
@@ -153,11 +153,22 @@ class Outputs:
             self.failure = f"cannot write to {where}: {error.strerror}"
 
 
-def _choose_display(args: argparse.Namespace, output: TextIO, source: str, live: bool) -> Display:
+def _choose_display(
+    args: argparse.Namespace, output: TextIO, source: str, live: bool
+) -> Display | JsonDisplay:
     if args.json:
-        return JsonDisplay(output, quiet=args.quiet, live=live)
+        return JsonDisplay(output, quiet=args.quiet)
+    more = _how_to_learn_more(args)
     if is_terminal(output) and not args.quiet:
         from stream_lrs._outputs.live_view import LiveView
 
-        return LiveView(output, source)
-    return Display(output, quiet=args.quiet, live=live)
+        return LiveView(output, args.name or source, more)
+    return Display(output, quiet=args.quiet, live=live, more=more)
+
+
+def _how_to_learn_more(args: argparse.Namespace) -> str:
+    baseline = "" if args.baseline is None else f" --baseline {file_name(args.baseline)}"
+    if args.save_alarms is None:
+        return f"`stream-lrs inspect{baseline}` says more of a capture; --save-alarms keeps one."
+    folder = file_name(args.save_alarms)
+    return f"`stream-lrs inspect{baseline} FILE` says more of any alarm-*.bin saved in {folder}."

@@ -53,6 +53,12 @@ def add_source_arguments(parser: argparse.ArgumentParser, *, live: bool) -> None
             help="raise an alarm after this long without a sample; 0 is never (default: 60)",
         )
         add(
+            "--rate",
+            type=values.count,
+            metavar="N",
+            help="read at most N samples a second, from a source that can wait",
+        )
+        add(
             "--no-reconnect",
             action="store_true",
             help="end when the source closes, instead of opening it again",

@@ -15,6 +15,14 @@ def device_failure(offset: int) -> Alarm:
     return Alarm(offset, "device", 1, 1, "the source reported a failure, or ended", cause)
 
 
+def switch(offset: int, message: str) -> Alarm:
+    cause = (
+        "a write to /sys/class/misc/hw_random/rng_current, or a driver that was loaded or removed; "
+        "select the right generator there again"
+    )
+    return Alarm(offset, "device", 1, 1, message, cause)
+
+
 def stall(offset: int, seconds: float, limit: float) -> Alarm:
     message = f"no sample has come for {seconds:.1f} s (cutoff {limit:g} s)"
     cause = "the device has stopped, is unplugged, or withholds output that fails its own tests"

@@ -133,7 +133,7 @@ class TriedRelation(NamedTuple):
         rates = -np.sort(-self.fresh) / self.fresh.sum(axis=1, keepdims=True)
         if self.relation.kind is Kind.SCRAMBLER:
             # Noise falls alike on every lane. A register with none has tests of its own.
-            return bool(np.ptp(shannon_entropy(self.fresh)) < 1 and rates[:, 0].min() < 1)
+            return bool(np.ptp(shannon_entropy(self.fresh)) < 0.5 and rates[:, 0].min() < 1)
         # Carries from the hidden bits spread a generator's sum, but only over a few values.
         is_narrow = rates[:, :_NEAR_VALUES].sum(axis=1) > _NEARLY_ALWAYS
         return bool(np.count_nonzero(is_narrow & (rates[:, 0] < _NEARLY_ALWAYS)) >= LANES // 4)

@@ -3,7 +3,7 @@
 import json
 import os
 import stat
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from datetime import UTC, datetime
 from typing import Any
 
@@ -14,12 +14,9 @@ VERSION = 1
 _LONGEST_LINE = 1 << 20
 
 
-def record_of(event: Event, live: bool = True) -> bytes:
+def record_of(fields: Mapping[str, Any], name: str) -> bytes:
     time = datetime.now(UTC).isoformat(timespec="milliseconds")
-    record = {"version": VERSION, "time": time, **event.to_dict()}
-    if isinstance(event, Start) and not live:
-        record["live"] = False
-    return json.dumps(record).encode() + b"\n"
+    return json.dumps({"version": VERSION, "time": time, "name": name, **fields}).encode() + b"\n"
 
 
 class EventLog:
@@ -28,8 +25,11 @@ class EventLog:
     Nothing is buffered, so a killed process loses nothing. A failed write is only reported.
     """
 
-    def __init__(self, path: str, warn: Callable[[str], None], *, live: bool = True) -> None:
+    def __init__(
+        self, path: str, name: str, warn: Callable[[str], None], *, live: bool = True
+    ) -> None:
         self._path = path
+        self._name = name
         self._live = live
         self._warn = warn
         self._lost = 0
@@ -70,7 +70,10 @@ class EventLog:
         os.close(rotated)
 
     def _append(self, event: Event) -> None:
-        pending = record_of(event, self._live)
+        fields = event.to_dict()
+        if isinstance(event, Start) and not self._live:
+            fields["live"] = False
+        pending = record_of(fields, self._name)
         if self._line_is_open:
             # A record that a crash or a full disk cut short must not swallow the next one.
             pending = b"\n" + pending

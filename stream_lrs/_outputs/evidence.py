@@ -12,6 +12,7 @@ from stream_lrs._validation import checked_integer
 from stream_lrs.events import Alarm, Event, Recovered
 
 MAX_FILES = 10_000
+SAVED_NAMES = "alarm-*.bin"
 _MOST_WAITING_BYTES = 32 << 20
 
 
@@ -64,7 +65,7 @@ class EvidenceFolder:
                 self._warn(f"cannot save the window in {self._folder}: {error.strerror}")
 
     def _save(self, offset: int, window: bytes) -> None:
-        saved = [each for each in self._folder.glob("alarm-*.bin") if each.stat().st_size > 0]
+        saved = [each for each in self._folder.glob(SAVED_NAMES) if each.stat().st_size > 0]
         full = len(saved) >= self._limit
         if full and not self._told_full:
             self._warn(f"{self._folder} holds {self._limit} windows; remove some to save more")

@@ -1,4 +1,4 @@
-"""`--on-alarm`: runs a command for each alarm, without a shell and without holding up the tests."""
+"""`--on-alarm` and `--on-change`: run a command, with no shell and without holding up the tests."""
 
 import contextlib
 import os
@@ -11,8 +11,6 @@ import threading
 from collections.abc import Callable
 
 from stream_lrs._errors import SettingError
-from stream_lrs._outputs.event_log import record_of
-from stream_lrs.events import Alarm, Event
 
 MAX_WAITING = 32
 MAX_TIMEOUT_SECONDS = 86_400
@@ -20,20 +18,23 @@ MAX_TIMEOUT_SECONDS = 86_400
 _STANDARD_ERROR = 2
 
 
-class AlarmHook:
-    """A listener that runs the command for one alarm at a time, in the order of the alarms."""
+class Hook:
+    """It runs the command of `flag` for one record at a time, in their order."""
 
-    def __init__(self, command: str, timeout: float, warn: Callable[[str], None]) -> None:
+    def __init__(
+        self, flag: str, command: str, timeout: float, warn: Callable[[str], None]
+    ) -> None:
         try:
             self._words = shlex.split(command)
         except ValueError as error:
-            raise SettingError(f"--on-alarm cannot be split into words: {error}") from None
+            raise SettingError(f"{flag} cannot be split into words: {error}") from None
         if not self._words or shutil.which(self._words[0]) is None:
-            raise SettingError(f"--on-alarm {command!r} does not start with a program that can run")
+            raise SettingError(f"{flag} {command!r} does not start with a program that can run")
         if not 0 < timeout <= MAX_TIMEOUT_SECONDS:
             raise SettingError(
                 f"--on-alarm-timeout must be above 0 and at most {MAX_TIMEOUT_SECONDS:,} seconds"
             )
+        self._flag = flag
         self._timeout = timeout
         self._warn = warn
         self._waiting: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
@@ -44,18 +45,16 @@ class AlarmHook:
         self._thread = threading.Thread(target=self._serve, name="stream-lrs-hook", daemon=True)
         self._thread.start()
 
-    def __call__(self, event: Event) -> None:
-        if not isinstance(event, Alarm):
-            return
+    def post(self, record: bytes) -> None:
         full = self._waiting.qsize() >= MAX_WAITING
         if not full:
-            self._waiting.put(record_of(event))
+            self._waiting.put(record)
         elif not self._overflowed:
-            self._warn(f"{MAX_WAITING} alarms are waiting for --on-alarm; skipping further ones")
+            self._warn(f"{MAX_WAITING} records are waiting for {self._flag}; skipping further ones")
         self._overflowed = full
 
     def finish(self, timeout: float) -> bool:
-        """Let the waiting alarms have their turn. Return False if they need over `timeout`."""
+        """Let the waiting records have their turn. Return False if they need over `timeout`."""
         self._waiting.put(None)
         self._thread.join(timeout)
         return not self._thread.is_alive()
@@ -71,7 +70,7 @@ class AlarmHook:
             try:
                 self._run(record)
             except OSError as error:
-                self._warn(f"--on-alarm could not run: {error}")
+                self._warn(f"{self._flag} could not run: {error}")
 
     def _run(self, record: bytes) -> None:
         with self._launching:
@@ -87,10 +86,10 @@ class AlarmHook:
         except subprocess.TimeoutExpired:
             self._kill()
             process.communicate()
-            self._warn(f"--on-alarm was killed after {self._timeout:g} s")
+            self._warn(f"{self._flag} was killed after {self._timeout:g} s")
         else:
             if process.returncode and not self._cancelled:
-                self._warn(f"--on-alarm ended with status {process.returncode}")
+                self._warn(f"{self._flag} ended with status {process.returncode}")
 
     def _kill(self) -> None:
         if self._process is not None and self._process.returncode is None:

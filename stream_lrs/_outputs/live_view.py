@@ -35,10 +35,8 @@ _STATES = {
 class LiveView(Display):
     """A display in which changes of state scroll by above a panel that is redrawn in place."""
 
-    redraws = True
-
-    def __init__(self, output: TextIO, source: str) -> None:
-        super().__init__(output, quiet=True, live=True)
+    def __init__(self, output: TextIO, source: str, more: str) -> None:
+        super().__init__(output, quiet=True, live=True, more=more)
         self._source = printable(source)
         self._console = Console(file=output, highlight=False)
         self._view = Live(
@@ -74,6 +72,7 @@ class LiveView(Display):
         super().show(event)
 
     def tick(self, status: Status) -> None:
+        super().tick(status)
         when, state = self._drawn
         due = time.monotonic() - when >= _REDRAW_SECONDS or status.state is not state
         if due and not self._closed:
@@ -86,9 +85,8 @@ class LiveView(Display):
         self._view.transient = True
         self._view.stop()
 
-    def _write(self, event: Event) -> None:
-        bad = isinstance(event, events.Alarm | events.Failed)
-        self._console.print(Text(self._in_words(event), "red" if bad else ""))
+    def _print(self, line: str, *, bad: bool) -> None:
+        self._console.print(Text(line, "red" if bad else ""))
 
     def _panel(self, status: Status) -> Panel:
         colour, meaning = _STATES[status.state]

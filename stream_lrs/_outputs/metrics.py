@@ -14,6 +14,7 @@ from prometheus_client.registry import Collector
 
 from stream_lrs._errors import InputError
 from stream_lrs._monitor import ALARM_NAMES
+from stream_lrs._outputs.terminal import printable
 from stream_lrs._service.status import Status
 from stream_lrs.events import State
 
@@ -31,9 +32,9 @@ class MetricsServer(ThreadingMixIn, WSGIServer):
 
     daemon_threads = True
 
-    def __init__(self, host: str, port: int, status: Callable[[], Status]) -> None:
+    def __init__(self, host: str, port: int, name: str, status: Callable[[], Status]) -> None:
         registry = CollectorRegistry()
-        registry.register(_StatusCollector(status))
+        registry.register(_StatusCollector(name, status))
         ProcessCollector(registry=registry)
         try:
             self.address_family, *_, address = socket.getaddrinfo(host, port)[0]
@@ -49,13 +50,15 @@ class MetricsServer(ThreadingMixIn, WSGIServer):
 
 
 class _StatusCollector(Collector):
-    def __init__(self, status: Callable[[], Status]) -> None:
+    def __init__(self, name: str, status: Callable[[], Status]) -> None:
+        self._name = printable(name)
         self._status = status
         self._began = time.monotonic()
 
     def collect(self) -> Iterator[Metric]:
         status = self._status()
         age = status.verdict_age
+        yield _labelled_gauge("source_info", "The source's name.", "name", {self._name: 1})
         yield _gauge("healthy", "1 while the source is being tested and passes.", status.healthy)
         yield _labelled_gauge(
             "state",

@@ -2,9 +2,11 @@
 
 import contextlib
 import os
+import shlex
 import socket
 import time
 
+from stream_lrs._core import link
 from stream_lrs._service.status import Status
 from stream_lrs._service.wording import beside_the_claim, live_figure
 from stream_lrs.events import Event, State, Summary
@@ -67,6 +69,14 @@ class Notifier:
                 sender.sendto(message.encode(), socket.MSG_DONTWAIT, self._address)
 
 
+def how_to_retest() -> str:
+    """The shipped units give their names, so that the command can be pasted."""
+    if not (unit := os.environ.get("STREAM_LRS_UNIT")):
+        return link.HOW_TO_RETEST
+    command = f"systemctl kill --kill-whom=main --signal=USR1 {shlex.quote(unit)}"
+    return f"once the source is mended, run `{command}`"
+
+
 def _line(status: Status) -> str:
     parts = [str(status.state), f"{status.samples:,} samples"]
     if status.estimate is not None and (figure := live_figure(status.estimate)) is not None:
@@ -74,7 +84,7 @@ def _line(status: Status) -> str:
             f"estimate {figure:.3f}, {beside_the_claim(figure, status.claim, status.state)}"
         )
     if status.state is State.FAILED:
-        parts.append("once mended, run `systemctl kill --kill-whom=main --signal=USR1 stream-lrs`")
+        parts.append(how_to_retest())
     if status.last_alarm is not None:
         parts.append(f"last alarm {status.last_alarm.test}")
     return "; ".join(parts)

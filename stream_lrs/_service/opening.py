@@ -18,7 +18,7 @@ _LINE = ("baud", "framing", "flow_control")
 def open_source(
     source: SourceLike, given: Options, baseline: Baseline | None
 ) -> tuple[Stream, Options]:
-    options = given if baseline is None else _with_recorded(given, baseline)
+    options = given if baseline is None else with_recorded(given, baseline)
     try:
         return firmware_bridge.open_stream(source, options, numbers=True), options
     except OptionError:
@@ -43,7 +43,7 @@ def input_order(options: Options, bits: int = 1) -> InputOrder:
     )
 
 
-def _with_recorded(given: Options, baseline: Baseline) -> Options:
+def with_recorded(given: Options, baseline: Baseline) -> Options:
     try:
         recorded = Options(**baseline.options)
     except (TypeError, OptionError) as error:

@@ -12,12 +12,25 @@ import traceback
 from collections.abc import Callable
 
 import firmware_bridge
-from firmware_bridge import Data, End, FrameGap, Gap, Options, Resumed, SourceError, Stalled, Stream
+from firmware_bridge import (
+    Data,
+    End,
+    FrameGap,
+    Gap,
+    Marked,
+    Options,
+    Resumed,
+    SourceError,
+    Stalled,
+    Stream,
+    SwitchGap,
+)
 from stream_lrs import events
+from stream_lrs._checks.base import Latch
 from stream_lrs._core import link
 from stream_lrs._core.decision import Decision, Readiness
 from stream_lrs._core.engine import Engine
-from stream_lrs._core.inputs import Break, Interruption, Lapse
+from stream_lrs._core.inputs import Break, Interruption, Lapse, Scanned
 from stream_lrs._errors import StateFileError, shortage
 from stream_lrs._heuristics.checks import UNPROVED
 from stream_lrs._service.delivery.fanout import log
@@ -47,7 +60,7 @@ class Pipeline:
     ) -> None:
         self.description = stream.description
         self.live = stream.live
-        self.test_wanted = False
+        self._test_wanted = False
         self._stream = stream
         self._options = options
         self._buffer = buffer
@@ -111,6 +124,13 @@ class Pipeline:
         self._deadline = min(self._deadline, time.monotonic() + grace)
         self._stream.stop()
 
+    def ask_for_test(self) -> None:
+        """A live source's test begins behind what has arrived by now, which may hold the fault."""
+        if self.live:
+            self._stream.mark()
+        else:
+            self._test_wanted = True
+
     def release_source(self) -> None:
         self._stream.close()
 
@@ -168,6 +188,11 @@ class Pipeline:
                     return
                 case Data(payload, numbers):
                     self._take(payload, numbers)
+                case Marked():
+                    self._test_wanted = True
+                    self._test_if_wanted()
+                case SwitchGap(reason) if engine.settings.full_entropy:
+                    self._fail_on_a_switch(reason)
                 case Gap():
                     engine.interrupt(self._interruption_by(arrival))
                     if isinstance(arrival, FrameGap) and arrival.rebooted:
@@ -196,9 +221,18 @@ class Pipeline:
             kind = Break.REBOOT
         return Interruption(kind, gap.reason, alarm, gap.lost)
 
+    def _fail_on_a_switch(self, reason: str) -> None:
+        """The credit was given to one generator, so a person must accept another."""
+        offset = self._engine.machine.offset
+        self._engine.interrupt(
+            Interruption(Break.BOARD_FAILED, reason, link.switch(offset, reason))
+        )
+        message = "key bytes would credit another generator than the one that was claimed for"
+        self._engine.decide(Scanned(offset, [Latch(offset, "device", message)]))
+
     def _test_if_wanted(self) -> None:
-        if self.test_wanted:
-            self.test_wanted = False
+        if self._test_wanted:
+            self._test_wanted = False
             self._engine.interrupt(Interruption(Break.ON_DEMAND, Break.ON_DEMAND.value))
 
     def _take(self, payload: bytes, numbers: bytes) -> None:

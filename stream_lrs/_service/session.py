@@ -73,6 +73,11 @@ class Session:
         return self._publisher.status
 
     @property
+    def decision(self) -> Decision:
+        """For a watcher, this is the decision that its event belongs to, or else the latest."""
+        return self._publisher.decision
+
+    @property
     def last_sign_of_life(self) -> float:
         """Return when the worker last published a status, on the clock of `time.monotonic`."""
         return self._publisher.published_at
@@ -156,8 +161,8 @@ class Session:
 
     def test_on_demand(self) -> None:
         """Ask for an on-demand test. Safe in a signal handler."""
-        if (pipeline := self._pipeline) is not None:
-            pipeline.test_wanted = True
+        if not self.inherited and (pipeline := self._pipeline) is not None:
+            pipeline.ask_for_test()
 
     def conclude(self) -> Decision:
         """Return the last decision, and post its summary, even if the worker is still counting."""
@@ -260,14 +265,14 @@ def inherited_error() -> HealthError:
     return HealthError(message, state=State.FAILED)
 
 
-def failure_to_start(error: SourceError | StateFileError) -> list[Event]:
-    """Return the events of a session that could not be opened, as if it had died at once."""
+def failure_to_start(error: SourceError | StateFileError) -> Decision:
+    """Return the decision on a session that could not be opened, as if it had died at once."""
     if isinstance(error, SourceError):
         end = Interruption(Break.ERROR, str(error), link.source_error(0, str(error)))
     else:
         end = Interruption(Break.CRASH, str(error), link.state_error(0, str(error)))
     _, decision = Machine(Sizes(DEFAULT_WINDOW, DEFAULT_WINDOW)).step(end)
-    return decision.events
+    return decision
 
 
 _SESSIONS: weakref.WeakSet[Session] = weakref.WeakSet()

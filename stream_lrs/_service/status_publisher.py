@@ -55,6 +55,10 @@ class StatusPublisher:
         return published.after(Lapse("")) if self.overdue() else published
 
     @property
+    def decision(self) -> Decision:
+        return self._published.decision
+
+    @property
     def status(self) -> Status:
         return self.snapshot.status
 

@@ -21,7 +21,7 @@ def describe(event: Event, claim: float | None = None, lowest: float | None = No
         case events.Interim():
             return f"interim estimate {where}: {_figures(event, claim)}; {event.state}"
         case events.Alarm():
-            return f"ALARM {event.test} {where}: {event.message}. Likely cause: {event.cause}."
+            return f"{alarm_in_short(event)}. Likely cause: {event.cause}."
         case events.Healthy():
             return f"healthy {where}: the start-up test passed"
         case events.Recovered():
@@ -35,6 +35,10 @@ def describe(event: Event, claim: float | None = None, lowest: float | None = No
         case events.Summary():
             return _summary(event, lowest)
     return f"{event.event} {where}"
+
+
+def alarm_in_short(alarm: events.Alarm) -> str:
+    return f"ALARM {alarm.test} at sample {alarm.offset:,}: {alarm.message}"
 
 
 def live_figure(event: events.Window | events.Interim) -> float | None:

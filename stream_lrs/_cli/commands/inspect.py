@@ -1,11 +1,14 @@
 """`stream-lrs inspect`: what is odd about a capture, in plain words."""
 
 import argparse
+import dataclasses
+import fnmatch
 import json
 import os
 from typing import TYPE_CHECKING
 
-from firmware_bridge import Capture, Data, End, open_stream
+from firmware_bridge import Capture, Data, End, Options, open_stream
+from stream_lrs._baseline import Baseline, read_baseline
 from stream_lrs._cli import pictures
 from stream_lrs._cli.capture import (
     add_capture_arguments,
@@ -14,6 +17,7 @@ from stream_lrs._cli.capture import (
     load_capture,
 )
 from stream_lrs._cli.live_reading import ReadingLimits
+from stream_lrs._cli.source_options import source_options
 from stream_lrs._cli.status import Exit
 from stream_lrs._outputs.terminal import printable
 from stream_lrs._phrases import quantity
@@ -35,6 +39,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_capture_arguments(parser)
     add = parser.add_argument
+    add(
+        "--baseline",
+        metavar="FILE",
+        help="read the input as this baseline's was read, and put what is new before what is usual",
+    )
     add("--json", action="store_true", help="print one JSON object")
     add("-o", "--output", metavar="PICTURE", help="draw one page, as .png, .svg or .pdf")
 
@@ -46,8 +55,12 @@ def run(args: argparse.Namespace) -> int:
     if args.output is not None:
         pictures.check_can_draw(args.output)
     reading = live_reading(args, _LIMITS)
-    capture = load_capture(args, numbers=True, if_endless=_LIMITS.samples, watcher=reading)
-    inspection, diagnosis = inspect_capture(capture, file_as_stored(args.source, capture))
+    baseline = None if args.baseline is None else read_baseline(args.baseline)
+    options = None if baseline is None else _options_by(baseline, args)
+    capture = load_capture(
+        args, options=options, numbers=True, if_endless=_LIMITS.samples, watcher=reading
+    )
+    inspection, diagnosis = inspect_capture(capture, baseline, file_as_stored(args.source, capture))
     histogram = histogram_of(diagnosis.view, diagnosis.readings)
     fips = _fips_counts(capture, args)
     findings = inspection.findings
@@ -55,11 +68,13 @@ def run(args: argparse.Namespace) -> int:
         print(json.dumps(inspection.to_dict() | histogram.to_dict() | {"fips": fips.to_dict()}))
     else:
         summary = quantity(len(findings), "finding") if findings else "no findings"
-        if len(findings) > 1:
+        if findings and baseline is not None:
+            summary += f", of which {sum(not each.usual for each in findings) or 'none'} new"
+        elif len(findings) > 1:
             summary += ", the greatest first"
         print(f"{inspection.samples:,} samples; {summary}")
         for each in findings:
-            print(f"\n{each.kind}: {each.message}")
+            print(f"\n{each.kind}{' (usual)' if each.usual else ''}: {each.message}")
         if not findings:
             print(f"\n{_NOTHING}")
         print(f"\n{histogram.text}\n\n{_fips_report(fips)}")
@@ -70,6 +85,21 @@ def run(args: argparse.Namespace) -> int:
         page = inspection_page(diagnosis.view, diagnosis.readings, diagnosis.findings, name)
         pictures.save(page, args.output)
     return Exit.HEALTHY
+
+
+def _options_by(baseline: Baseline, args: argparse.Namespace) -> Options:
+    """A window that --save-alarms kept has been decoded already."""
+    from stream_lrs._outputs.evidence import SAVED_NAMES
+    from stream_lrs._service.opening import with_recorded
+
+    given = source_options(args)
+    if not fnmatch.fnmatchcase(os.path.basename(args.source), SAVED_NAMES):
+        return with_recorded(given, baseline)
+    packed = baseline.decoded_format == "packed"
+    lsb_first = packed and bool(baseline.options.get("lsb_first"))
+    return dataclasses.replace(
+        given, format=baseline.decoded_format, bits=baseline.bits, lsb_first=lsb_first
+    )
 
 
 def _fips_counts(capture: Capture, args: argparse.Namespace) -> "FipsCounts":

@@ -51,6 +51,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     switch("--drop-surplus", "keep testing, and drop what the reader is not ready for")
     switch("--json", "print each event as a line of JSON")
     switch("--quiet", "leave out the estimates: print only alarms and changes of state")
+    add(
+        "--name",
+        help="call the source this in the log, the hooks and the metrics (default: SOURCE)",
+    )
     add("--log", metavar="FILE", help="append the events to this JSON Lines file")
     add(
         "--metrics",
@@ -69,12 +73,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     switch("--exit-on-alarm", "end at the first alarm")
     add("--on-alarm", metavar="COMMAND", help="run this, with no shell and the event as its input")
+    add("--on-change", metavar="COMMAND", help="run this in the same way at each change of state")
     add(
         "--on-alarm-timeout",
         type=values.number,
         default=30.0,
         metavar="SECONDS",
-        help="kill that command after this long (default: 30)",
+        help="kill either command after this long (default: 30)",
     )
     add(
         "--save-alarms",
