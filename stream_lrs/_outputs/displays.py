@@ -61,7 +61,7 @@ class Display:
         self._waiting_until = math.inf
 
     def show(self, event: Event) -> None:
-        if isinstance(event, Alarm):
+        if isinstance(event, Alarm) and self._live:
             self._waiting_until = min(self._waiting_until, time.monotonic() + _GATHERING_SECONDS)
         if isinstance(event, Alarm) or (self._waiting and _may_wait(event)):
             self._waiting.append(event)

@@ -20,6 +20,8 @@ class Rule(NamedTuple):
 
 
 _POWER = "Check the noise source's power and wiring"
+# `linear_prediction` can take a while to learn a new tone.
+_OR_A_TONE = "; in raw readings, also for a tone over dead noise"
 _REPLACE_KEYS = "Replace any keys that were made from this source since it last worked"
 
 # The first rule that fits is taken.
@@ -38,7 +40,7 @@ _RULES = (
     ),
     Rule(
         ("replay", "lag"),
-        f"Look for a loop in the firmware or the driver. {_REPLACE_KEYS}",
+        f"Look for a loop in the firmware or the driver{_OR_A_TONE}. {_REPLACE_KEYS}",
         "the source sends the same data over and over",
     ),
     Rule(("repeated_start",), "Unless a note calls it a banner, do not use this generator"),
@@ -50,7 +52,10 @@ _RULES = (
     Rule(("linear_prediction",), f"{_POWER}, and then the shielding"),
     Rule(("short_memory",), "Sample more slowly, or look for ringing and hum"),
     Rule(("repetition_count",), _POWER),
-    Rule(("replay longest_repeat",), f"Look for a buffer that is sent twice. {_REPLACE_KEYS}"),
+    Rule(
+        ("replay longest_repeat",),
+        f"Look for a buffer that is sent twice{_OR_A_TONE}. {_REPLACE_KEYS}",
+    ),
     Rule(("bit_position bit_period",), "Check that data line, or strip the bits that are no noise"),
     Rule(("byte_value",), "Open the link as raw binary, with XON/XOFF off at both ends"),
     Rule(("repeated_word",), "Have the driver wait for its ready flag, and check its error codes"),

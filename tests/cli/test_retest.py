@@ -83,5 +83,5 @@ def test_the_shipped_config_holds_hwrng_to_be_uniform_at_its_claim(tmp_path):
     (tmp_path / "config").write_text(text := text.replace("# claim", "claim"))
     assert tomllib.loads(text)["claim"] == 0.8
     stuck = np.packbits(sources.weak_bit(np.random.default_rng(1), 1 << 20, 1, 32)).tobytes()
-    flags = ["--config", tmp_path / "config", "--log", tmp_path / "log"]
+    flags = ["--config", tmp_path / "config", "--log", tmp_path / "log", "--save-alarms", tmp_path]
     assert b"ALARM bit_position" in run("monitor", "-", *flags, stdin=stuck).stdout

@@ -92,15 +92,23 @@ def test_without_a_good_verdict_it_keeps_asking_for_time_and_is_never_ready(noti
 def test_the_unit_verifies(tmp_path):
     # The check wants the program to exist, so the unit is pointed at this installation.
     program = str(Path(sys.executable).with_name("stream-lrs"))
-    unit = (DEPLOY / "stream-lrs.service").read_text().replace("=stream-lrs m", f"={program} m")
-    (tmp_path / "stream-lrs.service").write_text(unit)
-    for socket_unit in DEPLOY.glob("*.socket"):
-        shutil.copy(socket_unit, tmp_path)
-    consumer = shutil.copy(DEPLOY / "stream-lrs-consumer.service", tmp_path)
-    command = ["systemd-analyze", "verify", tmp_path / "stream-lrs.service", consumer]
+    for unit in (*DEPLOY.glob("*.socket"), *DEPLOY.glob("*.service")):
+        (tmp_path / unit.name).write_text(
+            unit.read_text().replace("=stream-lrs m", f"={program} m")
+        )
+    services = ("stream-lrs", "stream-lrs@left", "stream-lrs-consumer")
+    command = ["systemd-analyze", "verify", *(tmp_path / f"{each}.service" for each in services)]
     result = subprocess.run(command, capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
     assert "stream-lrs" not in result.stderr
+
+
+def test_the_template_has_the_same_sandbox():
+    def sandbox(name):
+        return (DEPLOY / name).read_text().partition("UMask=")[2]
+
+    assert "ProtectSystem" in sandbox("stream-lrs.service")
+    assert sandbox("stream-lrs@.service") == sandbox("stream-lrs.service")
 
 
 def fetch(port, path):
@@ -130,6 +138,7 @@ def test_the_metrics_follow_the_events_and_stay_on_loopback(scraped):
     before, window = metrics(), monitor.seen[-2]
     assert (before["healthy"], before["samples_total"], before["windows_total"]) == (1, 8192, 1)
     assert before["stable_min_entropy_per_sample"] == window["stable_min_entropy"]
+    assert before['source_info{name="-"}'] == 1
     assert before["theta_hat"] == window["theta_hat"]
     assert before['lrs_min_entropy_per_sample{order="4"}'] == window["orders"]["4"]["min_entropy"]
     monitor.send(bytes(10))

@@ -289,7 +289,8 @@ def test_the_loop_runs_on_while_a_read_waits_and_while_a_hung_driver_is_closed(h
 
 
 def test_an_alarm_wakes_a_waiting_read_and_keys_follow_a_retest():
-    chunks = [bytes(3 * WINDOW_BYTES), good_bytes(200 * WINDOW_BYTES)]
+    # The call that is under way at the request may still hold the fault.
+    chunks = [bytes(3 * WINDOW_BYTES), bytes(100), good_bytes(200 * WINDOW_BYTES)]
     allowed = threading.Semaphore(0)
 
     async def main():
@@ -305,7 +306,7 @@ def test_an_alarm_wakes_a_waiting_read_and_keys_follow_a_retest():
             while reader.status.samples < 8 * 3 * WINDOW_BYTES:
                 await asyncio.sleep(0.01)
             reader.test_on_demand()
-            allowed.release(2)
+            allowed.release(3)
             while reader.status.state != "healthy":
                 await asyncio.sleep(0.01)
             assert len(await reader.read_exactly(32)) == 32

@@ -403,7 +403,6 @@ def test_a_change_of_the_kernels_generator_is_a_gap(tmp_path, monkeypatch):
     with open_stream("/dev/zero") as stream:
         assert stream.description == "/dev/zero (tpm-rng-0)"
         (tmp_path / "rng_current").write_text("virtio_rng.0\n")
-        time.sleep(1.05)
         assert "from tpm-rng-0 to virtio_rng.0" in events_until(stream, Gap)[-1].reason
 
 
