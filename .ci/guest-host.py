@@ -38,7 +38,7 @@ for name in modes:
     qemu += ["-device", f"virtio-rng-pci,rng={name}"]
 # These are the flags of docs/keys.md.
 qemu += ["-chardev", f"socket,id=keys,path={root}/opt/egd"]
-qemu += ["-object", "rng-egd,id=rng,chardev=keys", "-device", "virtio-rng-pci,rng=rng"]
+qemu += ["-object", "rng-egd,id=egd,chardev=keys", "-device", "virtio-rng-pci,rng=egd"]
 
 serving = ["chroot", root, "stream-lrs", "monitor", "--claim=0.9", "--rate=2^21", "--quiet"]
 with (

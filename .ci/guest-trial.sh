@@ -54,6 +54,8 @@ python3 /opt/guest-board.py &
 expect "a second service passes the board, and gives a key on its own socket" \
     'is $board ActiveState active && key_from /run/stream-lrs/board/egd'
 
+# Each start that found no board was a change too.
+rm /var/lib/stream-lrs/board/changes
 touch /run/dead
 expect "the board's diode dies, and it fails" 'says $board "failed*"'
 expect "its journal blames the dead noise" 'journal $board | grep -q "the noise has died"'
@@ -66,7 +68,7 @@ expect "mended, it passes the test that the journal gives" \
     'says $board "healthy*" && key_from /run/stream-lrs/board/egd'
 expect "its hook ran once for each change" \
     '[[ $(grep -o "\"state\": \"[a-z]*" /var/lib/stream-lrs/board/changes | cut -d\" -f4 | xargs) == \
-    "healthy alarmed failed healthy" ]]'
+    "alarmed failed healthy" ]]'
 expect "the other source noticed nothing" '! journal stream-lrs | grep -q ALARM'
 systemctl stop $board
 
