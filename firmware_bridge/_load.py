@@ -49,6 +49,8 @@ class Capture:
     """These make `open_stream` read the input in the same way."""
     doubt: str | None = None
     """This says why the format that was recognised may be the wrong one."""
+    board: str | None = None
+    """This is as in `Stream`."""
 
 
 def load(
@@ -139,7 +141,9 @@ class _SampleTarget(NamedTuple):
     @classmethod
     def of(cls, link: Link, limit: int, take: int | None, if_endless: int | None) -> Self:
         if take is None and if_endless is not None:
-            return cls(if_endless if link.endless else limit, True)
+            # A FIFO has no end of its own either: one writer can follow another.
+            is_fifo = link.reopens and not link.joins_midway
+            return cls(if_endless if link.endless or is_fifo else limit, True)
         if take is None and link.endless:
             link.close()
             raise OptionError(
@@ -237,6 +241,7 @@ class _CaptureBuilder:
                 word_bits=options.word_bits,
             ),
             doubt=doubt,
+            board=link.board,
         )
 
 

@@ -65,6 +65,8 @@ class Stream:
     """This is false for a regular file."""
     whitened: bool
     """This is true only for a known board in a whitened mode."""
+    board: str | None
+    """This is a USB board's ID and serial number, or the driver behind /dev/hwrng."""
     head: bytes
     """These are the first few kB of raw input, for `format_hint`."""
 
@@ -81,6 +83,7 @@ class Stream:
         self.description = source.link.description
         self.live = source.link.live
         self.whitened = source.mode is not None and source.mode.whitened
+        self.board = source.link.board
         self.head = b""
         self._decoder = decoder
         self._numbers = decoder.keep_numbers() if numbers else None

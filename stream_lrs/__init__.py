@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from stream_lrs._advice.advice import Advice as Advice
-    from stream_lrs._advice.advice import advise as advise
     from stream_lrs._advice.inspection import Inspection as Inspection
     from stream_lrs._advice.inspection import inspect as inspect
+    from stream_lrs._advice.many import advise as advise
     from stream_lrs._assess.battery import assess as assess
     from stream_lrs._assess.conditioning import conditioning as conditioning
     from stream_lrs._assess.fips import fips_counts as fips_counts
@@ -51,7 +51,7 @@ _HOMES = {
     "OrderEstimate": "_results",
     "SettingError": "_errors",
     "Status": "_service.status",
-    "advise": "_advice.advice",
+    "advise": "_advice.many",
     "assess": "_assess.battery",
     "compare": "_compare.comparison",
     "conditioning": "_assess.conditioning",

@@ -3,18 +3,19 @@
 import json
 import math
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 from stream_lrs._errors import SettingError
 
-VERSION = 2
-MAX_BYTES = 1 << 16
+VERSION = 3
+MAX_BYTES = 1 << 22
 DEFAULT_TOLERANCE = 0.1
 FEWEST_SAMPLES = 100_000
 AMPLE_SAMPLES = 1_000_000
 
+_BY_LENGTH = ("with_readings", "strongest")
 _KIND = "stream-lrs baseline"
 # A fall of fewer standard deviations is never an alarm, however small the tolerance.
 _SPREADS = 8
@@ -88,6 +89,14 @@ class Baseline:
     """Its stable estimates are of order 2, as in version 1."""
     with_readings: Mapping[int, RecordedFigure] = field(default_factory=dict)
     """This is the forecast by whole readings too, for each length, if the capture had them."""
+    strongest: Mapping[int, RecordedFigure] = field(default_factory=dict)
+    """Of several captures, this is the forecast of the strongest. All else is of the weakest."""
+    origin: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def boards(self) -> list[str]:
+        """List the boards that it was taken from, as far as they are known."""
+        return sorted({each["board"] for each in self.origin.get("inputs", ()) if each["board"]})
 
     @property
     def longest_window(self) -> int:
@@ -104,7 +113,8 @@ class Baseline:
     def turned_uniform(self, forecast: float, samples: int) -> float | None:
         """Return the cutoff that a forecast has reached, if the capture was far below it."""
         length = max((n for n in self.windows if n <= samples), default=min(self.windows))
-        level, spread = (each.forecast_min_entropy for each in self.windows[length])
+        usual = self.windows[length].figure("forecast_min_entropy")
+        level, spread = self.strongest.get(length, usual)
         # At least half of a window is scored. Uniform data reads low by up to three deviations.
         chance = 2.0 ** (-_UNIFORM * self.bits)
         cutoff = -math.log2(chance + 3 * math.sqrt(chance * (1 - chance) * 2 / samples))
@@ -155,13 +165,49 @@ class Baseline:
         }
         record = {"kind": _KIND, "version": VERSION, **vars(self), "windows": windows}
         del record["order_2_only"]
-        del record["with_readings"]
-        if self.with_readings:
-            record["with_readings"] = {
-                str(length): {"level": round(level, 6), "spread": round(spread, 6)}
-                for length, (level, spread) in self.with_readings.items()
-            }
+        for name in _BY_LENGTH:
+            if figures := record.pop(name):
+                record[name] = {
+                    str(length): {"level": round(level, 6), "spread": round(spread, 6)}
+                    for length, (level, spread) in figures.items()
+                }
         return json.dumps(record, indent=1) + "\n"
+
+
+def for_all(baselines: Sequence[Baseline]) -> Baseline:
+    """Return a baseline whose every limit is as low as any of these has it, at any tolerance."""
+
+    def weakest(figures: Sequence[RecordedFigure]) -> RecordedFigure:
+        level = min(each.level for each in figures)
+        lowest = min(each.level - _SPREADS * each.spread for each in figures)
+        return RecordedFigure(level, (level - lowest) / _SPREADS)
+
+    shortest = min(baselines, key=lambda each: each.samples)
+    windows = {}
+    with_readings = {}
+    strongest = {}
+    for length in shortest.windows:
+        recorded = [each.windows[length] for each in baselines]
+        figures = [weakest([each.figure(name) for each in recorded]) for name in Levels._fields]
+        levels, spreads = zip(*figures, strict=True)
+        windows[length] = RecordedLevels(Levels(*levels), Levels(*spreads))
+        forecasts = [each.figure("forecast_min_entropy") for each in recorded]
+        strongest[length] = max(forecasts, key=lambda each: each.level + _SPREADS * each.spread)
+        if all(each.with_readings for each in baselines):
+            with_readings[length] = weakest([each.with_readings[length] for each in baselines])
+    kinds = {kind for each in baselines for kind in each.structure}
+    return replace(
+        shortest,
+        claim=min(each.claim for each in baselines),
+        tested_claim=min(each.tested_claim for each in baselines),
+        expect="uniform" if all(each.expect == "uniform" for each in baselines) else "raw",
+        windows=windows,
+        structure={
+            kind: max(x.structure.get(kind, 0) for x in baselines) for kind in sorted(kinds)
+        },
+        with_readings=with_readings,
+        strongest=strongest,
+    )
 
 
 def read_baseline(path: "str | os.PathLike[str] | Baseline") -> Baseline:
@@ -209,12 +255,10 @@ def _from_record(record: dict[str, Any]) -> Baseline:
         raise ValueError(
             f"it must have figures for each power of two from 2^10 to {longest} samples"
         )
-    with_readings = {
-        int(length): RecordedFigure(_amount(each["level"], 8), _amount(each["spread"], 8))
-        for length, each in record.get("with_readings", {}).items()
-    }
-    if with_readings and sorted(with_readings) != lengths:
-        raise ValueError("with_readings must have the same lengths as windows")
+    with_readings, strongest = (_by_length(record, name, lengths) for name in _BY_LENGTH)
+    origin = dict(record.get("origin", {}).items())
+    if not all(isinstance(each["board"], str | None) for each in origin.get("inputs", ())):
+        raise ValueError("a board's name is not text")
     # The forecast bounds the entropy from above, so no capture gives one far below its claim.
     claim = _amount(record["claim"], 8)
     level = windows[lengths[-1]].level
@@ -249,7 +293,19 @@ def _from_record(record: dict[str, Any]) -> Baseline:
         structure={kind: _amount(each, math.inf) for kind, each in record["structure"].items()},
         order_2_only=record["version"] == 1,
         with_readings=with_readings,
+        strongest=strongest,
+        origin=origin,
     )
+
+
+def _by_length(record: dict[str, Any], name: str, lengths: list[int]) -> dict[int, RecordedFigure]:
+    figures = {
+        int(length): RecordedFigure(_amount(each["level"], 8), _amount(each["spread"], 8))
+        for length, each in record.get(name, {}).items()
+    }
+    if figures and sorted(figures) != lengths:
+        raise ValueError(f"{name} must have the same lengths as windows")
+    return figures
 
 
 def _amount(value: object, most: float) -> float:

@@ -42,6 +42,8 @@ class Link(abc.ABC):
     """Attempts to reopen it need a pause between them."""
     size: int | None = None
     usb_id: tuple[int, int] | None = None
+    board: str | None = None
+    """This tells one generator from another, where that can be known."""
     closing_time = 0.5
     """Closing may wait this many seconds for the reader thread."""
     stale_bytes = 0

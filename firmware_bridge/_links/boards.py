@@ -36,6 +36,7 @@ class BoardLink(Link):
             steps = len(KNOCK) + 1 if mode.knock_baud else 1
             # Allow for two selections, since a stop may come just as the mode is being selected.
             self.closing_time += 2 * steps * (KNOCK_PAUSE + port.line_change_time)
+        self.board = port.board
         self.stale_bytes = mode.stale_bytes
         self._port = port
         self._profile = profile

@@ -115,6 +115,7 @@ class Unpacking(Link):
     def _reset(self) -> None:
         for name in ("description", "live", "reopens", "joins_midway", "paced", "size", "notices"):
             setattr(self, name, getattr(self._inner, name))
+        self.board = self._inner.board
         self.gatherer = self._inner.gatherer
         self.compression: str | None = None
         self.container: str | None = None

@@ -173,6 +173,7 @@ class DeviceLink(_DescriptorLink):
 
     def _take_driver(self, driver: str) -> None:
         self._driver = driver
+        self.board = driver
         self.description = f"{self._name} ({driver})"
         if _hwrng_attribute("rng_quality") not in ("", "0"):
             self.news += (_KERNEL_CREDITS_IT.format(driver),)

@@ -17,7 +17,7 @@ from firmware_bridge._errors import LinkClosed, OptionError, SourceError
 from firmware_bridge._links.base import CHUNK, Port, cannot_open, gather
 from firmware_bridge._links.gather import Gatherer
 from firmware_bridge._links.open_errors import other_users
-from firmware_bridge._links.usb import usb_id_of
+from firmware_bridge._links.usb import identity_of, usb_id_of
 from firmware_bridge._options import Options
 
 DEFAULT_BAUD = 115200
@@ -48,6 +48,7 @@ class SerialLink(Port):
     def __init__(self, path: str, options: Options) -> None:
         self.description = path
         self.usb_id = usb_id_of(path)
+        self.board = identity_of(path) if self.usb_id else None
         self._path = path
         self._settings = line_settings(options)
         self._port = serial.Serial(timeout=0, exclusive=True)

@@ -14,6 +14,7 @@ class UsbPort:
     path: str
     usb_id: tuple[int, int]
     product: str
+    serial_number: str = ""
 
     @property
     def stable_path(self) -> str:
@@ -29,7 +30,12 @@ def usb_ports() -> list[UsbPort]:
         # pyserial trips over sysfs entries that vanish while it reads them.
         return []
     return [
-        UsbPort(os.path.realpath(port.device), (port.vid, port.pid), port.product or "")
+        UsbPort(
+            os.path.realpath(port.device),
+            (port.vid, port.pid),
+            port.product or "",
+            port.serial_number or "",
+        )
         for port in ports
         if port.vid is not None and port.pid is not None
     ]
@@ -38,3 +44,13 @@ def usb_ports() -> list[UsbPort]:
 def usb_id_of(path: str) -> tuple[int, int] | None:
     device = os.path.realpath(path)
     return next((port.usb_id for port in usb_ports() if port.path == device), None)
+
+
+def identity_of(path: str) -> str | None:
+    """Return the USB ID and the serial number of the board behind a port."""
+    device = os.path.realpath(path)
+    for port in usb_ports():
+        if port.path == device:
+            vendor, product = port.usb_id
+            return f"{vendor:04x}:{product:04x} {port.serial_number}".strip()
+    return None

@@ -1,23 +1,21 @@
-"""`stream_lrs.advise`: the claim that a capture supports, and its baseline."""
+"""The claim that one capture supports, and its baseline."""
 
 import dataclasses
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from firmware_bridge import Capture, Options
-from stream_lrs._advice.captures import as_capture, diagnosis_of, view_of
+from stream_lrs._advice.captures import diagnosis_of, view_of
 from stream_lrs._advice.inspection import Finding, findings_of
-from stream_lrs._assess.battery import assess
+from stream_lrs._advice.origin import Input, Origin, origin_of
 from stream_lrs._assess.results import Assessment
 from stream_lrs._baseline import Baseline
 from stream_lrs._checks.repetition_count import RepetitionCount
 from stream_lrs._core.suite import check_for
-from stream_lrs._counting.samples import Samples
 from stream_lrs._diagnosis.capture_view import CaptureView
 from stream_lrs._diagnosis.claim import BY_PREDICTOR, HeldClaim, held_claim
-from stream_lrs._diagnosis.inspection import Diagnosis
 from stream_lrs._diagnosis.recording import take_baseline
 from stream_lrs._errors import InputError
 from stream_lrs._frozen import plain
@@ -37,13 +35,10 @@ _OSCILLATORS = (
 )
 
 
-class _Basis(NamedTuple):
-    """A baseline is taken from these."""
-
-    view: CaptureView
-    held: HeldClaim
-    options: Options
-    diagnosis: Diagnosis
+class Recording(NamedTuple):
+    baseline: Baseline
+    nature: Mapping[str, str]
+    """This words each kind of structure that it takes for the source's nature."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +48,7 @@ class Advice:
     reasons: tuple[str, ...]
     """These say why there is no claim, or what decided it and what it rests on."""
     assessment: Assessment
+    origin: Origin
     findings: tuple[Finding, ...] = ()
     tested_claim: float | None = None
     """Test at this claim, which is higher if the capture passes the defaults with room to spare."""
@@ -60,37 +56,35 @@ class Advice:
     window: int = DEFAULT_WINDOW
     claim_limited_by: str | None = None
     refuted_by: str | None = None
-    _basis: _Basis | None = field(default=None, repr=False, compare=False)
+    captures: tuple["Advice", ...] = ()
+    """Of several captures, this is the advice for each alone."""
+    limiting_capture: str | None = None
+    _record: Callable[[], Recording] | None = field(default=None, repr=False, compare=False)
 
     def save_baseline(self, path: str | os.PathLike[str]) -> None:
         """Write the baseline. If there is none, raise InputError and leave any earlier file."""
-        write_baseline(self, os.fspath(path))
+        write_baseline(recording_of(self), os.fspath(path))
 
     def to_dict(self) -> dict[str, Any]:
         """Give the assessment's fields and then these, in JSON's types."""
-        fields = {name: x for name, x in vars(self).items() if name not in ("assessment", "_basis")}
-        advice: dict[str, Any] = plain(fields)
-        return self.assessment.to_dict() | advice
-
-
-def advise(samples: "Samples | Capture", bits: int | None = None) -> Advice:
-    """Advise a claim for a Capture, or for samples that come one a byte and `bits` wide.
-
-    >>> from stream_lrs.models import Markov
-    >>> round(advise(Markov(0.3, seed=1).read(100_000)).claim, 1)
-    0.3
-    """
-    capture = as_capture(samples, bits)
-    return advice_for(capture, assess(capture.samples, capture.bits))
+        apart = ("assessment", "captures", "_record")
+        advice: dict[str, Any] = plain({x: y for x, y in vars(self).items() if x not in apart})
+        captures = [each.to_dict() for each in self.captures]
+        return self.assessment.to_dict() | advice | {"captures": captures}
 
 
 def advice_for(
-    capture: Capture, assessment: Assessment, rate: float | None = None, file: str | None = None
+    capture: Capture,
+    assessment: Assessment,
+    given: Input,
+    rate: float | None = None,
+    file: str | None = None,
 ) -> Advice:
     """`rate` is a live source's, in samples a second. `file` holds just the capture's bytes."""
+    origin = origin_of([given])
     objections = list(_objections(capture, assessment))
     if assessment.samples < MIN_WINDOW:
-        return Advice(None, tuple(objections), assessment)
+        return Advice(None, tuple(objections), assessment, origin)
     view = view_of(capture)
     if capture.numbers and view.settings.order.mask is None:
         objections.append("the numbers are wider than a sample, and need a mask")
@@ -102,35 +96,44 @@ def advice_for(
         if each.severity is Severity.NO_CLAIM
     ]
     if objections:
-        return Advice(None, tuple(objections), assessment, findings)
+        return Advice(None, tuple(objections), assessment, origin, findings)
     held = _held_in_a_suited_window(view, assessment.assessed, rate)
     advice = Advice(
         held.claim,
         tuple(_reasons(held, view, findings)),
         assessment,
+        origin,
         findings,
         claim_limited_by=held.limited_by,
         refuted_by=held.refutation.test if held.refutation else None,
     )
     if held.claim is None:
         return advice
+
+    def record() -> Recording:
+        options = non_default(capture.options or Options())
+        baseline, nature = take_baseline(view, held, options, diagnosis.findings)
+        return Recording(baseline, {each.kind: each.message for each in nature})
+
     return dataclasses.replace(
         advice,
         tested_claim=held.tested_claim,
         expect=held.expect,
         window=view.settings.window,
-        _basis=_Basis(view, held, capture.options or Options(), diagnosis),
+        _record=record,
     )
 
 
-def write_baseline(advice: Advice, path: str) -> tuple[Baseline, list[str]]:
-    """Return what was written, and the structure that it takes for the source's nature."""
-    if advice._basis is None:
+def recording_of(advice: Advice) -> Recording:
+    """Take the baseline, or say in an InputError why there is none."""
+    if advice.claim is None or advice._record is None:
         raise InputError(f"there is no claim: {advice.reasons[0]}")
-    view, held, options, diagnosis = advice._basis
-    baseline, nature = take_baseline(view, held, non_default(options), diagnosis.findings)
-    write_whole(path, baseline.to_json().encode())
-    return baseline, [each.message for each in nature]
+    baseline, nature = advice._record()
+    return Recording(dataclasses.replace(baseline, origin=plain(advice.origin)), nature)
+
+
+def write_baseline(recording: Recording, path: str) -> None:
+    write_whole(path, recording.baseline.to_json().encode())
 
 
 def _objections(capture: Capture, assessment: Assessment) -> Iterator[str]:

@@ -6,6 +6,20 @@ from typing import Any, Literal
 from stream_lrs._assess.iid.results import IidResult
 from stream_lrs._frozen import plain
 
+_TITLES = {
+    "most_common_value": "most common value",
+    "markov": "Markov",
+    "t_tuple": "t-tuple",
+    "lrs": "LRS",
+    "multi_mcw": "MultiMCW",
+    "multi_mmc": "MultiMMC",
+    "lz78y": "LZ78Y",
+}
+
+
+def title_of(estimator: str) -> str:
+    return _TITLES.get(estimator, estimator.replace("generalized_lrs_", "generalized LRS, order "))
+
 
 @dataclasses.dataclass(frozen=True)
 class EstimatorResult:

@@ -16,7 +16,7 @@ from collections.abc import Iterator
 from stream_lrs._checks.base import Outcome
 from stream_lrs._checks.bets import Bets, BettingCheck
 from stream_lrs._checks.budget import Share
-from stream_lrs._counting.tape import Tape
+from stream_lrs._counting.tape import ReadingFact, Tape
 from stream_lrs._measures import readings
 from stream_lrs._measures.linear import FIT_SAMPLES, ORDER, LinearPredictor
 from stream_lrs._settings import Settings
@@ -44,7 +44,7 @@ class LinearPrediction(BettingCheck):
     def scan(self, tape: Tape, start: int, stop: int) -> Iterator[Outcome]:
         trials = stop - start
         by_samples = self._hits_by_samples(tape, start, stop)
-        by_readings = tape.guessed_from_readings(start, stop)
+        by_readings = tape.count_of(ReadingFact.GUESSED, start, stop)
         if by_readings is None or self._samples_do_better:
             hits = by_samples
             guess = f"a weighted sum of the {ORDER} values before"

@@ -1,10 +1,12 @@
 """What `assess` prints of its advice: the claim, the baseline's limits and the command to run."""
 
 from firmware_bridge import Options
-from stream_lrs._advice.advice import Advice, write_baseline
+from stream_lrs._advice.advice import Advice, recording_of, write_baseline
+from stream_lrs._advice.many import name_of
 from stream_lrs._baseline import AMPLE_SAMPLES, DEFAULT_TOLERANCE, Baseline
 from stream_lrs._cli.advice import baseline_command, monitor_command
 from stream_lrs._diagnosis.novelty import RAW_KINDS
+from stream_lrs._outputs.terminal import printable
 from stream_lrs._service.pace import duration
 from stream_lrs._settings import DEFAULT_WINDOW, default_claim
 
@@ -25,6 +27,7 @@ class ClaimReport:
         self._advice = advice
         self._source = source
         self.command: str | None = None
+        self.baseline: Baseline | None = None
         self.notes: list[str] = []
         if (tested := advice.tested_claim) is None:
             return
@@ -32,6 +35,11 @@ class ClaimReport:
         is_high = tested >= default_claim(advice.assessment.bits)
         expect = "raw" if advice.expect == "raw" and is_high else None
         self.command = monitor_command(source, options, tested, expect, advice.claim, advice.window)
+        if rate and advice.claim:
+            self.notes.append(
+                f"At {rate:,.0f} samples a second, that is {rate * advice.claim:,.0f} bits of "
+                "entropy a second."
+            )
         if rate and advice.window != DEFAULT_WINDOW:
             self.notes.append(_short_window(advice.window, rate))
         self.notes.append(_BOOTS)
@@ -40,22 +48,41 @@ class ClaimReport:
     def headline(self) -> list[str]:
         advice = self._advice
         if advice.claim is None:
-            return [f"No claim: {advice.reasons[0]}."]
-        return [f"Act on this figure: claim {advice.claim:g} bits a sample.", *advice.reasons]
+            shown = advice.reasons if advice.captures else advice.reasons[:1]
+            return [printable(f"No claim: {each}.") for each in shown]
+        claim = f"Act on this figure: claim {advice.claim:g} bits a sample."
+        return [claim, *map(printable, advice.reasons)]
 
     @property
     def warnings(self) -> list[str]:
-        unexpected = (each for each in self._advice.findings if each.kind not in RAW_KINDS)
-        return [f"{each.kind}: {each.message}" for each in unexpected]
+        captures = self._advice.captures
+        if not captures:
+            return _warnings_of(self._advice)
+        names: dict[str, list[str]] = {}
+        for each in captures:
+            for warning in _warnings_of(each):
+                names.setdefault(warning, []).append(name_of(each))
+        return [
+            f"{', '.join(some) if len(some) < len(captures) else 'each capture'}: {warning}"
+            for warning, some in names.items()
+        ]
 
     def save_baseline(self, path: str) -> None:
-        baseline, nature = write_baseline(self._advice, path)
+        recording = recording_of(self._advice)
+        write_baseline(recording, path)
+        baseline, nature = recording
+        self.baseline = baseline
         self.command = baseline_command(self._source, path, self._advice.window)
         self.notes.append(_sensitivity(baseline, self._advice.window))
         if baseline.samples < AMPLE_SAMPLES:
             self.notes.append(_SHORT_CAPTURE)
         self.notes.append("For bytes that are fit for keys, add --keys to the command.")
-        self.notes += [f"Taken for the source's nature: {each}." for each in nature]
+        self.notes += [f"Taken for the source's nature: {each}." for each in nature.values()]
+
+
+def _warnings_of(advice: Advice) -> list[str]:
+    unexpected = (each for each in advice.findings if each.kind not in RAW_KINDS)
+    return [*advice.assessment.notes, *(f"{each.kind}: {each.message}" for each in unexpected)]
 
 
 def _short_window(window: int, rate: float) -> str:

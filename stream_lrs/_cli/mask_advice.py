@@ -3,9 +3,13 @@
 import os
 import stat
 import time
+from typing import TYPE_CHECKING
 
 import firmware_bridge
 from firmware_bridge import OptionError, Options, SourceError
+
+if TYPE_CHECKING:
+    from stream_lrs._diagnosis.probes.readings import Readings
 
 _SECONDS = 3.0
 _MOST_SAMPLES = 1 << 15
@@ -33,6 +37,16 @@ def with_mask_advice(error: Exception, source: str, options: Options) -> str:
     """Return the error's message, with a mask if the source can be reread and holds readings."""
     if not isinstance(error, firmware_bridge.WidthError) or options.bits or is_pipe(source):
         return str(error)
+    readings = readings_in(source, options)
+    # If those that are left all fit, the wide ones are damage, which a mask would hide.
+    if readings is None or (readings.values.min() >= 0 and readings.values.max() < 256):
+        return str(error)
+    first_part = str(error).partition("; for readings")[0]
+    return f"{first_part}; {readings.description}. Give {readings.mask_advice}"
+
+
+def readings_in(source: str, options: Options) -> "Readings | None":
+    """Read a few numbers. Return None if they cannot be read, or are no readings."""
     import numpy as np
 
     from stream_lrs._diagnosis.probes.readings import Readings, are_readings
@@ -47,18 +61,9 @@ def with_mask_advice(error: Exception, source: str, options: Options) -> str:
             watcher=_BriefWatcher(),
         )
     except (SourceError, OptionError):
-        return str(error)
+        return None
     numbers = np.frombuffer(capture.numbers, "<i8")
-    if len(numbers) < _FEWEST_SAMPLES or not are_readings(numbers):
-        return str(error)
-    readings = Readings(numbers)
-    # If those that are left all fit, the wide ones are damage, which a mask would hide.
-    if readings.values.min() >= 0 and readings.values.max() < 256:
-        return str(error)
-    return (
-        f"{str(error).partition('; for readings')[0]}; {readings.description}. "
-        f"Give --mask {readings.mask:#x}, {readings.why_that_mask}"
-    )
+    return Readings(numbers) if len(numbers) >= _FEWEST_SAMPLES and are_readings(numbers) else None
 
 
 def is_pipe(source: str) -> bool:

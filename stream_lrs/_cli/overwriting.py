@@ -9,7 +9,7 @@ from stream_lrs._errors import SettingError
 from stream_lrs._outputs.terminal import discard_output
 
 _INPUTS = {"baseline": "the baseline", "config": "the config file"}
-_OUTPUTS = ("log", "state_file", "export", "save_baseline", "output", "serve")
+_OUTPUTS = ("log", "state_file", "export", "save_baseline", "report", "output", "serve")
 
 
 def refuse_overwriting(args: argparse.Namespace) -> None:

@@ -20,7 +20,7 @@ from stream_lrs._core.machine import Machine, sizes_for
 from stream_lrs._core.schedule import Schedule, pace_for
 from stream_lrs._core.suite import PROVED, Row, set_up_tests, start_event
 from stream_lrs._counting.samples import Samples, as_samples
-from stream_lrs._counting.tape import Tape
+from stream_lrs._counting.tape import ReadingFact, Tape
 from stream_lrs._errors import StateFileError
 from stream_lrs._kernels.counting import packing
 from stream_lrs._measures.counting_pool import CountingPool
@@ -229,7 +229,10 @@ class Engine:
         else:
             self._tape.append_samples(piece)
         if self._predictor is not None and len(readings):
-            self._tape.append_guessed(self._predictor.play(readings))
+            if self.settings.baseline is not None:
+                held = self._predictor.upper_bits_held(readings)
+                self._tape.note(ReadingFact.UPPER_BITS_HELD, held)
+            self._tape.note(ReadingFact.GUESSED, self._predictor.play(readings))
         if self._gate is not None:
             self._gate.hold(piece.tobytes())
         if self.settings.threads > 1:

@@ -1,5 +1,6 @@
 """The recent samples of a stream, in the packed form that the kernels read."""
 
+import enum
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,11 @@ class Span(NamedTuple):
     stop: int
 
 
+class ReadingFact(enum.Enum):
+    GUESSED = "the earlier readings gave its sample away"
+    UPPER_BITS_HELD = "its bits above the mask are those of the reading before"
+
+
 class Tape:
     """A buffer of the latest samples, `keep` or more, addressed by their offset in the stream."""
 
@@ -33,7 +39,7 @@ class Tape:
         self._packed = np.zeros(packing.PADDING_BYTES, np.uint8)
         self._bits_held = 0
         self._rounds: dict[int, TupleTable] = {}
-        self._guessed: Tape | None = None
+        self._facts: dict[ReadingFact, Tape] = {}
 
     @property
     def stop(self) -> int:
@@ -55,24 +61,24 @@ class Tape:
             table.add(*self.span(counted, stop))
         return table
 
-    def guessed_from_readings(self, start: int, stop: int) -> int | None:
-        """Count the samples that earlier whole readings gave away, if there are readings."""
-        if self._guessed is None:
+    def count_of(self, fact: ReadingFact, start: int, stop: int) -> int | None:
+        """Count the samples of whose whole readings the fact is true, if it has been noted."""
+        if (flags := self._facts.get(fact)) is None:
             return None
         spans = (
-            self._guessed.span(first, min(stop, first + TABLE_ROUND))
+            flags.span(first, min(stop, first + TABLE_ROUND))
             for first in range(start, stop, TABLE_ROUND)
         )
         return sum(int(np.count_nonzero(packing.unpack(*span))) for span in spans)
 
-    def append_guessed(self, guessed: NDArray[np.uint8]) -> None:
-        """Note which of the latest samples were guessed from readings. Give it all, or none.
+    def note(self, fact: ReadingFact, flags: NDArray[np.uint8]) -> None:
+        """Note it of the latest samples' readings. Do so for all the samples, or for none.
 
         The readings themselves would take up to 64 times the memory.
         """
-        if self._guessed is None:
-            self._guessed = Tape(1, keep=self._keep)
-        self._guessed.append_samples(guessed)
+        if fact not in self._facts:
+            self._facts[fact] = Tape(1, keep=self._keep)
+        self._facts[fact].append_samples(flags)
 
     def append_samples(self, samples: NDArray[np.uint8]) -> None:
         self._make_room(len(samples) * self._bits)
@@ -93,8 +99,8 @@ class Tape:
     def erase(self) -> None:
         self._packed[:] = 0
         self._rounds.clear()
-        if self._guessed is not None:
-            self._guessed.erase()
+        for flags in self._facts.values():
+            flags.erase()
 
     def _round_table(self, first: int) -> TupleTable:
         table = self._rounds.get(first)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_lrs._counting.tape import Tape
+from stream_lrs._counting.tape import ReadingFact, Tape
 from stream_lrs._estimate.confidence import entropy_of
 from stream_lrs._kernels.assess import tallies
 from stream_lrs._measures import forecast, long_lag
@@ -51,7 +51,7 @@ class CaptureView:
         self.tape.append_samples(reordered[samples] if packed and bits > 1 else samples)
         if readings is not None:
             assert order.mask is not None
-            self.tape.append_guessed(ReadingPredictor(order.mask).play(readings))
+            self.tape.note(ReadingFact.GUESSED, ReadingPredictor(order.mask).play(readings))
 
     def __len__(self) -> int:
         return len(self.samples)

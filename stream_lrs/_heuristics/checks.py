@@ -12,6 +12,7 @@ from stream_lrs._checks.budget import Share
 from stream_lrs._checks.structure_count import StructureCount
 from stream_lrs._checks.turns import Cadence, Effort, Turn
 from stream_lrs._core.suite import COUNTED, Row
+from stream_lrs._counting.tape import ReadingFact
 from stream_lrs._heuristics.finding import Finding, Segment
 from stream_lrs._heuristics.survey import MONITOR_SIGMAS, structure_of, worth_telling
 from stream_lrs._measures.window import WindowStats
@@ -22,6 +23,8 @@ _WHITENED = "a board that has left its raw mode, where a dead source could no lo
 _TITLES = {"stable_min_entropy": "the stable θ̂ estimate", "forecast_min_entropy": "the forecast"}
 # A notice is not worth the time of every window, after the first few.
 _NOTICE_EVERY = 8
+# Four random bits stay the same less often, and so does noise of over three times the mask's range.
+_HELD_WHILE_RAW = 0.1
 
 
 class BaselineCheck(Check):
@@ -57,7 +60,8 @@ class BaselineCheck(Check):
         if margin.fraction < 0:
             return self._fade(window.stop, margin, found)
         forecast = window.predictions.forecast_entropy
-        if cutoff := baseline.turned_uniform(forecast, window.samples):
+        cutoff = baseline.turned_uniform(forecast, window.samples)
+        if cutoff and not self._readings_are_still_raw(window):
             message = (
                 f"the data has turned uniform: the forecast rose from {baseline.forecast:.3f} to "
                 f"{forecast:.3f} bits a sample (cutoff {cutoff:.3f})"
@@ -77,6 +81,13 @@ class BaselineCheck(Check):
             return None
         message = f"{_lacks(first)}. It costs {cost:.1%} of the entropy"
         return self.alarm(window.stop, cost, self.settings.tolerance, message, first.cause)
+
+    def _readings_are_still_raw(self, window: WindowStats) -> bool:
+        """More noise fills a narrow mask too. Only whitening also scatters the bits above it."""
+        if not self._baseline.with_readings:
+            return False
+        held = window.tape.count_of(ReadingFact.UPPER_BITS_HELD, window.start, window.stop)
+        return held is None or held >= _HELD_WHILE_RAW * window.samples
 
     def _new_structure(self, window: WindowStats) -> tuple[Segment, list[Finding]]:
         baseline = self._baseline

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_lrs._counting.tables import tuple_length
-from stream_lrs._counting.tape import Tape
+from stream_lrs._counting.tape import ReadingFact, Tape
 from stream_lrs._kernels.health import lags
 from stream_lrs._measures import readings
 from stream_lrs._measures.linear import FIT_SAMPLES, LinearPredictor
@@ -67,7 +67,7 @@ def scores(settings: Settings, tape: Tape, start: int, stop: int) -> list[Score]
 def of_readings(tape: Tape, start: int, stop: int) -> list[Score]:
     """Score the predictor of whole readings, if there are any, once it has had time to learn."""
     first = max(start, min(stop // 2, readings.FIT_READINGS))
-    hits = tape.guessed_from_readings(first, stop)
+    hits = tape.count_of(ReadingFact.GUESSED, first, stop)
     return [] if hits is None else [Score(readings.GUESS, hits, stop - first)]
 
 

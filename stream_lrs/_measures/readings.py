@@ -68,6 +68,12 @@ class ReadingPredictor:
                 self._fit_due += min(self._seen // 2, _REFIT_READINGS)
         return hits
 
+    def upper_bits_held(self, readings: NDArray[np.int64]) -> NDArray[np.uint8]:
+        """Before `play`, return 1 for each reading whose bits above the mask are as in the last."""
+        upper = np.concatenate([self._recent[-1:], readings]) >> min(63, self._mask.bit_length())
+        held: NDArray[np.uint8] = (upper[1:] == upper[:-1]).view(np.uint8)
+        return held
+
     def erase(self) -> None:
         self._recent[:] = 0
         self._fit = None

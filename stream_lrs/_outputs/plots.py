@@ -18,7 +18,7 @@ from stream_lrs._estimate.confidence import entropy_of
 from stream_lrs._results import Estimate
 
 _MOST_LENGTHS = 2000
-_ENTROPY_LABEL = "min-entropy (bits a sample)"
+ENTROPY_LABEL = "min-entropy (bits a sample)"
 _MARGIN = "margin to\nthe baseline"
 _STATE_AFTER = {
     "start": "starting",
@@ -218,7 +218,7 @@ def _entropy_at(result: Estimate, alpha: int, w: int) -> float:
 
 def _finish(axes: Axes, title: str) -> None:
     axes.set_title(title, loc="left", parse_math=False)
-    axes.set_ylabel(_ENTROPY_LABEL)
+    axes.set_ylabel(ENTROPY_LABEL)
     axes.grid(alpha=0.25)
     if axes.get_legend_handles_labels()[0]:
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)

@@ -176,6 +176,12 @@ class Hints:
         settings = self._settings
         if settings.baseline is None:
             return
+        boards = settings.baseline.boards
+        if boards and self._stream.board not in (None, *boards):
+            yield (
+                f"this board is {self._stream.board}, but the baseline was taken from "
+                f"{', '.join(boards)}; if it has been replaced, assess the new one"
+            )
         if settings.fast or settings.count_every > 1:
             flag = "--fast" if settings.fast else "--count-every"
             yield f"every window must meet the baseline, so all are counted despite {flag}"

@@ -4,7 +4,7 @@ import dataclasses
 from typing import Any
 
 import firmware_bridge
-from firmware_bridge import OptionError, Options, SourceLike, Stream
+from firmware_bridge import OptionError, Options, SourceError, SourceLike, Stream
 from stream_lrs._baseline import Baseline
 from stream_lrs._errors import SettingError
 from stream_lrs._settings import InputOrder
@@ -12,6 +12,7 @@ from stream_lrs._settings import InputOrder
 # These decide what a sample is, so they must be the baseline's.
 _LAYOUT = ("format", "lsb_first", "word_bits", "column", "match", "channel", "channels")
 _MEANING = (*_LAYOUT, "bits", "mask", "mode")
+_TELLING_BYTES = 256
 _LINE = ("baud", "framing", "flow_control")
 
 
@@ -27,6 +28,18 @@ def open_source(
         if plain == options:
             raise
     return firmware_bridge.open_stream(source, plain, numbers=True), plain
+
+
+def refuse_unpacked_samples(stream: Stream, options: Options) -> None:
+    """`assess` takes `--bits 4` for a sample a byte. Read as packed, each would count twice."""
+    head = stream.head[:_TELLING_BYTES]
+    by_default = options.format is None and options.mode is None and stream.packed
+    is_narrow = len(head) == _TELLING_BYTES and len(set(head)) > 1 and max(head) >> stream.bits == 0
+    if by_default and 1 < stream.bits < 8 and is_narrow:
+        raise SourceError(
+            f"{stream.description} seems to hold one sample a byte, but without a format "
+            f"--bits {stream.bits} reads samples back to back: give --format samples, or packed"
+        )
 
 
 def input_order(options: Options, bits: int = 1) -> InputOrder:
@@ -53,8 +66,8 @@ def with_recorded(given: Options, baseline: Baseline) -> Options:
         for field in dataclasses.fields(Options)
         if getattr(given, field.name) is not field.default
     }
-    if given.format == "framed" != recorded.format and baseline.decoded_format == "samples":
-        # The board that printed its readings now runs the kit, and sends the same in frames.
+    if given.format == "framed" != recorded.format:
+        # The board now runs the kit, and sends the same readings or bits in frames.
         recorded = dataclasses.replace(
             recorded, **{name: getattr(given, name) for name in (*_LAYOUT, "discard")}
         )

@@ -37,9 +37,10 @@ from stream_lrs._service.delivery.fanout import log
 from stream_lrs._service.delivery.output_buffer import OutputBuffer
 from stream_lrs._service.hints import Hints
 from stream_lrs._service.interims import Interims
+from stream_lrs._service.opening import refuse_unpacked_samples
 from stream_lrs._service.ration import FigureRation
 from stream_lrs._service.status_publisher import StatusPublisher
-from stream_lrs._settings import Settings
+from stream_lrs._settings import MIN_WINDOW, Settings
 from stream_lrs._state_file import StateFile
 from stream_lrs.events import Event
 
@@ -237,6 +238,8 @@ class Pipeline:
 
     def _take(self, payload: bytes, numbers: bytes) -> None:
         engine = self._engine
+        if engine.received < MIN_WINDOW:
+            refuse_unpacked_samples(self._stream, self._options)
         while self._buffer is not None and not self._buffer.wait_for_room(_ROOM_SECONDS):
             if self._stopping:
                 engine.halted = True

@@ -135,7 +135,9 @@ def listener(path=None):
 def plug_in(monkeypatch, *ports):
     """Make pyserial list these (path, vendor, product) as USB ports."""
     listed = [
-        SimpleNamespace(device=path, vid=vendor, pid=product, product="Some product")
+        SimpleNamespace(
+            device=path, vid=vendor, pid=product, product="Some product", serial_number=None
+        )
         for path, vendor, product in ports
     ]
     monkeypatch.setattr("serial.tools.list_ports.comports", lambda: listed)

@@ -52,7 +52,7 @@ def run(args: argparse.Namespace) -> int:
     print(f"it sends {bits}-bit readings, and tests the bits {mask:#x} at a claim of {claim:g}")
     print(f"cutoffs: repetition count {repetitions:,}; adaptive proportion {second}")
     print(f"a 256-bit key is the SHA-256 of {key_samples:,} healthy samples")
-    if baseline and baseline.decoded_format == "samples" and args.claim is None:
+    if baseline and args.claim is None:
         print(f"{baseline_command('PORT', args.baseline)} --format framed")
     else:
         options = Options(format="framed", mask=None if mask == _low_bits(bits) else mask)

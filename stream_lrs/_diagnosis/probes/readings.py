@@ -47,12 +47,12 @@ class Readings:
         self.values = numbers[~self._far]
         head = self.values[:_LOOKED_AT]
         self.step = max(1, int(np.gcd.reduce(head - head[0])))
-        self._deviation = _unpredicted_deviation(head)
+        self.deviation = _unpredicted_deviation(head)
         flips = head[1:] ^ head[:-1]
         self._noisy = [
             bit
             for bit in range(63)
-            if 1 << bit <= _NOISY_WEIGHT * self._deviation
+            if 1 << bit <= _NOISY_WEIGHT * self.deviation
             and all(abs((each >> bit & 1).mean() - 0.5) < 0.1 for each in (flips, head))
         ]
         # The eight bits from here up hold the noise, and enough above it to show interference.
@@ -86,13 +86,16 @@ class Readings:
     def mask(self) -> int:
         lowest = max(self.lowest_bit, (self.step & -self.step).bit_length() - 1)
         word = int(self._word_format[1:3]) if self._word_format else 64
-        return best_mask(self.values, lowest, self._deviation) & (1 << word) - 1
+        return best_mask(self.values, lowest, self.deviation) & (1 << word) - 1
 
     @property
-    def why_that_mask(self) -> str:
+    def mask_advice(self) -> str:
+        flag = f"--mask {self.mask:#x}"
         if self.mask.bit_count() == 8:
-            return "which keeps as much of them as a sample can"
-        return "which gives the most entropy"
+            return f"{flag}, which keeps as much of them as a sample can"
+        if self.mask.bit_length() > max(self._noisy, default=0) + 1:
+            return f"{flag}, which gives the most entropy, since the noise reaches higher at times"
+        return f"{flag}, which gives the most entropy"
 
     @property
     def description(self) -> str:
@@ -104,7 +107,7 @@ class Readings:
         if self._noisy:
             verb = "carries" if len(self._noisy) == 1 else "carry"
             which = f"{listed('bit', self._noisy)} {verb} the noise"
-        return f"{what}, with noise of deviation {self._deviation:,.2f}: {which}"
+        return f"{what}, with noise of deviation {self.deviation:,.2f}: {which}"
 
     def noisy_bits(self, *, masked: bool) -> Finding:
         name = self._word_format
