@@ -2,10 +2,12 @@
 
 python benchmarks/computed_streams.py caught   the start-up test and `inspect`, 100 runs of each
 python benchmarks/computed_streams.py good     `inspect` on 1,000 megabytes of fair bytes
+python benchmarks/computed_streams.py unseen   streams with little or no entropy that may pass
 python benchmarks/computed_streams.py cost     the searches, beside the monitor; run nothing else
 """
 
 import argparse
+import hashlib
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -24,6 +26,7 @@ from stream_lrs._measures.relations import Kind
 
 WINDOW = 1 << 20
 _PRIME = 2**31 - 1
+Source = Callable[[Generator, int], sources.Samples]
 
 
 class Drawn(NamedTuple):
@@ -95,6 +98,65 @@ STREAMS: dict[str, Callable[[Generator, int], Drawn]] = {
 }
 
 
+def of_states(step: Callable[[int], int], output: Callable[[int], int], size: int) -> Source:
+    """Make a source of `size` bytes from each state of a generator."""
+
+    def source(random: Generator, count: int) -> sources.Samples:
+        state = int(random.integers(1, 1 << 30))
+        words = bytearray()
+        while 8 * len(words) < count:
+            state = step(state)
+            words += (output(state) % 256**size).to_bytes(size, "little")
+        return np.unpackbits(np.frombuffer(words, np.uint8), count=count)
+
+    return source
+
+
+def _hashed(state: int) -> int:
+    return int.from_bytes(hashlib.sha256(state.to_bytes(8)).digest())
+
+
+def _permuted(state: int) -> int:
+    word = (state >> 18 ^ state) >> 27 & 0xFFFFFFFF
+    return (word << 32 | word) >> (state >> 59)
+
+
+def rings(random: Generator, count: int, number: int) -> sources.Samples:
+    time_steps = np.arange(count)
+    phases = (
+        time_steps * random.random() + random.normal(0, 1e-3, count).cumsum() for _ in range(number)
+    )
+    return np.bitwise_xor.reduce([(each % 1 < 0.5).view(np.uint8) for each in phases])
+
+
+_MULTIPLIER = 6364136223846793005
+HARD: dict[str, Source] = {
+    "the hash of a counter": of_states(lambda x: x + 1, _hashed, 32),
+    "PCG32": of_states(lambda x: (x * _MULTIPLIER + 1) % 2**64, _permuted, 4),
+    "modulo 2^128, the top 64 bits": of_states(
+        lambda x: x * 0xDA942042E4DD58B5 % 2**128 | 1, lambda x: x >> 64, 8
+    ),
+    "modulo 2^61 - 1, the top byte": of_states(
+        lambda x: x * 437799614237992725 % (2**61 - 1), lambda x: x >> 53, 1
+    ),
+    "modulo 2,147,483,563, the low byte": of_states(lambda x: x * 40014 % 2147483563, int, 1),
+    "Arduino's random(2), as bits": lambda random, count: (
+        np.packbits(sources.congruential_words(random, 8 * count, 16807, 0, _PRIME, 0, 1)) & 1
+    ),
+    "noise of 0.3 behind 14 taps": lambda random, count: scrambled(random, count, 0.3, 14, 64).bits,
+    "noise of 0.1 behind a running CRC": lambda random, count: crc_whitened(random, count).bits,
+    "8 rings with almost no jitter, XORed": partial(rings, number=8),
+    "16 such rings": partial(rings, number=16),
+}
+
+
+def verdicts_on(name: str) -> str:
+    bits = HARD[name](np.random.default_rng(0), 4 * WINDOW)
+    tests = [each.test for each in Monitor().feed(np.packbits(bits)) if each.event == "alarm"]
+    kinds = [each.kind for each in diagnose(CaptureView(bits, 1, packed=True)).findings]
+    return f"| {name} | {', '.join(tests) or 'healthy'} | {', '.join(kinds) or 'nothing'} |"
+
+
 def findings_in(bits: sources.Samples) -> list[str]:
     return [each.message for each in diagnose(CaptureView(bits, 1, packed=True)).findings]
 
@@ -132,7 +194,7 @@ def cost() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("part", choices=["caught", "good", "cost"])
+    parser.add_argument("part", choices=["caught", "good", "unseen", "cost"])
     parser.add_argument("--runs", type=int)
     args = parser.parse_args()
     if args.part == "cost":
@@ -142,6 +204,9 @@ def main() -> None:
         if args.part == "good":
             found = list(pool.map(findings_in_a_good_megabyte, range(args.runs or 1000)))
             print(f"{sum(map(bool, found))} of {len(found):,} had a finding", *filter(None, found))
+            return
+        if args.part == "unseen":
+            print("| stream | `monitor` | `inspect` |", *pool.map(verdicts_on, HARD), sep="\n")
             return
         print("| stream | alarms in the start-up test | `inspect` names it |")
         for name in STREAMS:

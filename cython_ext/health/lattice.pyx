@@ -1,7 +1,7 @@
 """Finds small weights whose sum over neighbouring bytes stays near 0, modulo 256.
 
 Such weights, with their sums, are a short vector of a lattice. The reduction is that of Lenstra,
-Lenstra and Lovász, as in Algorithm 2.6.3 of Cohen's Course in Computational Algebraic Number Theory.
+Lenstra and Lovász, kept in Gram and Schmidt's coefficients alone.
 """
 
 from libc.math cimport fabs

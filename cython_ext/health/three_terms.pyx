@@ -1,4 +1,4 @@
-"""Finds two earlier bits whose XOR often gives a bit, or two earlier bytes whose sum gives a byte."""
+"""Finds two earlier bits whose XOR often gives a bit, or two bytes whose sum gives a byte."""
 
 import numpy as np
 
@@ -38,7 +38,8 @@ def strongest_taps(const uint8_t[::1] data):
             most = -1
             chosen = 1
             for near in range(1, far):
-                lean = abs(lean_of(&delayed[0, 0], &delayed[near, 0], &delayed[far, 0], GLANCE_WORDS))
+                lean = lean_of(&delayed[0, 0], &delayed[near, 0], &delayed[far, 0], GLANCE_WORDS)
+                lean = abs(lean)
                 if lean > most:
                     most = lean
                     chosen = near

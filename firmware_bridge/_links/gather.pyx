@@ -72,7 +72,7 @@ cdef class Gatherer:
         return PyBytes_FromStringAndSize(self.buffer, filled)
 
     def is_idle(self):
-        """Say whether all that has arrived was handed over before this batch. Any thread may ask."""
+        """Say whether all that has arrived was in earlier batches. Any thread may ask."""
         cdef pollfd watched
         watched.fd = self.fd
         watched.events = POLLIN

@@ -15,6 +15,7 @@ from stream_lrs._advice.planted import planted_in
 from stream_lrs._assess.results import EstimatorResult, title_of
 from stream_lrs._baseline import Baseline
 from stream_lrs._core.suite import set_up_tests
+from stream_lrs._diagnosis.novelty import RAW_KINDS
 from stream_lrs._estimate.estimator import estimate
 from stream_lrs._settings import DEFAULT_WINDOW, Settings, checked_settings
 
@@ -56,13 +57,13 @@ def report_of(
     advice: Advice, reloaded: Mapping[str, Capture], baseline: Baseline | None, command: str | None
 ) -> bytes:
     """`reloaded` holds the captures to plant faults in, the limiting one first."""
-    parts = [*_claim(advice, command), *_inputs(advice), *_estimates(advice, reloaded)]
-    parts += _findings(advice)
+    parts = [*_claim(advice, command), *_pictures(advice, reloaded), *_findings(advice)]
     if advice.tested_claim is not None:
         settings = {name: _settings(advice, each, baseline) for name, each in reloaded.items()}
         parts += _cutoffs(next(iter(settings.values())))
         parts += _planted(reloaded, settings)
     parts += [html.element("h2", "What was not tested"), html.bullets(_NOT_TESTED)]
+    parts += [*_estimates(advice), *_inputs(advice)]
     return html.page("Entropy assessment", parts)
 
 
@@ -89,19 +90,21 @@ def _claim(advice: Advice, command: str | None) -> Iterator[str]:
 
 def _inputs(advice: Advice) -> Iterator[str]:
     yield html.element("h2", "Inputs")
-    rows = []
-    for number, each in _captures(advice):
-        (given,) = each.origin.inputs
-        name = given.name if given.board is None else f"{given.name} ({given.board})"
-        figures = f"{given.samples:,}", f"{each.assessment.assessed:.3f}", each.claim or "none"
-        rows.append((number, name, *figures, given.sha256))
-    yield html.table(("#", "capture", "samples", "SP 800-90B", "its own claim", "SHA-256"), rows)
+    rows = (
+        (number, f"{each.samples:,}", each.board or "-", each.sha256)
+        for number, each in enumerate(advice.origin.inputs, 1)
+    )
+    yield html.table(("#", "samples", "board", "SHA-256"), rows)
 
 
-def _estimates(advice: Advice, reloaded: Mapping[str, Capture]) -> Iterator[str]:
-    yield html.element("h2", "Estimates")
-    yield from _pictures(advice, reloaded)
-    for data, what in (("samples", "the samples"), ("bitstring", "their bit string, a bit")):
+def _estimates(advice: Advice) -> Iterator[str]:
+    yield html.element("h2", "Each capture")
+    figures = (
+        (number, name_of(each), f"{each.assessment.assessed:.3f}", f"{each.claim or 0:.3f}")
+        for number, each in _captures(advice)
+    )
+    yield html.table(("#", "capture", "SP 800-90B", "its own claim"), figures)
+    for data, what in (("samples", "the samples"), ("bitstring", "their bit string")):
         results = [
             (
                 number,
@@ -112,9 +115,7 @@ def _estimates(advice: Advice, reloaded: Mapping[str, Capture]) -> Iterator[str]
         ]
         if not (results := [each for each in results if each[2]]):
             continue
-        yield html.element(
-            "p", f"Min-entropy of {what}. A star marks what decided SP 800-90B's figure."
-        )
+        yield html.element("h2", f"The estimators on {what}, with a star on the one that decided")
         headings = ["#", *(title_of(each.estimator) for each in results[0][2])]
         rows = ([number, *(_figure(x, deciding) for x in row)] for number, deciding, row in results)
         yield html.table(headings, rows)
@@ -133,7 +134,7 @@ def _pictures(advice: Advice, reloaded: Mapping[str, Capture]) -> Iterator[str]:
     from stream_lrs._advice import report_pictures
 
     across = report_pictures.entropy_across_captures(advice)
-    yield html.picture(across, "The entropy of each capture, numbered as above.")
+    yield html.picture(across, "The entropy of each capture, numbered as in the tables below.")
     name, capture = next(iter(reloaded.items()))
     result = estimate(capture.samples[:DEFAULT_WINDOW], capture.bits, (2, 3, 4, 6))
     caption = f"−log₂ θ̂ of {name}, at each order and tuple length, before the 99% margin."
@@ -142,9 +143,15 @@ def _pictures(advice: Advice, reloaded: Mapping[str, Capture]) -> Iterator[str]:
 
 def _findings(advice: Advice) -> Iterator[str]:
     yield html.element("h2", "Findings")
-    rows = [(n, x.kind, x.message) for n, each in _captures(advice) for x in each.findings]
-    rows += [(n, "note", x) for n, each in _captures(advice) for x in each.assessment.notes]
-    yield html.table(("#", "kind", "what"), rows) if rows else html.element("p", "There are none.")
+    found = [(number, x) for number, each in _captures(advice) for x in each.findings]
+    rows = [(number, x.kind, x.message) for number, x in found if x.kind not in RAW_KINDS]
+    if rows:
+        yield html.table(("#", "kind", "what"), rows)
+    usual = sorted({x.kind for _, x in found} & RAW_KINDS)
+    rest = f" but those that any raw source has: {', '.join(usual)}" if usual else ""
+    yield html.element("p", f"There are {'no others' if rows else 'none'}{rest}.")
+    notes = (note for _, each in _captures(advice) for note in each.assessment.notes)
+    yield html.bullets(dict.fromkeys(notes))
 
 
 def _settings(advice: Advice, capture: Capture, baseline: Baseline | None) -> Settings:
@@ -185,7 +192,11 @@ def _cutoffs(settings: Settings) -> Iterator[str]:
 
 def _planted(reloaded: Mapping[str, Capture], settings: Mapping[str, Settings]) -> Iterator[str]:
     yield html.element("h2", "Faults planted in these captures")
-    yield html.element("p", "Each begins a quarter of the way in, and lasts to the capture's end.")
+    yield html.element(
+        "p",
+        "Each begins a quarter of the way in, and lasts to the capture's end. One that leaves "
+        "more entropy than the claim and the baseline ask for need raise no alarm.",
+    )
     rows = [
         (name, fault, test or "none", f"{delay:,}" if test else f"none in {delay:,}")
         for name, capture in reloaded.items()

@@ -46,7 +46,7 @@ def recovers(search, world):
 @pytest.mark.timeout(900)
 @pytest.mark.parametrize(
     "setting",
-    [*QUICK, *(pytest.param(each, marks=pytest.mark.slow) for each in LARGE)],
+    [*QUICK, *(pytest.param(each, marks=pytest.mark.exhaustive) for each in LARGE)],
     ids=name_of,
 )
 def test_no_reachable_state_breaks_a_promise(setting):

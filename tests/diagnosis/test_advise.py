@@ -93,8 +93,9 @@ def test_the_commands_say_what_the_functions_do(tmp_path):
         run("assess", *flags, "--json", "--save-baseline", tmp_path / "its").stdout
     )
     assert printed.pop("monitor_command")
-    assert printed == json.loads(json.dumps(advice.to_dict()))
-    assert (tmp_path / "ours").read_text() == (tmp_path / "its").read_text()
+    assert printed | {"origin": None} == advice.to_dict() | {"origin": None}
+    ours, its = (json.loads((tmp_path / each).read_text()) for each in ("ours", "its"))
+    assert ours | {"origin": None} == its | {"origin": None}
     printed = json.loads(run("inspect", *flags, "--json").stdout)
     assert stream_lrs.inspect(capture).to_dict().items() <= printed.items()
     first, second, *_ = run("assess", *flags).stdout.decode().splitlines()

@@ -172,7 +172,7 @@ def test_the_same_in_python(keywords):
     ("change", "message"),
     [
         ({"kind": "other"}, "is no baseline"),
-        ({"version": 3}, "upgrade"),
+        ({"version": 4}, "upgrade"),
         ({"version": 2}, "lacks"),
         ({"version": 2, "expect": "hope", "tested_claim": 1}, "neither"),
         ({"version": 2, "expect": "raw", "tested_claim": 0.1}, "below"),

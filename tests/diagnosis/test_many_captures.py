@@ -1,0 +1,237 @@
+"""One claim, one baseline and one report from many captures of a design."""
+
+import hashlib
+import html.parser
+import json
+import os
+import shlex
+import threading
+import weakref
+
+import bring_up
+import numpy as np
+import pytest
+from command import json_lines, refusal, run
+
+import firmware_bridge
+import stream_lrs
+from firmware_bridge import Options
+from stream_lrs._advice.report import _FIRES_WHEN
+from stream_lrs._baseline import Levels, for_all, read_baseline
+from stream_lrs._core.suite import PROVED
+
+COUNT = 1 << 17
+ODD_NAME = "<img src=x onerror=alert(1)>&\x1b[2J.u16"
+STRENGTHS = {"cold.u16": 1.9, "hot.u16": 0.45, ODD_NAME: 1}
+
+
+def diode(seed, strength, count=COUNT):
+    return bring_up.diode(np.random.default_rng(seed), count, strength)
+
+
+def ring(seed, strength, count=COUNT):
+    return bring_up.ring(np.random.default_rng(seed), count, strength)
+
+
+def alarms_on(data, baseline, **options):
+    reading, writing = os.pipe()
+    with open(reading, "rb") as source:
+        threading.Thread(target=lambda: (os.write(writing, data), os.close(writing))).start()
+        given = Options(**options)
+        with stream_lrs.BackgroundMonitor(
+            source, given, baseline=baseline, window=1 << 16
+        ) as monitor:
+            monitor.wait()
+    assert monitor.status.summary.tested
+    return list(monitor.status.alarms)
+
+
+@pytest.fixture(scope="module")
+def design(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("design")
+    for seed, (name, strength) in enumerate(STRENGTHS.items()):
+        diode(seed, strength).tofile(folder / name)
+    flags = ["--format=u16le", "--save-baseline=baseline.json", "--report=report.html", "--json"]
+    result = run("assess", ".", *flags, cwd=folder)
+    assert result.returncode == 0, result.stderr
+    return folder, json.loads(result.stdout)
+
+
+def test_the_weakest_capture_limits_the_claim_and_each_input_is_recorded(design):
+    folder, advice = design
+    assert advice["limiting_capture"] == "./hot.u16"
+    assert advice["claim"] == min(each["claim"] for each in advice["captures"])
+    assert advice["assessed"] == min(each["assessed"] for each in advice["captures"])
+    assert read_baseline(folder / "baseline.json").origin == advice["origin"]
+    hashes = {each["name"][2:]: each["sha256"] for each in advice["origin"]["inputs"]}
+    assert hashes == {x: hashlib.sha256((folder / x).read_bytes()).hexdigest() for x in STRENGTHS}
+
+
+@pytest.mark.parametrize(("strength", "alarmed"), [(0.45, False), (2.5, False), (0.28, True)])
+def test_the_baseline_passes_every_corner_and_sees_a_fade_below_the_weakest(
+    design, strength, alarmed
+):
+    alarms = alarms_on(diode(9, strength).tobytes(), design[0] / "baseline.json")
+    assert ("baseline" in alarms, bool(alarms)) == (alarmed, alarmed)
+
+
+def test_more_noise_is_no_fault_but_whitening_is(tmp_path):
+    diode(0, 0.45).tofile(tmp_path / "weak")
+    options = Options(format="u16le", mask=0x1F)
+    capture = firmware_bridge.load(tmp_path / "weak", options, limit=COUNT)
+    stream_lrs.advise(capture).save_baseline(tmp_path / "baseline")
+    assert alarms_on(diode(1, 2.5).tobytes(), tmp_path / "baseline") == []
+    assert alarms_on(np.random.default_rng(2).bytes(2 * COUNT), tmp_path / "baseline") == [
+        "baseline"
+    ]
+
+
+class Page(html.parser.HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.text, self.tags, self.addresses = [], set(), []
+        self.feed(text)
+
+    def handle_data(self, data):
+        self.text.append(data)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.add(tag)
+        self.addresses += [value for name, value in attrs if name in ("src", "href")]
+
+
+def test_the_report_stands_alone_and_names_stay_text(design):
+    folder, advice = design
+    page = Page((folder / "report.html").read_text())
+    assert [each[:18] for each in page.addresses] == ["data:image/svg+xml"] * 2
+    assert "script" not in page.tags
+    text = "\n".join(page.text)
+    assert "<img src=x onerror=alert(1)>&" in text
+    assert "\x1b" not in text
+    assert f"Claim: {advice['claim']:g} bits" in text
+    assert "./hot.u16\nthe source sticks\nrepetition_count" in text
+    assert "./cold.u16\nnone\nnone\nnone in" in text
+    assert all(each["sha256"] in text for each in advice["origin"]["inputs"])
+    assert _FIRES_WHEN.keys() == {row.check.name for row in PROVED}
+
+
+def test_a_faulty_capture_is_named_and_blocks_the_claim_and_old_outputs_are_no_captures(
+    design, tmp_path
+):
+    np.resize(diode(5, 1, 5000), COUNT).tofile(tmp_path / "looping.u16")
+    flags = ["--format=u16le", "--mask=0x1f", "--samples=20000", "--report", tmp_path / "report"]
+    result = run("assess", design[0], tmp_path / "looping.u16", *flags)
+    first, *rest = result.stdout.decode().splitlines()
+    assert first.startswith(f"No claim: {tmp_path}/looping.u16: ")
+    assert [each.endswith("FAULTY") for each in rest[2:]] == [False, False, False, True]
+    assert "No claim can be advised" in (tmp_path / "report").read_text()
+
+
+@pytest.mark.parametrize(
+    ("words", "status", "cause"),
+    [
+        (["empty"], 3, "0 captures"),
+        (["a", "missing"], 3, "cannot open missing"),
+        (["a", "/dev/zero"], 2, "no regular file"),
+        (["a", "b", "--report=b"], 2, "would overwrite the input"),
+        ([".", "--save-baseline=b"], 2, "would overwrite the input"),
+        (["a", "b", "--export=c"], 2, "one capture at a time"),
+    ],
+)
+def test_refusals(tmp_path, words, status, cause):
+    (tmp_path / "empty").mkdir()
+    for name in "ab":
+        ring(0, 1, 4096).tofile(tmp_path / name)
+    assert cause in refusal(run("assess", *words, "--format=samples", cwd=tmp_path), status)
+
+
+def test_in_python_few_captures_are_held_at_once():
+    held = []
+
+    def captures():
+        for seed in range(12):
+            samples = ring(seed, 1 - seed / 20, 2048)
+            held.append(weakref.ref(samples))
+            assert sum(each() is not None for each in held) <= 7
+            yield samples
+
+    advice = stream_lrs.advise(captures())
+    assert len(advice.captures) == 12
+    assert advice.claim == min(each.claim for each in advice.captures)
+    with pytest.raises(stream_lrs.InputError, match="capture 1: 2,048 samples are too few"):
+        advice.save_baseline("unwritten")
+    named = stream_lrs.advise({"strong": ring(0, 2, 8192), "weak": ring(0, 0.3, 8192)})
+    assert named.limiting_capture == "weak"
+
+
+def test_a_baseline_of_bits_goes_on_to_the_kit_and_its_frames(tmp_path):
+    paths = [tmp_path / name for name in "ab"]
+    for path, strength in zip(paths, (0.5, 1.5), strict=True):
+        np.packbits(ring(1, strength)).tofile(path)
+        stream_lrs.advise(firmware_bridge.load(path, Options(), limit=COUNT)).save_baseline(
+            f"{path}.json"
+        )
+    singles = [read_baseline(f"{path}.json") for path in paths]
+    both = for_all(singles)
+    for tolerance in (0.01, 0.1, 0.5):
+        for length, levels in both.windows.items():
+            for name in Levels._fields:
+                lowest = min(each.windows[length].floor(name, tolerance) for each in singles)
+                assert levels.floor(name, tolerance) == pytest.approx(lowest)
+    (tmp_path / "both.json").write_text(both.to_json())
+    kit = run("firmware", "--baseline=both.json", "-o", "kit", cwd=tmp_path).stdout.decode()
+    assert shlex.split(kit.splitlines()[-1])[3:] == [
+        "--baseline",
+        "both.json",
+        "--format",
+        "framed",
+    ]
+    for strength, alarms in ((1.5, []), (0.25, ["baseline"])):
+        frames = bring_up.in_frames(ring(2, strength), 1)
+        assert alarms_on(frames, tmp_path / "both.json", format="framed") == alarms
+
+
+@pytest.mark.parametrize(("driver", "told"), [("first", False), ("second", True)])
+def test_another_board_than_the_baselines_gets_a_notice(tmp_path, monkeypatch, driver, told):
+    monkeypatch.setattr("firmware_bridge._links.files.HWRNG_SYSFS", tmp_path)
+    monkeypatch.setattr(
+        "firmware_bridge._links.files._HWRNG_DEVICE", os.stat("/dev/urandom").st_rdev
+    )
+    (tmp_path / "rng_current").write_text("first")
+    capture = firmware_bridge.load(
+        "/dev/urandom", Options(format="packed"), limit=COUNT, take=COUNT
+    )
+    stream_lrs.advise(capture).save_baseline(tmp_path / "baseline")
+    (tmp_path / "rng_current").write_text(driver)
+    heard = []
+    with stream_lrs.BackgroundMonitor(
+        "/dev/urandom", baseline=tmp_path / "baseline", on_event=heard.append
+    ):
+        pass
+    notices = [each.message for each in heard if each.event == "notice"]
+    assert any("this board is second, but the baseline" in each for each in notices) == told
+
+
+def test_samples_one_a_byte_are_not_read_as_packed_by_default():
+    samples = np.random.default_rng(0).integers(0, 16, 4096, np.uint8).tobytes()
+    result = run("monitor", "--bits=4", "--claim=0.5", "--pipe", stdin=samples)
+    assert (result.returncode, result.stdout) == (3, b"")
+    assert b"give --format samples, or packed" in result.stderr
+    for name in ("samples", "packed"):
+        assert (
+            run("monitor", "--bits=4", "--claim=0.1", "--format", name, stdin=samples).returncode
+            < 2
+        )
+
+
+@pytest.mark.slow
+def test_a_fifo_is_read_as_far_as_a_device_is(tmp_path):
+    os.mkfifo(tmp_path / "fifo")
+
+    def write():
+        with open(tmp_path / "fifo", "wb", buffering=0) as fifo:
+            fifo.write(np.random.default_rng(0).bytes(1 << 19))
+
+    threading.Thread(target=write, daemon=True).start()
+    (report,) = json_lines(run("assess", tmp_path / "fifo", "--json").stdout)
+    assert report["samples"] == 1 << 21
