@@ -1,7 +1,6 @@
 """Generators and scramblers with drawn multipliers, taps and seeds, for docs/measurements.md.
 
 python benchmarks/computed_streams.py caught   the start-up test and `inspect`, 100 runs of each
-python benchmarks/computed_streams.py good     `inspect` on 1,000 megabytes of fair bytes
 python benchmarks/computed_streams.py unseen   streams with little or no entropy that may pass
 python benchmarks/computed_streams.py cost     the searches, beside the monitor; run nothing else
 """
@@ -169,10 +168,6 @@ def trial(name: str, seed: int) -> tuple[bool, bool]:
     return alarmed, any(drawn.name in message for message in findings_in(drawn.bits)[:1])
 
 
-def findings_in_a_good_megabyte(seed: int) -> list[str]:
-    return findings_in(sources.fair(np.random.default_rng([seed, 35]), 8_000_000))
-
-
 def cost() -> None:
     random = np.random.default_rng(0)
     view = CaptureView(sources.fair(random, 20 * WINDOW), 1, packed=True)
@@ -194,23 +189,19 @@ def cost() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("part", choices=["caught", "good", "unseen", "cost"])
-    parser.add_argument("--runs", type=int)
+    parser.add_argument("part", choices=["caught", "unseen", "cost"])
+    parser.add_argument("--runs", type=int, default=100)
     args = parser.parse_args()
     if args.part == "cost":
         cost()
         return
     with ProcessPoolExecutor() as pool:
-        if args.part == "good":
-            found = list(pool.map(findings_in_a_good_megabyte, range(args.runs or 1000)))
-            print(f"{sum(map(bool, found))} of {len(found):,} had a finding", *filter(None, found))
-            return
         if args.part == "unseen":
             print("| stream | `monitor` | `inspect` |", *pool.map(verdicts_on, HARD), sep="\n")
             return
         print("| stream | alarms in the start-up test | `inspect` names it |")
         for name in STREAMS:
-            results = list(pool.map(partial(trial, name), range(args.runs or 100)))
+            results = list(pool.map(partial(trial, name), range(args.runs)))
             alarmed, named = map(sum, zip(*results, strict=True))
             print(f"| {name} | {alarmed} | {named} |", flush=True)
 

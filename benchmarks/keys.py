@@ -4,15 +4,18 @@ python benchmarks/keys.py boards   each emulated raw mode, into rngtest and our 
 python benchmarks/keys.py faults   each fault of the detection table stops the output
 python benchmarks/keys.py leaks    the keys that hold a faulty sample, in 100 runs of each fault
 python benchmarks/keys.py cost     hashing and mixing, beside the plain gate; run nothing else
+python benchmarks/keys.py idle     the shipped config on a quick source, with no client
 """
 
 import argparse
 import hashlib
 import json
+import os
 import re
 import subprocess
 import sys
 import tempfile
+import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -140,18 +143,40 @@ def cost(size: int = 1 << 25) -> None:
         (path := Path(folder, "noise")).write_bytes(np.random.default_rng(1).bytes(size))
         gate = partial(pinned, path, *COMMAND, "monitor", "--quiet", "--claim=0.9", "--pipe")
         hashing, mixing = (partial(gate, flag) for flag in ("--full-entropy", "--keys"))
-        plain, hashed_only, mixed = medians(gate, hashing, mixing, repeats=9)
+        plain, hashed_only, mixed = medians(gate, hashing, mixing, repeats=15)
     print(f"plain {plain:.2f} s")
     print(f"--full-entropy {hashed_only:.2f} s: costs {1 - plain / hashed_only:.1%} of that speed")
     print(f"--keys {mixed:.2f} s: costs {1 - hashed_only / mixed:.1%} more")
 
 
+def idle(seconds: float = 30) -> None:
+    config = Path(__file__).parents[1] / "deploy/stream-lrs.toml"
+    with tempfile.TemporaryDirectory() as folder:
+        log = Path(folder, "log")
+        flags = ["--config", config, "--claim=0.9", "--log", log, "--save-alarms", folder]
+        flags += ["--state-file", f"{folder}/state", "--serve", f"{folder}/egd"]
+        command = [*COMMAND, "monitor", "/dev/urandom", *flags]
+        with subprocess.Popen(command, stdout=subprocess.DEVNULL) as service:
+
+            def spent() -> np.ndarray:
+                fields = Path(f"/proc/{service.pid}/stat").read_text().rpartition(")")[2].split()
+                ticks = int(fields[11]) + int(fields[12])
+                return np.array([ticks / os.sysconf("SC_CLK_TCK"), log.stat().st_size])
+
+            time.sleep(5)
+            before = spent()
+            time.sleep(seconds)
+            processor, logged = (spent() - before) / seconds
+            service.terminate()
+    print(f"{processor:.1%} of a core, and {logged * 86_400 / 1e6:.0f} MB of log a day")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("part", choices=["boards", "faults", "leaks", "cost"])
+    parser.add_argument("part", choices=["boards", "faults", "leaks", "cost", "idle"])
     part = parser.parse_args().part
-    if part == "cost":
-        cost()
+    if part in ("cost", "idle"):
+        {"cost": cost, "idle": idle}[part]()
         return
     with ProcessPoolExecutor() as pool:
         if part == "leaks":

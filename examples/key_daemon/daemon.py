@@ -14,6 +14,7 @@ import sys
 from collections.abc import AsyncIterator, Callable
 
 import stream_lrs
+from firmware_bridge import Options
 
 # `stream_lrs.advise` gives the claim for a real generator, and a baseline to use in its place.
 CLAIM = 0.9
@@ -50,9 +51,9 @@ async def answer(
 async def serving(
     path: str, read: Callable[[int], bytes]
 ) -> AsyncIterator[stream_lrs.AsyncCheckedReader]:
-    # With `drop_surplus`, testing goes on while nobody asks for a key.
+    # With `drop_surplus`, testing goes on while nobody asks for a key. The rate bounds its cost.
     keys = stream_lrs.AsyncCheckedReader(
-        read, claim=CLAIM, keys=True, drop_surplus=True, timeout=30
+        read, Options(rate=1 << 22), claim=CLAIM, keys=True, drop_surplus=True, timeout=30
     )
     async with keys, await asyncio.start_unix_server(functools.partial(answer, keys), path):
         yield keys
