@@ -125,7 +125,17 @@ def compressed(data: bytes) -> None:
             raise LinkClosed
         return chunks.pop(0)
 
-    names = ("description", "live", "reopens", "joins_midway", "paced", "size", "notices")
+    names = (
+        "description",
+        "live",
+        "reopens",
+        "joins_midway",
+        "paced",
+        "size",
+        "notices",
+        "board",
+        "gatherer",
+    )
     link = Unpacking(
         SimpleNamespace(**dict.fromkeys(names), read=read), as_it_is=False, readable=()
     )

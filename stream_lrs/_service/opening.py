@@ -32,10 +32,10 @@ def open_source(
 
 def refuse_unpacked_samples(stream: Stream, options: Options) -> None:
     """`assess` takes `--bits 4` for a sample a byte. Read as packed, each would count twice."""
+    if options.format or options.mode or not stream.packed or stream.bits in (1, 8):
+        return
     head = stream.head[:_TELLING_BYTES]
-    by_default = options.format is None and options.mode is None and stream.packed
-    is_narrow = len(head) == _TELLING_BYTES and len(set(head)) > 1 and max(head) >> stream.bits == 0
-    if by_default and 1 < stream.bits < 8 and is_narrow:
+    if len(head) == _TELLING_BYTES and len(set(head)) > 1 and max(head) >> stream.bits == 0:
         raise SourceError(
             f"{stream.description} seems to hold one sample a byte, but without a format "
             f"--bits {stream.bits} reads samples back to back: give --format samples, or packed"

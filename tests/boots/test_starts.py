@@ -103,6 +103,7 @@ def test_a_server_that_refuses_twice_in_the_same_words_latches_nothing():
     assert monitor.state == "healthy"
 
 
+@pytest.mark.slow
 @given(st.lists(st.integers(0, 3000), max_size=5), st.integers(0, 3000))
 def test_the_events_do_not_depend_on_the_chunks(cuts, shared):
     first, seen = noise(3000, 1), []

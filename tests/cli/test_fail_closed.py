@@ -108,6 +108,7 @@ def test_a_blocked_display_stops_nothing_else(tmp_path):
         assert (monitor.process.wait(), len(logged(log, "summary"))) == (1, 1)
 
 
+@pytest.mark.slow
 def test_a_blocked_log_and_standard_error_stop_neither_the_data_nor_the_exit(tmp_path):
     with full_pipe() as blocked, full_pipe(tmp_path / "log"):
         command = [*COMMAND, "monitor", "--pipe", "--log", tmp_path / "log"]

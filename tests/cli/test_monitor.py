@@ -36,7 +36,8 @@ def test_json_is_the_library_events(tmp_path, stream, status, threads, portable)
 def test_plain_lines_say_what_fired_where_and_why():
     output = run("monitor", "--window", "8,192", stdin=FAULTY).stdout.decode()
     assert "ALARM repetition_count at sample 36,0" in output
-    assert "(cutoff 60). Likely cause: the source is stuck" in output
+    assert "(cutoff 60)\n" in output
+    assert "Likeliest cause: the source is stuck" in output
     assert output.splitlines()[-1].startswith("summary: ALARM")
     assert "\x1b" not in output
 
@@ -257,6 +258,7 @@ def test_a_terminal_gets_the_live_view(no_color):
     assert shown.rindex(b"\x1b[?25h") > shown.rindex(b"\x1b[?25l"), "the cursor stays hidden"
 
 
+@pytest.mark.slow
 def test_the_demo_is_healthy_and_then_trips_theta_hat():
     result = run("demo", "--json")
     names = [event.get("test", event["event"]) for event in json_lines(result.stdout)]

@@ -101,6 +101,7 @@ def test_under_systemd_the_failure_gives_the_command_for_its_own_unit():
     assert failed.endswith("`systemctl kill --kill-whom=main --signal=USR1 stream-lrs@left`")
 
 
+@pytest.mark.slow
 def test_the_command_in_the_headline_puts_what_is_new_before_what_is_usual(tmp_path):
     def readings(samples):
         return (samples.astype("<u2") + 512).tobytes()
@@ -224,6 +225,7 @@ def test_a_switch_of_the_kernels_generator_fails_key_bytes_alone(hwrng, keys, st
     assert any("kernel itself" in each for each in messages) == keys
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "bytes_a_sample"), [("packed", 1 / 8), ("hex", 1 / 4), ("u16le", 2)]
 )

@@ -17,7 +17,18 @@ from stream_lrs._service.memory import worst_case_bytes
 from stream_lrs._settings import checked_settings
 
 GOOD = good_bytes(1 << 16)
-ALARM_KEYS = {"version", "time", "event", "offset", "test", "value", "cutoff", "message", "cause"}
+ALARM_KEYS = {
+    "name",
+    "version",
+    "time",
+    "event",
+    "offset",
+    "test",
+    "value",
+    "cutoff",
+    "message",
+    "cause",
+}
 
 
 def assert_no_good_word(events):

@@ -84,6 +84,7 @@ def test_uniform_data_rests_on_the_makers_word_and_raw_noise_does_not():
     assert reason.startswith("That is the SP 800-90B figure")
 
 
+@pytest.mark.slow
 def test_the_commands_say_what_the_functions_do(tmp_path):
     capture = loaded(tmp_path, masked_adc.tone_readings(rng(), COUNT, 3), mask=0xF)
     flags = [tmp_path / "readings", "--format=u16le", "--mask=0xf"]

@@ -20,6 +20,8 @@ from stream_lrs._advice.report import _FIRES_WHEN
 from stream_lrs._baseline import Levels, for_all, read_baseline
 from stream_lrs._core.suite import PROVED
 
+pytestmark = pytest.mark.slow
+
 COUNT = 1 << 17
 ODD_NAME = "<img src=x onerror=alert(1)>&\x1b[2J.u16"
 STRENGTHS = {"cold.u16": 1.9, "hot.u16": 0.45, ODD_NAME: 1}
@@ -224,7 +226,6 @@ def test_samples_one_a_byte_are_not_read_as_packed_by_default():
         )
 
 
-@pytest.mark.slow
 def test_a_fifo_is_read_as_far_as_a_device_is(tmp_path):
     os.mkfifo(tmp_path / "fifo")
 

@@ -63,6 +63,7 @@ def test_a_rare_constant_is_found_although_each_window_ends_a_round():
     assert "repeated_word" in alarms(Monitor(format="samples", window=1024).feed(stream))
 
 
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(st.data(), st.sampled_from([20_000, 2 * W + 1000]), st.booleans())
 def test_reviews_do_not_depend_on_chunks_or_threads(data, window, fast):

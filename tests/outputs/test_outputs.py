@@ -31,7 +31,7 @@ def test_the_log_holds_every_event_with_a_version_and_a_time(tmp_path):
     printed = json_lines(run("monitor", *SMALL, "--log", tmp_path / "log", stdin=FAULTY).stdout)
     logged = json_lines((tmp_path / "log").read_text())
     assert all(record.pop("version") == 1 and record.pop("time") for record in logged)
-    assert logged == [event for event in printed if event["event"] != "interim"]
+    assert logged == [event | {"name": "-"} for event in printed if event["event"] != "interim"]
 
 
 def test_the_log_survives_rotation_a_kill_and_a_torn_line(tmp_path):

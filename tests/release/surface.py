@@ -133,7 +133,8 @@ def json_keys():
     # A port that pyserial lists, since this machine may have none.
     code = (
         "import types, serial.tools.list_ports as ports, runpy; ports.comports = lambda: "
-        "[types.SimpleNamespace(device='/dev/null', vid=1, pid=1, product='')]; "
+        "[types.SimpleNamespace(device='/dev/null', vid=1, pid=1, product='', "
+        "serial_number=None)]; "
         "runpy.run_module('stream_lrs')"
     )
     listed = subprocess.check_output([sys.executable, "-c", code, "devices", "--json"])

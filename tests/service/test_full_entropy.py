@@ -37,7 +37,7 @@ def noise(size, seed=1):
 class Script:
     """A stream that gives these arrivals."""
 
-    description, live, head, whitened = "script", False, b"", False
+    description, live, head, whitened, packed = "script", False, b"", False, False
 
     def __init__(self, arrivals):
         self._arrivals = iter(arrivals)

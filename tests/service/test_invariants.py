@@ -14,7 +14,7 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
-from firmware_bridge import Data, End, Gap, Options, Stalled
+from firmware_bridge import Data, End, Gap, Marked, Options, Stalled
 from stream_lrs._service import pipeline, status_publisher
 from stream_lrs._service.delivery import output_buffer
 from stream_lrs._service.session import Session
@@ -42,6 +42,9 @@ class Script:
     def pause(self):
         self.idle.release()
         time.sleep(0.0005)
+
+    def mark(self):
+        self.arrivals.put(Marked())
 
     def stop(self):
         self.arrivals.put(End())

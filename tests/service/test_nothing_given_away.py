@@ -1,6 +1,7 @@
 """While key bytes are made, saved windows and figures tell next to nothing of their samples."""
 
 import numpy as np
+import pytest
 from command import Running, json_lines, run
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -82,6 +83,7 @@ def numbers_in(event):
     return sum(event[name] is not None for name in FIGURES) - 1 + 2 * len(event["orders"])
 
 
+@pytest.mark.slow
 def test_sliding_windows_do_not_spell_out_the_bits():
     flags = ["--claim=0.9", "--window=1024", "--step=8"]
     events = json_lines(run(*KEYS, *flags, stdin=good_bytes(5000)).stderr)

@@ -103,7 +103,7 @@ def test_stop_hands_over_what_was_read_while_the_reader_is_stuck(monkeypatch):
     stuck = threading.Event()
     release = threading.Event()
 
-    def read(self):
+    def read(self, limit):
         if not reads:
             stuck.set()
             release.wait()
