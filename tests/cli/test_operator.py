@@ -71,6 +71,40 @@ def test_lost_bytes_lead_to_the_links_settings():
     assert "XON/XOFF" in headline
 
 
+def gross_fault(kind, random, count):
+    size = int(random.choice([16, 32, 64]))
+    if kind == "stuck at one value":
+        return np.full(count, random.integers(2), np.uint8)
+    if kind == "read before it is ready":
+        return sources.constant_words(random, count, 10 ** random.uniform(-2, -1), size)
+    if kind == "a stuck data line":
+        stuck = np.arange(count) % size < random.integers(1, size // 2)
+        return sources.fair(random, count) * ~stuck
+    if kind == "the noise has weakened":
+        return sources.biased(random, count, random.uniform(0.6, 0.85))
+    return np.resize(sources.fair(random, 8 * int(random.integers(4, 4096))), count)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    "kind",
+    [
+        "stuck at one value",
+        "read before it is ready",
+        "a stuck data line",
+        "the noise has weakened",
+        "a loop",
+    ],
+)
+def test_faults_that_fire_nearly_every_test_are_told_apart(kind, seed):
+    random = rng(seed)
+    good = sources.fair(random, 64 * int(random.integers(4096)))
+    bits = np.concatenate([good, gross_fault(kind, random, 1 << 20)])
+    events = stream_lrs.Monitor().feed(np.packbits(bits))
+    alarms = {each.test: each for each in events if each.event == "alarm"}
+    assert kind in ". ".join(cause_and_remedy(alarms))
+
+
 def test_later_tests_can_correct_the_headline_once():
     lines = lines_for(
         diode(1, 2 * WINDOW - 100).tobytes() + dead_under_a_tone(17.77).tobytes(), *ADC
