@@ -18,6 +18,8 @@ from stream_lrs._heuristics.finding import Finding, Segment
 from stream_lrs._heuristics.linear import find_recurrence
 from stream_lrs._heuristics.survey import BYTES, PLACES, ranked, structure_of
 
+_REFILLED = "with fair bits in place of the fixed, weak or counting ones"
+
 
 class Diagnosis(NamedTuple):
     findings: list[Finding]
@@ -98,7 +100,9 @@ def _of_stream(view: CaptureView, file: str | None) -> list[Finding]:
     if fields.rest is None or any(each.explains > 1.1 * explained for each in copies):
         return ranked([*copies, *fields.findings, *_probed(view, view.samples)])
     rest = [x for x in _probed(fields.rest, fields.rest.samples) if x.kind not in PLACES]
-    return sorted(fields.findings + ranked(rest), key=lambda each: -each.explains)
+    # Their figures are of other bits than the capture has.
+    others = [x._replace(message=f"{_REFILLED}, {x.message}") for x in ranked(rest)]
+    return sorted(fields.findings + others, key=lambda each: -each.explains)
 
 
 def _probed(view: CaptureView, signal: NDArray[Any]) -> Iterator[Finding]:

@@ -175,3 +175,12 @@ def test_the_chi_square_is_that_of_ent(report):
     assert 100 * result["chi_square"]["p_value"] == pytest.approx(percent, abs=0.006)
     value = max(range(256), key=data.count)
     assert result["commonest"][0] == {"value": value, "count": data.count(value)}
+
+
+def test_a_figure_beside_fixed_fields_says_which_bits_it_is_of(report):
+    ones = np.repeat([0, 0, 0, 0.1, 0.1, 0.3, 0.465, 0.07], 8)
+    data = np.packbits(np.random.default_rng(7).random((1024, 64)) < ones)
+    fields, *others = (each["message"] for each in report("inspect", data)["findings"])
+    assert fields == "bytes 0 to 2 of each 8 are always 0, with 32 weak bits beside"
+    assert others
+    assert all(each.startswith("with fair bits in place of") for each in others)

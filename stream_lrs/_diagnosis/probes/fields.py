@@ -16,7 +16,7 @@ from stream_lrs._diagnosis.capture_view import CaptureView
 from stream_lrs._diagnosis.probes.records import FEWEST_ROWS, ROWS_FOR_A_BIT, Records
 from stream_lrs._heuristics.finding import Finding, Severity
 from stream_lrs._measures.places import weak_bits
-from stream_lrs._phrases import is_or_are, listed
+from stream_lrs._phrases import is_or_are, listed, quantity
 from stream_lrs._settings import MIN_WINDOW
 
 # A common multiple of the word sizes from 8 to 64 bits.
@@ -83,6 +83,9 @@ class FieldSearch:
             message = f"{found[-1].message}, in the last {layout.records:,} records but not in all"
             found[-1] = found[-1]._replace(message=message)
             advice = None
+        if stuck.any() and (weak := int((layout.leaning & ~stuck).sum())):
+            also = f", with {quantity(weak, 'weak bit')} beside"
+            found[-1] = found[-1]._replace(message=found[-1].message + also)
         found = [each._replace(severity=severity, advice=advice) for each in found]
         return Fields(found, self._refilled(mask) if certain else None)
 
