@@ -22,4 +22,5 @@ these exceptions and no others:
 
 Key bytes wait for two more windows, or 2^21 samples if that is less, and the first exception does
 not arise for them. Nor do the third and the fifth, unless the window is shorter than the default.
+Even they do not wait for a CLOSE_LOOK, once the start-up test has had one.
 """

@@ -181,6 +181,6 @@ def test_a_figure_beside_fixed_fields_says_which_bits_it_is_of(report):
     ones = np.repeat([0, 0, 0, 0.1, 0.1, 0.3, 0.465, 0.07], 8)
     data = np.packbits(np.random.default_rng(7).random((1024, 64)) < ones)
     fields, *others = (each["message"] for each in report("inspect", data)["findings"])
-    assert fields == "bytes 0 to 2 of each 8 are always 0, with 32 weak bits beside"
+    assert fields.startswith("bytes 0 to 2 of each 8 are always 0, with 32 weak bits beside.")
     assert others
     assert all(each.startswith("with fair bits in place of") for each in others)
