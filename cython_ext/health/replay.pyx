@@ -176,12 +176,26 @@ cdef inline uint64_t roll_hashes(
     uint64_t rolling,
     uint64_t first_weight,
 ) noexcept nogil:
-    """Hash each span by adding its last sample, and then take out its first for the next."""
-    cdef size_t index
-    for index in range(count):
-        rolling = (rolling + lasts[index]) * MULTIPLIER
-        hashes[index] = rolling
-        rolling -= firsts[index] * first_weight
+    """Hash each span by adding its last sample, and then take out its first for the next.
+
+    Each hash waits for the product of the one before, so two are made from one such product.
+    """
+    cdef uint64_t multiplier = MULTIPLIER
+    cdef uint64_t squared = multiplier * multiplier
+    cdef uint64_t added
+    cdef uint64_t second_change
+    cdef size_t index = 0
+    while index + 2 <= count:
+        added = lasts[index] * multiplier
+        second_change = (added - firsts[index] * first_weight + lasts[index + 1]) * multiplier
+        hashes[index] = rolling * multiplier + added
+        rolling = rolling * squared + second_change
+        hashes[index + 1] = rolling
+        rolling -= firsts[index + 1] * first_weight
+        index += 2
+    if index < count:
+        hashes[index] = (rolling + lasts[index]) * multiplier
+        rolling = hashes[index] - firsts[index] * first_weight
     return rolling
 
 

@@ -59,22 +59,26 @@ TARGET static size_t NAMED(add_bytes)(int64_t *counts, const uint8_t *data, size
     return bit;
 }
 
-/* Of the 32-bit words at `bit` and at every 8 bits on: the last that was met again while a small
- * table still held it, or 0. `seen` is set if one is `wanted`. */
-TARGET static uint32_t NAMED(last_recurring)(const uint8_t *data, size_t bit, size_t end,
-                                             uint32_t wanted, int *seen) {
+/* Reads up to `most` 32-bit words, at `bit` and at every 8 bits on. Returns how many. */
+TARGET static inline size_t NAMED(read_words)(uint32_t *restrict words, size_t most,
+                                              const uint8_t *data, size_t bit, size_t end) {
+    size_t count = (end - bit - 24) / 8 < most ? (end - bit - 24) / 8 : most;
+    const uint8_t *bytes = data + (bit >> 3);
+    for (size_t index = 0; index < count; index++) {
+        uint32_t low = bytes[index] | bytes[index + 1] << 8 | bytes[index + 2] << 16 |
+                       (uint32_t)bytes[index + 3] << 24;
+        words[index] = low >> (bit & 7) | (uint32_t)bytes[index + 4] << 24 << (8 - (bit & 7));
+    }
+    return count;
+}
+
+/* Of those words, the last that was met again while a small table still held it, or 0. */
+TARGET static uint32_t NAMED(last_recurring)(const uint8_t *data, size_t bit, size_t end) {
     uint32_t recent[1 << 13] = {0}, words[1024], slots[1024], another = 0;
-    int found = 0;
     while (bit + 32 <= end) {
-        size_t count = (end - bit - 24) / 8 < 1024 ? (end - bit - 24) / 8 : 1024;
-        const uint8_t *bytes = data + (bit >> 3);
-        for (size_t index = 0; index < count; index++) {
-            uint32_t low = bytes[index] | bytes[index + 1] << 8 | bytes[index + 2] << 16 |
-                           (uint32_t)bytes[index + 3] << 24;
-            words[index] = low >> (bit & 7) | (uint32_t)bytes[index + 4] << 24 << (8 - (bit & 7));
+        size_t count = NAMED(read_words)(words, 1024, data, bit, end);
+        for (size_t index = 0; index < count; index++)
             slots[index] = words[index] * 0x9E3779B1u >> 19;
-            found |= words[index] == wanted;
-        }
 #pragma GCC unroll 4
         for (size_t index = 0; index < count; index++) {
             uint32_t word = words[index], *slot = recent + slots[index];
@@ -84,6 +88,25 @@ TARGET static uint32_t NAMED(last_recurring)(const uint8_t *data, size_t bit, si
         }
         bit += 8 * count;
     }
-    *seen = found;
     return another;
+}
+
+/* How many of those words are `wanted`, without overlap. */
+TARGET static size_t NAMED(count_copies)(const uint8_t *data, size_t bit, size_t end,
+                                         uint32_t wanted) {
+    uint32_t words[256];
+    size_t copies = 0;
+    while (bit + 32 <= end) {
+        size_t count = NAMED(read_words)(words, 256, data, bit, end), next = 0;
+        int found = 0;
+        for (size_t index = 0; index < count; index++)
+            found |= words[index] == wanted;
+        for (; found && next < count; next++)
+            if (words[next] == wanted) {
+                copies++;
+                next += 3;
+            }
+        bit += 8 * (next > count ? next : count);
+    }
+    return copies;
 }

@@ -23,7 +23,10 @@ cdef extern from * nogil:
         int64_t *counts, const uint8_t *data, size_t bit, size_t end
     ) noexcept
     uint32_t last_recurring "LRS_AT_LEVEL(last_recurring)"(
-        const uint8_t *data, size_t bit, size_t end, uint32_t wanted, int *seen
+        const uint8_t *data, size_t bit, size_t end
+    ) noexcept
+    size_t count_copies "LRS_AT_LEVEL(count_copies)"(
+        const uint8_t *data, size_t bit, size_t end, uint32_t wanted
     ) noexcept
 
 include "levels.pxi"
@@ -118,10 +121,13 @@ def odd_words(const uint8_t[::1] packed, int64_t start, int64_t stop):
 cdef void count_runs(
     int64_t *words, const uint8_t *data, size_t bit, size_t end, int lag, uint64_t flip
 ) noexcept nogil:
-    """With a `lag`, a bit matches if it equals the one that far before; otherwise, `flip`'s."""
+    """With a `lag`, a bit matches if it equals the one that far before; otherwise, `flip`'s.
+
+    With a `lag`, only the count of the words of that size is right.
+    """
     cdef size_t run = 0, ahead, search_from = bit + 64
-    cdef uint64_t broken, matching
-    cdef int place, last
+    cdef size_t shortest = lag or SHORTEST_RUN
+    cdef uint64_t broken
     memset(words, 0, SIZE_COUNT * sizeof(int64_t))
     while bit < end:
         if bit >= search_from and run < SHORTEST_RUN:
@@ -136,20 +142,26 @@ cdef void count_runs(
         if broken == 0:
             run += 64
             continue
-        last = trailing_zeros(broken)
-        note_run(words, run + last)
+        run += trailing_zeros(broken)
+        if run >= shortest:
+            note_run(words, run)
         run = leading_zeros(broken)
-        matching = ~(broken | broken >> 1)
-        matching &= matching >> 2
-        matching &= matching >> 4
-        if matching & matching >> 8:
-            broken &= broken - 1
-            while broken:
-                place = trailing_zeros(broken)
-                note_run(words, place - last - 1)
-                last = place
-                broken &= broken - 1
+        note_inner_runs(words, ~(broken | broken - 1) & ALL >> run, shortest)
     note_run(words, run)
+
+
+cdef inline void note_inner_runs(int64_t *words, uint64_t matching, size_t shortest) noexcept nogil:
+    """Note the runs of ones in `matching`, unless none has `shortest` bits."""
+    cdef int place
+    # After this, each run of n bits has its lowest n - 15 left.
+    for place in range(4):
+        matching &= matching >> (1 << place)
+    if not matching & matching >> (shortest - SHORTEST_RUN):
+        return
+    while matching:
+        place = trailing_zeros(matching)
+        note_run(words, trailing_zeros(~(matching >> place)) + SHORTEST_RUN - 1)
+        matching &= matching + ((<uint64_t>1) << place)
 
 
 cdef inline void note_run(int64_t *words, size_t run) noexcept nogil:
@@ -160,21 +172,22 @@ cdef inline void note_run(int64_t *words, size_t run) noexcept nogil:
     words[3] += run // 64
 
 
-def recurring_word(const uint8_t[::1] packed, int64_t start, int64_t stop, uint32_t wanted):
-    """Of the 32-bit words at start and at every 8 bits from there: (hits, another).
+def recurring_word(const uint8_t[::1] packed, int64_t start, int64_t stop):
+    """Of the 32-bit words at `start` and at every 8 bits from there, return one that recurs.
 
-    `hits` is how often `wanted` occurs without overlap. `another` is the last word that was met
-    again while a small table still held it, or None.
+    It is the last that was met again while a small table still held it, or None. It is never 0.
     """
     check_span(packed.shape[0], 1, start, stop)
-    cdef size_t bit = start, end = stop, hits = 0
-    cdef uint32_t another
-    cdef int seen
+    cdef uint32_t word
     with nogil:
-        another = last_recurring(&packed[0], bit, end, wanted, &seen)
-        while seen and bit + 32 <= end:
-            if <uint32_t>peek(&packed[0], bit) == wanted:
-                hits += 1
-                bit += 24
-            bit += 8
-    return hits, another or None
+        word = last_recurring(&packed[0], start, stop)
+    return word or None
+
+
+def count_word(const uint8_t[::1] packed, int64_t start, int64_t stop, uint32_t wanted):
+    """Count the copies of a 32-bit word at those same places, without overlap."""
+    check_span(packed.shape[0], 1, start, stop)
+    cdef size_t copies
+    with nogil:
+        copies = count_copies(&packed[0], start, stop, wanted)
+    return copies

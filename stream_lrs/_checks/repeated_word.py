@@ -11,13 +11,14 @@ import operator
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stream_lrs._checks.base import Outcome
 from stream_lrs._checks.bets import Bets, BettingCheck
 from stream_lrs._checks.budget import Share
 from stream_lrs._checks.structure import StructureCheck
 from stream_lrs._counting.tape import Tape
-from stream_lrs._kernels.health.words import ODD_SIZES, odd_words, recurring_word
+from stream_lrs._kernels.health.words import ODD_SIZES, count_word, odd_words, recurring_word
 from stream_lrs._settings import Settings
 
 KINDS = {
@@ -71,24 +72,26 @@ class RepeatedWord(StructureCheck, BettingCheck):
     def _constants(self, tape: Tape, start: int, stop: int) -> int:
         """Count the constant in these samples, and choose the one for the next round."""
         now = stop * self.settings.bits
-        seen, another = self._recurring(tape, start, stop)
-        if self._constant and seen:
+        whole_bytes = _from_a_byte(tape, start, stop)
+        if self._constant and (seen := count_word(*whole_bytes, self._constant)):
             self._replaceable_from = now + _PATIENCE_BITS
             return seen
         if now < self._replaceable_from:
             return 0
+        another = recurring_word(*whole_bytes)
         # Short windows cut the rounds, and a rare constant recurs only within a whole one.
         if another is None and start % self.turn > stop % self.turn:
-            _, another = self._recurring(tape, stop - self.turn, stop)
+            another = recurring_word(*_from_a_byte(tape, stop - self.turn, stop))
         if another is not None:
             self._constant = another
             self._replaceable_from = now + _PATIENCE_BITS // 2
         return 0
 
-    def _recurring(self, tape: Tape, start: int, stop: int) -> tuple[int, int | None]:
-        packed, bits, first, last = tape.span(start, stop)
-        first_byte = min(last * bits, -(-first * bits // 8) * 8)
-        return recurring_word(packed, first_byte, last * bits, self._constant)
+
+def _from_a_byte(tape: Tape, start: int, stop: int) -> tuple[NDArray[np.uint8], int, int]:
+    """Return the samples' buffer and range of bits, less any before the first whole byte."""
+    packed, bits, first, last = tape.span(start, stop)
+    return packed, min(last * bits, -(-first * bits // 8) * 8), last * bits
 
 
 def describe(kind: str, size: int, count: int, words: int) -> str:

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from stream_lrs._checks import byte_causes
 from stream_lrs._heuristics.finding import Finding, Segment, Severity, divergence
+from stream_lrs._kernels.health import tuples
 from stream_lrs._kernels.health.words import byte_counts
 
 _RARE = 0.25
@@ -19,15 +20,21 @@ _Counts = NDArray[np.int64]
 
 
 def find(segment: Segment) -> Iterator[Finding]:
-    if (bits := segment.settings.bits) not in (1, 8):
+    packed, bits, first, last = segment.span
+    if bits not in (1, 8):
         return
-    packed, _, first, last = segment.span
-    relative = (np.arange(8) - segment.start * bits) % 8
-    by_alignment = byte_counts(packed, first * bits, last * bits)[relative]
-    by_alignment = by_alignment[:, segment.settings.values_on_tape(8)]
-    counts = by_alignment[0]
-    # A stream of bits has the same bytes at any other alignment.
-    peers = by_alignment[1:] if bits == 1 else _neighbours(counts)
+    values = segment.settings.values_on_tape(8)
+    if bits == 8:
+        cells = np.zeros(256, np.uint32)
+        tuples.add(cells, 1, *segment.span)
+        counts = cells[values].astype(np.int64)
+        peers = _neighbours(counts)
+    else:
+        alignments = (np.arange(8) - segment.start) % 8
+        by_alignment = byte_counts(packed, first, last)[alignments][:, values]
+        counts = by_alignment[0]
+        # A stream of bits has the same bytes at any other alignment.
+        peers = by_alignment[1:]
     yield from _rare(segment, counts, peers.min(axis=0))
     yield from _common(segment, counts, peers.max(axis=0))
 

@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 
 from stream_lrs._checks.repeated_word import GUESSES, KINDS, RepeatedWord, describe
 from stream_lrs._heuristics.finding import Finding, Segment
-from stream_lrs._kernels.health.words import odd_words, recurring_word
+from stream_lrs._kernels.health.words import count_word, odd_words, recurring_word
 from stream_lrs._settings import DEFAULT_CLAIM_PER_BIT
 
 # Added to the count that a baseline records, since a typical capture could have had a few more.
 _UNSEEN = 3
+_END_BITS = 1 << 16
 
 
 class _Excess(NamedTuple):
@@ -56,8 +57,10 @@ def _excesses(segment: Segment, kind: str, counts: list[int]) -> Iterator[_Exces
 def _constants(packed: NDArray[np.uint8], first: int, last: int) -> int:
     """Count the copies of a word that recurs, beyond the two that chose it."""
     first = min(last, first + -first % 8)
-    constant = recurring_word(packed, first, last, 0)[1]
-    return 0 if constant is None else recurring_word(packed, first, last, constant)[0] - 2
+    # The last recurrence is wanted, and raw noise has one near the end.
+    near_the_end = max(first, (last - _END_BITS) // 8 * 8)
+    constant = recurring_word(packed, near_the_end, last) or recurring_word(packed, first, last)
+    return 0 if constant is None else count_word(packed, first, last, constant) - 2
 
 
 def _first_at(kind: str, size: int, packed: NDArray[np.uint8], first: int, last: int) -> int:

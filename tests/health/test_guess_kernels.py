@@ -169,7 +169,8 @@ def test_recurring_words(bits, before):
         slot = value * 0x9E3779B1 % 2**32 >> 19
         again = value if value and slots.get(slot) == value else again
         slots[slot] = value
-    assert words.recurring_word(*bit_range(bits, before), wanted) == (len(places), again)
+    assert words.recurring_word(*bit_range(bits, before)) == again
+    assert words.count_word(*bit_range(bits, before), wanted) == len(places)
 
 
 @given(sample_arrays(1, 1200), st.integers(1, 40), offsets)
