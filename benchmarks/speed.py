@@ -15,6 +15,7 @@ import time
 from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 
+import against_release
 import fault_sources
 import numpy as np
 from numpy.typing import NDArray
@@ -186,6 +187,15 @@ def monitor(args: argparse.Namespace) -> None:
         compare("a loop of 4 KiB", np.resize(good(8, 4096), 4 * SIZE), [], status=1)
 
 
+def release(args: argparse.Namespace) -> None:
+    speeds = "samples a second", "times 1.0.0's rate", "times rngtest's"
+    with tempfile.TemporaryDirectory() as folder:
+        command = args.release or against_release.installed_release(Path(folder))
+        table("input", "flags", *speeds, "peak MB (1.0.0's)")
+        for cells in against_release.rows(command, Path(folder), args.repeats):
+            row(*cells)
+
+
 def incremental(args: argparse.Namespace) -> None:
     table("at 2^22 bits", "Estimator", "estimate from nothing", "times as fast")
     estimator, bits = stream_lrs.Estimator(), good(1, 4 * SIZE)
@@ -290,6 +300,7 @@ def main() -> None:
     parts = {
         part.__name__: part
         for part in (
+            release,
             estimate,
             incremental,
             worst,
@@ -304,7 +315,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--data", type=Path, default=Path(__file__).parents[2] / "shared/data")
-    parser.add_argument("--repeats", type=int, default=5, help="of each case of `monitor`")
+    parser.add_argument("--repeats", type=int, default=5, help="of `monitor` and `release`")
+    parser.add_argument(
+        "--release", metavar="COMMAND", help="release 1.0.0's stream-lrs (default: build it)"
+    )
     args = parser.parse_args()
     # As an install does. Under PYTHONDONTWRITEBYTECODE, a clone would compile itself in each run.
     for package in (stream_lrs, firmware_bridge):
