@@ -290,8 +290,10 @@ class Settings:
 
     @property
     def light_windows(self) -> int:
-        """Count the light windows between fully tested ones. A baseline allows none."""
-        return FAST_EVERY - 1 if self.fast and self.baseline is None else 0
+        """Count the light windows between fully tested ones."""
+        # Only a short window's reviews see a slight fade, and light windows would put those off.
+        needs_reviews = self.baseline is not None and self.window < DEFAULT_WINDOW
+        return FAST_EVERY - 1 if self.fast and not needs_reviews else 0
 
     @property
     def has_reviews(self) -> bool:

@@ -107,7 +107,7 @@ class Check:
         return ()
 
     def examine(self, window: WindowStats, turn: Turn) -> Iterable[Outcome]:
-        """Test a window. This must change nothing, since a window may be examined twice."""
+        """Test a window. A window may be examined twice, and must then give the same outcomes."""
         return ()
 
     def reset(self, tape: Tape, offset: int, why: Reset) -> Iterable[Outcome]:

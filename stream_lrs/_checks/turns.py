@@ -8,6 +8,7 @@ from typing import NamedTuple
 class Effort(enum.IntEnum):
     """Each test gives these its own meaning. If several are due, it gets the greatest."""
 
+    GLANCE = enum.auto()
     ROUTINE = enum.auto()
     SEARCH = enum.auto()
     FAR_SEARCH = enum.auto()

@@ -13,7 +13,8 @@ these exceptions and no others:
 
 1. With --count-every, a COUNTED test has seen only one healthy window in N.
 2. With --fast, a byte may have been in a light window, which only the SCAN tests see. It gets out
-   only once a later window has passed the others too.
+   only once a later window has passed the others too. With a baseline, every scan is a SCAN, and
+   the baseline's test takes a GLANCE at each light window.
 3. A scan decides once in its `turn`, and a search only at its `cadences`. A window's end ends the
    round of a test that `takes_rounds`. Any other scan may be up to one turn behind.
 4. A test that compares samples within a window sees less in the partial window before an

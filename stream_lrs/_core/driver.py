@@ -94,6 +94,7 @@ class Driver:
         window = self._schedule.whole_window(self.machine)
         if window.light:
             yield from self._finish_scans(window)
+            yield from self._glance(window)
             # A cheap test may have fired just now, and then the window is light no longer.
             window = self._schedule.whole_window(self.machine)
         if window.light:
@@ -107,6 +108,12 @@ class Driver:
         scanned = self._scan(window.stop, closing=window)
         if scanned.outcomes:
             yield scanned
+
+    def _glance(self, window: PendingWindow) -> Iterator[Scanned]:
+        if tasks := self._schedule.plan_glance(window):
+            outcomes = _run(tasks, self._windows(window.start, window.stop))
+            if outcomes:
+                yield Scanned(window.stop, outcomes)
 
     def _scan(self, stop: int, closing: PendingWindow | None = None) -> Scanned:
         machine = self.machine

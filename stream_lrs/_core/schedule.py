@@ -10,8 +10,9 @@ each time that their number has doubled. Windows and reviews each get half of a 
 
 A test is spared work in five cases:
 
-1. With --fast, a healthy run has light windows. Only the SCAN tests see those. The COSTLY_SCAN
-   tests wait for the next fully tested window, and then take the latest `make_up` samples.
+1. With --fast, a healthy run has light windows. Only the SCAN tests see those, and any that
+   takes a GLANCE. The COSTLY_SCAN tests wait for the next fully tested window, and then take the
+   latest `make_up` samples.
 2. With --count-every, the COUNTED tests see only some windows of a healthy run. If another test
    fires on a window, they see that one too. Key bytes and a baseline allow no such saving.
 3. A CLOSE_LOOK is given to each start-up test, to the reviews of a young stream, and once in
@@ -29,7 +30,7 @@ from stream_lrs._checks.base import Check
 from stream_lrs._checks.turns import Effort, Turn
 from stream_lrs._core.inputs import Break
 from stream_lrs._core.machine import FAILED, HEALTHY, Machine
-from stream_lrs._core.suite import CLOSE_LOOK, COSTLY_SCAN, COUNTED, SCAN, WINDOW, Test
+from stream_lrs._core.suite import CLOSE_LOOK, COSTLY_SCAN, COUNTED, GLANCE, SCAN, WINDOW, Test
 from stream_lrs._settings import DEFAULT_WINDOW, MIN_WINDOW, Settings
 
 # A close look costs as much as a few windows.
@@ -121,6 +122,7 @@ class Schedule:
         self._counted = {check for check, work in tests if COUNTED in work}
         self._examining = [check for check, work in tests if WINDOW in work or COUNTED in work]
         self._searching = [check for check, work in tests if CLOSE_LOOK in work]
+        self._glancing = [check for check, work in tests if GLANCE in work]
         self._refuting = {each.name for each in self.checks if each.refutes_claim}
 
     def refuted_by(self, fired: Iterable[str]) -> bool:
@@ -190,6 +192,11 @@ class Schedule:
         if reported := machine.reported:
             spared = [each for each in checks if each.name in reported and each.forgets_all]
         return ScanPlan(checks, earliest, spared)
+
+    def plan_glance(self, window: PendingWindow) -> list[Task]:
+        """Plan the quick look at a light window. It spends no budget, so no proved test has one."""
+        turn = Turn(Effort.GLANCE, window.stop - window.new_samples, window.stop, 0)
+        return [Task(check, turn) for check in self._glancing]
 
     def is_counted(self, machine: Machine, window: PendingWindow, ahead: int = 0) -> bool:
         """Say whether a whole window of a healthy run has its turn to be counted."""

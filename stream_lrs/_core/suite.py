@@ -39,9 +39,10 @@ class Work(enum.Enum):
     WINDOW = "it examines each window that is fully tested"
     COUNTED = "it examines each fully tested window whose long tuples are counted"
     CLOSE_LOOK = "it searches at its hardest in each start-up test, and then now and again"
+    GLANCE = "it also takes a quick look at each light window"
 
 
-SCAN, COSTLY_SCAN, WINDOW, COUNTED, CLOSE_LOOK = Work
+SCAN, COSTLY_SCAN, WINDOW, COUNTED, CLOSE_LOOK, GLANCE = Work
 
 
 class Row(NamedTuple):
@@ -91,7 +92,7 @@ class Test(NamedTuple):
 
 def set_up_tests(settings: Settings, rows: Iterable[Row] = PROVED) -> list[Test]:
     return [
-        Test(row.check(settings, _share(row, settings)), row.work)
+        Test(row.check(settings, _share(row, settings)), _work_of(row, settings))
         for row in rows
         if row.applies(settings)
     ]
@@ -101,6 +102,13 @@ def check_for(settings: Settings, check: type[_Check]) -> _Check:
     """Set up one proved test alone, with the share that it has in the monitor."""
     (row,) = (each for each in PROVED if each.check is check)
     return check(settings, _share(row, settings))
+
+
+def _work_of(row: Row, settings: Settings) -> Collection[Work]:
+    """With a baseline no scan sits out, so that even a brief fade meets them all."""
+    if settings.baseline is None:
+        return row.work
+    return {SCAN if each is COSTLY_SCAN else each for each in row.work}
 
 
 def _share(row: Row, settings: Settings) -> Share:

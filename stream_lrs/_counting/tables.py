@@ -38,6 +38,17 @@ class TupleTable:
         """
         return tuples.collisions(self.cells, self.length, self._bits)
 
+    def distance_from(self, other: "TupleTable") -> float:
+        """Return the chi-square of two tables with equal totals, less chance's part, per tuple.
+
+        It is near 0 for two stretches of one steady source, and 2 if they share no tuple.
+        """
+        both = self.cells + other.cells
+        used = np.flatnonzero(both)
+        differences = self.cells[used].astype(np.float64) - other.cells[used]
+        chi_square = np.sum(differences**2 / both[used])
+        return float(2 * (chi_square - len(used)) / both.sum())
+
     def by_context(self, w: int) -> NDArray[np.uint32]:
         """Return how often each value has followed each w samples, at [value, context]."""
         k = 1 << self._bits

@@ -4,6 +4,7 @@ The baseline's test is as reliable as its capture was typical. The other gives o
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from stream_lrs._baseline import Baseline, BaselineMargin
 from stream_lrs._checks.base import Check, Outcome, Remark
@@ -11,7 +12,8 @@ from stream_lrs._checks.bit_position import BitPosition
 from stream_lrs._checks.budget import Share
 from stream_lrs._checks.structure_count import StructureCount
 from stream_lrs._checks.turns import Cadence, Effort, Turn
-from stream_lrs._core.suite import COUNTED, Row
+from stream_lrs._core.suite import COUNTED, GLANCE, Row
+from stream_lrs._counting.tables import TupleTable
 from stream_lrs._counting.tape import ReadingFact
 from stream_lrs._heuristics.finding import Finding, Segment
 from stream_lrs._heuristics.survey import MONITOR_SIGMAS, structure_of, worth_telling
@@ -25,10 +27,24 @@ _TITLES = {"stable_min_entropy": "the stable θ̂ estimate", "forecast_min_entro
 _NOTICE_EVERY = 8
 # Four random bits stay the same less often, and so does noise of over three times the mask's range.
 _HELD_WHILE_RAW = 0.1
+# Steady sources stay well within this distance. Half the noise, for 4% of a window, goes beyond it.
+_ALIKE = 0.001
+
+
+class _Counted(NamedTuple):
+    """This is what a light window must resemble, to be spared the count."""
+
+    table: TupleTable
+    safe_margin: float
 
 
 class BaselineCheck(Check):
-    """A window has less entropy than the baseline, has turned uniform, or has new structure."""
+    """A window has less entropy than the baseline, has turned uniform, or has new structure.
+
+    A glance takes only the figures of short tuples. It goes on to test in full if they come near a
+    limit, or if the tuples differ from those of the last window that was counted. Hum can raise
+    those figures while the noise fades, so a change either way counts.
+    """
 
     name = "baseline"
     cause = "noise that has faded since the baseline was taken: supply, heat, age or interference"
@@ -37,12 +53,17 @@ class BaselineCheck(Check):
         super().__init__(settings, share)
         assert settings.baseline is not None
         self._baseline: Baseline = settings.baseline
+        self._counted: _Counted | None = None
 
     @property
     def cutoff(self) -> float:
         return self.settings.tolerance
 
     def examine(self, window: WindowStats, turn: Turn) -> Iterator[Outcome]:
+        if turn.effort is Effort.GLANCE and self._needs_no_count(window.by_short_tuples):
+            return
+        if self.settings.light_windows and window.samples == self.settings.window:
+            self._counted = self._reference_from(window)
         segment, found = self._new_structure(window)
         if alarm := self._first_alarm(window, segment, found):
             yield alarm
@@ -51,17 +72,30 @@ class BaselineCheck(Check):
             message = f"{_lacks(each)}. It costs less than the tolerance, so it is no alarm"
             yield Remark(window.stop, each.kind, message)
 
+    def _needs_no_count(self, quick: WindowStats) -> bool:
+        return (
+            self._counted is not None
+            and quick.counts.table.distance_from(self._counted.table) < _ALIKE
+            and _margin_of(quick).fraction >= self._counted.safe_margin
+            and self._uniform_cutoff(quick) is None
+        )
+
+    def _reference_from(self, counted: WindowStats) -> _Counted | None:
+        """Return None if the short tuples miss too much of what the exact count sees."""
+        quick = counted.by_short_tuples
+        unseen = max(0.0, _margin_of(quick).fraction - _margin_of(counted).fraction)
+        near = self.settings.tolerance / 2
+        return _Counted(quick.counts.table, unseen + near) if unseen <= near else None
+
     def _first_alarm(
         self, window: WindowStats, segment: Segment, found: list[Finding]
     ) -> Alarm | None:
         baseline = self._baseline
-        margin = window.baseline_margin
-        assert margin is not None
+        margin = _margin_of(window)
         if margin.fraction < 0:
             return self._fade(window.stop, margin, found)
-        forecast = window.predictions.forecast_entropy
-        cutoff = baseline.turned_uniform(forecast, window.samples)
-        if cutoff and not self._readings_are_still_raw(window):
+        if (cutoff := self._uniform_cutoff(window)) is not None:
+            forecast = window.predictions.forecast_entropy
             message = (
                 f"the data has turned uniform: the forecast rose from {baseline.forecast:.3f} to "
                 f"{forecast:.3f} bits a sample (cutoff {cutoff:.3f})"
@@ -81,6 +115,11 @@ class BaselineCheck(Check):
             return None
         message = f"{_lacks(first)}. It costs {cost:.1%} of the entropy"
         return self.alarm(window.stop, cost, self.settings.tolerance, message, first.cause)
+
+    def _uniform_cutoff(self, window: WindowStats) -> float | None:
+        """Return the cutoff that the window has reached, if it has turned uniform."""
+        cutoff = self._baseline.turned_uniform(window.predictions.forecast_entropy, window.samples)
+        return None if not cutoff or self._readings_are_still_raw(window) else cutoff
 
     def _readings_are_still_raw(self, window: WindowStats) -> bool:
         """More noise fills a narrow mask too. Only whitening also scatters the bits above it."""
@@ -141,8 +180,13 @@ class StructureNotice(Check):
 
 UNPROVED = (
     Row(StructureNotice, 0, {COUNTED}, lambda given: not given.uniform and given.baseline is None),
-    Row(BaselineCheck, 0, {COUNTED}, lambda given: given.baseline is not None),
+    Row(BaselineCheck, 0, {COUNTED, GLANCE}, lambda given: given.baseline is not None),
 )
+
+
+def _margin_of(window: WindowStats) -> BaselineMargin:
+    assert window.baseline_margin is not None
+    return window.baseline_margin
 
 
 def _lacks(finding: Finding) -> str:

@@ -40,9 +40,15 @@ def count_exactly(settings: Settings, span: Span) -> Exact:
 
 
 class WindowCounts:
-    """Each count is made when it is first asked for."""
+    """Each count is made when it is first asked for.
 
-    def __init__(self, settings: Settings, tape: Tape, start: int, stop: int) -> None:
+    If it is `quick`, its estimates rest on the table of short tuples, and need no exact count.
+    """
+
+    def __init__(
+        self, settings: Settings, tape: Tape, start: int, stop: int, *, quick: bool = False
+    ) -> None:
+        self.quick = quick
         self.settings = settings
         self.tape = tape
         self.start = start
@@ -59,8 +65,9 @@ class WindowCounts:
         return self.tape.table(self.start, self.stop)
 
     @once
-    def stable(self) -> StableEstimate:
-        return stable_estimate(self.exact.pairs, self.table, self._k)
+    def pairs(self) -> PairRatio:
+        return table_ratio(self.table, self._k) if self.quick else self.exact.pairs
 
-    def stable_from_short_tuples(self) -> StableEstimate:
-        return stable_estimate(table_ratio(self.table, self._k), self.table, self._k)
+    @once
+    def stable(self) -> StableEstimate:
+        return stable_estimate(self.pairs, self.table, self._k)

@@ -63,7 +63,7 @@ class WindowPredictions:
         """This is the best of the predictors that see only samples."""
         counts = self._counts
         bits = self._span.bits
-        pairs = counts.exact.pairs
+        pairs = counts.pairs
         scores = forecast.scores(counts.settings, counts.tape, counts.start, counts.stop)
         best = max(scores, key=lambda score: score.rate)
         # Long contexts are slow to try, so only where they agree more often than that.
@@ -94,11 +94,11 @@ class WindowPredictions:
             if guesses >= enough * part:
                 break
             guesses_before = guesses
-        return forecast.Score(forecast.by_context(self._counts.exact.pairs.w), most_hits, part)
+        return forecast.Score(forecast.by_context(self._counts.pairs.w), most_hits, part)
 
     @once
     def _favourites(self) -> contexts.Favourites:
         # Two slots a sample lose fewer guesses to collisions; one must do where memory matters.
         needed = (self._samples - 1).bit_length()
         slot_bits = min(_MOST_SLOT_BITS, max(needed, min(needed + 1, _CHEAP_SLOT_BITS)))
-        return contexts.Favourites(self._span.bits, self._counts.exact.pairs.w, slot_bits)
+        return contexts.Favourites(self._span.bits, self._counts.pairs.w, slot_bits)

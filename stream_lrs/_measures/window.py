@@ -39,15 +39,22 @@ class Figures(TypedDict):
 class WindowStats:
     """It covers the samples [start, stop). Each figure is computed when it is first asked for."""
 
-    def __init__(self, settings: Settings, tape: Tape, start: int, stop: int) -> None:
+    def __init__(
+        self, settings: Settings, tape: Tape, start: int, stop: int, *, quick: bool = False
+    ) -> None:
         self._settings = settings
         self.tape = tape
         self.start = start
         self.stop = stop
         self.samples = stop - start
-        self.counts = WindowCounts(settings, tape, start, stop)
+        self.counts = WindowCounts(settings, tape, start, stop, quick=quick)
         self.predictions = WindowPredictions(self.counts)
         self.span = self.counts.span
+
+    @once
+    def by_short_tuples(self) -> "WindowStats":
+        """This is the same window, with figures that need no exact count and see no long memory."""
+        return WindowStats(self._settings, self.tape, self.start, self.stop, quick=True)
 
     def parts(self, longest: int) -> Iterator[tuple[int, int]]:
         """Cut it into the fewest equal parts of at most `longest` samples, and yield their ends."""
@@ -60,7 +67,7 @@ class WindowStats:
         baseline = self._settings.baseline
         stable = self.counts.stable
         if baseline is not None and baseline.order_2_only:
-            stable = at_order_2(self.counts.exact.pairs, 1 << self._settings.bits)
+            stable = at_order_2(self.counts.pairs, 1 << self._settings.bits)
         upper_bound = entropy_of(stable.least_theta_hat)
         return Levels(stable.min_entropy, upper_bound, self.predictions.forecast_entropy)
 
@@ -73,9 +80,11 @@ class WindowStats:
         if self.samples <= baseline.longest_window:
             with_readings = self.predictions.forecast_with_readings
             return baseline.margin_of(self.levels, self.samples, settings.tolerance, with_readings)
-        parts = self.parts(baseline.longest_window)
-        margins = (WindowStats(settings, self.tape, *ends).baseline_margin for ends in parts)
-        return min(filter(None, margins))
+        parts = (
+            WindowStats(settings, self.tape, *ends, quick=self.counts.quick)
+            for ends in self.parts(baseline.longest_window)
+        )
+        return min(filter(None, (each.baseline_margin for each in parts)))
 
     def figures(self) -> Figures:
         margin = self.baseline_margin
@@ -93,7 +102,7 @@ class WindowStats:
 
     def short_tuple_figures(self) -> Figures:
         """Return the figures that need no exact counts."""
-        return self._figures_with(self.counts.stable_from_short_tuples())
+        return self._figures_with(self.by_short_tuples.counts.stable)
 
     def _figures_with(self, stable: StableEstimate) -> Figures:
         return {

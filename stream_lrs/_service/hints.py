@@ -1,5 +1,6 @@
 """Notices that help a reader to make sense of the engine's events. Each is given once."""
 
+import dataclasses
 import math
 import time
 from collections.abc import Iterator
@@ -46,7 +47,7 @@ class Hints:
         self._withheld_since_release = 0
         self._explained: set[str] = set()
         self._rate: Rate | None = Rate() if stream.live else None
-        self._could_be_faster = stream.live and not settings.fast and settings.baseline is None
+        self._could_be_faster = stream.live and _would_be_faster(settings)
         self._busy = 0.0
         self._timed_since = time.monotonic()
 
@@ -182,9 +183,15 @@ class Hints:
                 f"this board is {self._stream.board}, but the baseline was taken from "
                 f"{', '.join(boards)}; if it has been replaced, assess the new one"
             )
-        if settings.fast or settings.count_every > 1:
-            flag = "--fast" if settings.fast else "--count-every"
-            yield f"every window must meet the baseline, so all are counted despite {flag}"
+        if settings.fast and not settings.light_windows:
+            yield (
+                "every window must meet the baseline, so all are counted despite --fast; "
+                "it saves time with a baseline only in the default window, or a longer one"
+            )
+        elif settings.count_every > 1:
+            but = ", but for those that --fast spares" if settings.fast else ""
+            reason = "every window must meet the baseline"
+            yield f"{reason}, so all are counted despite --count-every{but}"
         if (loss := settings.baseline.unseen_loss(settings.window, settings.tolerance)) > _WIDE:
             yield (
                 f"with this window and tolerance, the baseline lets the source lose {loss:.0%} of "
@@ -222,3 +229,7 @@ class Hints:
             f"{abs(math.log2(unseen)):.3g} bits a sample against the claim of "
             f"{self._settings.claim:g}, could go unseen"
         )
+
+
+def _would_be_faster(settings: Settings) -> bool:
+    return not settings.fast and dataclasses.replace(settings, fast=True).light_windows > 0

@@ -162,6 +162,10 @@ def _note_light_window(seen, step):
     assert step.before.state == "healthy" or just_lapsed, "a light window while not healthy"
     latest = _samples(step.after.offset - 1, step.after.offset, step.after.offset)
     assert not any(each & latest for each in seen.unscanned[:2]), "a light window is unscanned"
+    glance = step.calls.get("glance")
+    whole = (step.window.figures["start"], step.after.offset)
+    assert glance, "a light window gets no glance"
+    assert (glance.start, glance.stop) == whole, "a light window gets no glance"
     assert seen.lights <= step.setting.light_windows, "too many windows are light"
 
 

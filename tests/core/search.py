@@ -86,7 +86,7 @@ class StandIn(Check):
         return self._outcomes(self.role, stop)
 
     def examine(self, window, turn):
-        role = "close" if turn.effort is Effort.CLOSE_LOOK else self.role
+        role = {Effort.CLOSE_LOOK: "close", Effort.GLANCE: "glance"}.get(turn.effort, self.role)
         self._search.calls.append(promises.Call(role, window.start, window.stop, turn.budget))
         return self._outcomes(role, window.stop)
 
@@ -105,7 +105,7 @@ ROLES = {
     "rounds": {suite.SCAN},
     "costly": {suite.COSTLY_SCAN},
     "window": {suite.WINDOW, suite.CLOSE_LOOK},
-    "counted": {suite.COUNTED},
+    "counted": {suite.COUNTED, suite.GLANCE},
 }
 
 
@@ -234,7 +234,7 @@ class Search:
         if action == "sample" or action == "END":
             yield from (Move(action, fires) for fires in ("rounds", "counted", "close"))
         if action == "sample" and self.setting.light_windows:
-            yield Move(action, "doubt")
+            yield from (Move(action, "doubt"), Move(action, "glance"))
         if now.state == "healthy":
             yield Move(action, lapse="during")
         if now.state == "healthy" and action == "sample":

@@ -266,10 +266,11 @@ IN_THE_SCHEDULE = [
     ),
     planted(
         "a light window ends no round",
-        "            yield from self._finish_scans(window)\n            # A cheap",
-        "            # A cheap",
+        "self._finish_scans(window)\n            yield from self._glance",
+        "self._glance",
         "unscanned",
     ),
+    planted("a light window skips the baseline", "yield from self._glance(window)", "", "glance"),
     planted(
         "a start-up test is not counted",
         "counted or machine.state is not HEALTHY",

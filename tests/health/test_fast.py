@@ -4,7 +4,9 @@ import contextlib
 import os
 import threading
 from pathlib import Path
+from unittest import mock
 
+import fast_fades
 import fault_sources as sources
 import numpy as np
 import pytest
@@ -16,6 +18,7 @@ from streams import WINDOW, Gated, alarms, all_events, bit_monitor, good_bits, g
 
 from stream_lrs import CheckedReader, Monitor
 from stream_lrs._core.inputs import Break, Lapse
+from stream_lrs._measures import counts
 
 W = 1 << 20
 BASELINE = Path(__file__).parents[1] / "release/8980218-baseline.json"
@@ -116,7 +119,23 @@ def test_a_fault_that_takes_several_windows_gets_no_further_than_at_the_defaults
     assert passed_fast <= passed_usually
 
 
-def test_a_baseline_holds_for_every_window():
+@pytest.mark.parametrize(("seed", "fades"), [(1, 2), pytest.param(3, 6, marks=pytest.mark.slow)])
+def test_a_passing_fade_gets_no_further_beside_a_baseline(seed, fades):
+    trials = fast_fades.trials(seed, fades)
+    assert any(each.caught for each in trials)
+    assert not any(each.further or each.false_alarm for each in trials)
+
+
+def test_a_steady_source_with_a_baseline_is_spared_the_count():
+    random = np.random.default_rng(1)
+    design = fast_fades.draw_design(random, 0)
+    monitor = Monitor(baseline=fast_fades.baseline_of(design, random), fast=True)
+    with mock.patch.object(counts, "count_exactly", wraps=counts.count_exactly) as count:
+        events = monitor.feed(design.sound(random, 5 * W))
+    assert (fully_tested(events), count.call_count, alarms(events)) == ([0], 1, {})
+
+
+def test_a_short_window_with_a_baseline_is_always_counted():
     data = good_bytes(5 * WINDOW)
     result = run("monitor", "--fast", "--baseline", BASELINE, "--json", "--window=2^13", stdin=data)
     events = json_lines(result.stdout)
