@@ -351,8 +351,10 @@ class Settings:
 
     def values_on_tape(self, width: int) -> list[int]:
         """List what each `width` bits of the tape were in the input."""
-        order = -1 if self.highest_bit_first else 1
-        return [int(f"{value:0{width}b}"[::order], 2) for value in range(1 << width)]
+        values = range(1 << width)
+        if not self.highest_bit_first:
+            return list(values)
+        return [int(f"{value:0{width}b}"[::-1], 2) for value in values]
 
 
 DECLARATIONS: dict[str, Declaration] = {

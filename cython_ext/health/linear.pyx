@@ -47,6 +47,35 @@ def lagged_products(const int16_t[::1] centred):
     return sums
 
 
+def best_weights(products):
+    """Fit weights by Levinson-Durbin, the latest sample's first, and give their squared error.
+
+    `products` are those of `lagged_products`. numpy's solver would load BLAS, which aborts the
+    process when it cannot get its buffers.
+    """
+    if len(products) != ORDER + 1:
+        raise ValueError("there must be a product for each lag up to the order")
+    cdef double sums[ORDER + 1]
+    cdef double weights[ORDER]
+    cdef double before[ORDER]
+    cdef double error, explained, step
+    cdef int order, index
+    for index in range(ORDER + 1):
+        sums[index] = products[index]
+    error = sums[0]
+    for order in range(ORDER):
+        explained = 0
+        for index in range(order):
+            explained += weights[index] * sums[order - index]
+            before[index] = weights[index]
+        step = (sums[order + 1] - explained) / error if error > 0 else 0
+        for index in range(order):
+            weights[index] -= step * before[order - 1 - index]
+        weights[order] = step
+        error *= 1 - step * step
+    return weights, max(0.0, error)
+
+
 def count_hits(const int16_t[::1] centred, const int16_t[::1] weights, int32_t offset, int shift):
     """How many samples equal (offset + the weighted sum of the ORDER before them) >> shift.
 
@@ -73,8 +102,16 @@ def look_up(
     cdef int16_t[::1] view = result
     cdef const uint8_t *data = &packed[0]
     cdef size_t index, count = stop - start
+    cdef int16_t lowest = values[0]
+    cdef bint counts_up = True
+    for index in range(<size_t>values.shape[0]):
+        counts_up &= values[index] == lowest + <int>index
     with nogil:
-        if bits == 8:
+        # This is the usual case, and the compiler can make vector code of it.
+        if bits == 8 and counts_up:
+            for index in range(count):
+                view[index] = lowest + data[start + index]
+        elif bits == 8:
             for index in range(count):
                 view[index] = values[data[start + index]]
         else:

@@ -49,8 +49,9 @@ def add(
     int bits,
     int64_t start,
     int64_t stop,
+    int amount=1,
 ):
-    """Count the tuples whose last sample is in [start, stop)."""
+    """Add `amount` to the cell of each tuple whose last sample is in [start, stop)."""
     check_table(table.shape[0], bits, length)
     check_span(packed.shape[0], bits, start - (length - 1), stop - (length - 1))
     check_span(packed.shape[0], bits, start, stop)
@@ -60,7 +61,7 @@ def add(
     cdef uint64_t word, mask = table.shape[0] - 1
     cdef const uint8_t *data = &packed[0]
     with nogil:
-        while bits == 1 and length == 12 and left >= WORTH_A_WIDER_TABLE:
+        while amount == 1 and bits == 1 and length == 12 and left >= WORTH_A_WIDER_TABLE:
             count = add_twelves(cells, data, first, left)
             first += count
             left -= count
@@ -70,7 +71,7 @@ def add(
             first += count
             left -= count
             while count:
-                cells[word & mask] += 1
+                cells[word & mask] += amount
                 word >>= bits
                 count -= 1
 

@@ -15,14 +15,24 @@ def tuple_length(bits: int) -> int:
 class TupleTable:
     """A table of how often each tuple of `length` samples has come."""
 
-    def __init__(self, bits: int) -> None:
+    def __init__(self, bits: int, cells: NDArray[np.uint32] | None = None) -> None:
         self.length = tuple_length(bits)
         self._bits = bits
-        self.cells = np.zeros(1 << bits * self.length, np.uint32)
+        self.cells = np.zeros(1 << bits * self.length, np.uint32) if cells is None else cells
 
     def add(self, packed: NDArray[np.uint8], bits: int, start: int, stop: int) -> None:
         """Count the tuples that end in this span."""
         tuples.add(self.cells, self.length, packed, bits, start, stop)
+
+    def remove(self, packed: NDArray[np.uint8], bits: int, start: int, stop: int) -> None:
+        """Take away the tuples that end in this span."""
+        tuples.add(self.cells, self.length, packed, bits, start, stop, -1)
+
+    def copy(self) -> "TupleTable":
+        return TupleTable(self._bits, self.cells.copy())
+
+    def less(self, other: "TupleTable") -> "TupleTable":
+        return TupleTable(self._bits, self.cells - other.cells)
 
     def hits_from(self, training: "TupleTable") -> list[int]:
         """Count, at [w], the samples that `training` predicts from the w samples before them.

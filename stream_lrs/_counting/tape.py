@@ -38,7 +38,8 @@ class Tape:
         self._keep = keep
         self._packed = np.zeros(packing.PADDING_BYTES, np.uint8)
         self._bits_held = 0
-        self._rounds: dict[int, TupleTable] = {}
+        # These are running totals at the ends of the latest rounds. They may wrap around.
+        self._totals: dict[int, TupleTable] = {}
         self._facts: dict[ReadingFact, Tape] = {}
 
     @property
@@ -50,15 +51,22 @@ class Tape:
 
     def table(self, start: int, stop: int) -> TupleTable:
         """Count the short tuples that lie within [start, stop)."""
-        table = TupleTable(self._bits)
         before = tuple_length(self._bits) - 1
-        counted = start + before
-        for first in range(start + -start % TABLE_ROUND, stop - TABLE_ROUND + 1, TABLE_ROUND):
-            table.add(*self.span(counted, first + before))
-            table.cells += self._round_table(first).cells
-            counted = first + TABLE_ROUND
-        if counted < stop:
-            table.add(*self.span(counted, stop))
+        first_end = start + before
+        earliest = max(start, self.origin + before)
+        rounds = range(earliest + -earliest % TABLE_ROUND, stop - stop % TABLE_ROUND)
+        if not rounds:
+            table = TupleTable(self._bits)
+            if first_end < stop:
+                table.add(*self.span(first_end, stop))
+            return table
+        table = self._ending_in(rounds)
+        if first_end < rounds.start:
+            table.add(*self.span(first_end, rounds.start))
+        elif first_end > rounds.start:
+            table.remove(*self.span(rounds.start, first_end))
+        if rounds.stop < stop:
+            table.add(*self.span(rounds.stop, stop))
         return table
 
     def count_of(self, fact: ReadingFact, start: int, stop: int) -> int | None:
@@ -98,19 +106,24 @@ class Tape:
 
     def erase(self) -> None:
         self._packed[:] = 0
-        self._rounds.clear()
+        self._totals.clear()
         for flags in self._facts.values():
             flags.erase()
 
-    def _round_table(self, first: int) -> TupleTable:
-        table = self._rounds.get(first)
-        if table is None:
-            table = TupleTable(self._bits)
-            table.add(*self.span(first + table.length - 1, first + TABLE_ROUND))
-            self._rounds[first] = table
-            if len(self._rounds) > _ROUNDS_KEPT:
-                del self._rounds[next(iter(self._rounds))]
-        return table
+    def _ending_in(self, rounds: range) -> TupleTable:
+        """Count the tuples that end in some whole rounds, as the difference of two totals."""
+        totals = self._totals
+        if rounds.start not in totals:
+            totals.clear()
+            totals[rounds.start] = TupleTable(self._bits)
+        earlier = totals[rounds.start]
+        for first in range(next(reversed(totals)), rounds.stop, TABLE_ROUND):
+            stop = first + TABLE_ROUND
+            totals[stop] = totals[first].copy()
+            totals[stop].add(*self.span(first, stop))
+            if len(totals) > _ROUNDS_KEPT:
+                del totals[next(iter(totals))]
+        return totals[rounds.stop].less(earlier)
 
     def _make_room(self, new_bits: int) -> None:
         if self._bytes_for(self._bits_held + new_bits) <= len(self._packed):

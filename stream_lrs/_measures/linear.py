@@ -1,8 +1,5 @@
 """Guesses each value as a weighted sum of the ORDER before it."""
 
-import operator
-from collections.abc import Sequence
-
 import numpy as np
 
 from stream_lrs._counting.tape import Tape
@@ -26,7 +23,8 @@ class LinearPredictor:
         values = linear.look_up(self._values, *tape.span(start, stop))
         mean = int(values.sum(dtype=np.int64)) / len(values)
         self._centre = round(mean)
-        weights, _ = best_weights(linear.lagged_products(values - np.int16(self._centre)))
+        products = linear.lagged_products(values - np.int16(self._centre))
+        weights, _ = linear.best_weights(products)
         scale = 1 << _WEIGHT_BITS
         self._weights = np.rint(scale * np.clip(weights[::-1], -15, 15)).astype(np.int16)
         # The part of the mean that the weights do not carry, and a half for rounding.
@@ -41,18 +39,3 @@ class LinearPredictor:
             values = linear.look_up(centred, *span)
             hits += linear.count_hits(values, self._weights, self._offset, _WEIGHT_BITS)
         return hits
-
-
-def best_weights(products: Sequence[float]) -> tuple[list[float], float]:
-    """Fit weights by Levinson-Durbin, the latest sample's first, and give their squared error.
-
-    numpy's solver would load BLAS, which aborts the process when it cannot get its buffers.
-    """
-    weights: list[float] = []
-    error = float(products[0])
-    for order in range(1, len(products)):
-        explained = sum(map(operator.mul, weights, reversed(products[:order])))
-        step = (products[order] - explained) / error if error > 0 else 0.0
-        weights = [a - step * b for a, b in zip(weights, reversed(weights), strict=True)] + [step]
-        error *= 1 - step * step
-    return weights, max(0.0, error)

@@ -32,7 +32,7 @@ def test_a_table_made_of_rounds_counts_each_tuple_once(bits, seed, data):
     tape.append_samples(samples)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(tape_module, "TABLE_ROUND", 16)
-        for _ in range(3):
+        for _ in range(5):
             start = data.draw(st.integers(0, 700))
             stop = data.draw(st.integers(start, 700))
             expected = Counter(

@@ -222,9 +222,23 @@ def test_hits_by_context(seed, shape):
     assert tuples.hits_by_context(training, test, length, bits) == expected
 
 
-@given(st.data(), widths, offsets)
-def test_looking_up_values(data, bits, before):
-    samples, values = data.draw(sample_arrays(bits)), np.arange(1 << bits, dtype=np.int16) * -3
+@given(st.integers(0, 2**32), st.floats(-0.95, 0.95))
+def test_the_best_weights_solve_the_normal_equations(seed, pole):
+    noise = np.random.default_rng(seed).normal(0, 10, 2000)
+    values = np.convolve(noise, pole ** np.arange(50)).round().astype(np.int16)
+    products = np.array(linear.lagged_products(values), np.float64)
+    lags = np.arange(32)
+    expected = np.linalg.solve(products[abs(lags - lags[:, None])], products[1:])
+    weights, error = linear.best_weights(products)
+    assert weights == pytest.approx(expected, abs=1e-9)
+    assert error == pytest.approx(products[0] - expected @ products[1:])
+    assert linear.best_weights([0] * 33) == ([0] * 32, 0)
+
+
+@given(st.data(), widths, offsets, st.sampled_from([1, -3]))
+def test_looking_up_values(data, bits, before, step):
+    samples = data.draw(sample_arrays(bits))
+    values = np.arange(1 << bits, dtype=np.int16) * step - 100
     assert (
         linear.look_up(values, *span_of(samples, bits, before)).tolist() == values[samples].tolist()
     )

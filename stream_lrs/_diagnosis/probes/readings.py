@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from stream_lrs._diagnosis.masks import best_mask
 from stream_lrs._heuristics.finding import Finding, Severity
-from stream_lrs._measures.linear import ORDER, best_weights
+from stream_lrs._kernels.health.linear import best_weights
+from stream_lrs._measures.linear import ORDER
 from stream_lrs._phrases import listed
 
 _LOOKED_AT = 1 << 18

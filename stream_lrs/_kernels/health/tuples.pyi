@@ -8,6 +8,7 @@ def add(
     bits: int,
     start: int,
     stop: int,
+    amount: int = 1,
 ) -> None: ...
 def collisions(
     table: NDArray[np.uint32], length: int, bits: int
