@@ -1,11 +1,15 @@
-"""The README's table: the same faulty files through the monitor, rngtest, ent and NIST's code.
+"""The README's table: the same faulty files through the monitor and four other tools.
 
-It needs Debian's rng-tools5 and ent, and the PyPI package sp800-90b. Run nothing beside it.
+It needs Debian's rng-tools5, ent and libtestu01-0-dev (which is in non-free), and the PyPI package
+sp800-90b. Run nothing beside it.
 """
 
+import ctypes
 import json
 import multiprocessing
+import os
 import subprocess
+import tempfile
 import time
 
 import fault_sources as sources
@@ -19,6 +23,8 @@ from stream_lrs._assess.iid import chi_square
 
 BITS = 1 << 22
 NIST_SECONDS = 30
+# TestU01's summary lists a p-value that is this close to 0 or 1.
+SUSPECT = 0.001
 
 
 def files() -> dict[str, Bits]:
@@ -35,6 +41,10 @@ def files() -> dict[str, Bits]:
         "a loop of 64 KiB": np.resize(sources.fair(random, 1 << 19), BITS),
         "a 64-bit shift register": sources.xor_memory(random, BITS, (64, 63, 61, 60), 1),
         "the Mersenne Twister": sources.mersenne_twister(random, BITS),
+        "Arduino's `random(256)`": sources.congruential_words(
+            random, BITS, 16807, 0, 2**31 - 1, 0, 1
+        ),
+        "30% ones, behind a scrambler": sources.scrambled(random, BITS, 0.3, (39, 58)),
     }
 
 
@@ -59,6 +69,23 @@ def ent(bits: Bits) -> str:
     return f"{p:.2f}" if (p := chi_square.verdict(score, 255).p_value) >= 0.005 else "under 0.01"
 
 
+def alphabit_p_values(path: str) -> list[float]:
+    """Run the battery. It prints its report, so it needs a process of its own."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    library = ctypes.CDLL("libtestu01.so")
+    library.bbattery_AlphabitFile(path.encode(), ctypes.c_double(BITS))
+    count = ctypes.c_int.in_dll(library, "bbattery_NTests").value
+    return list((ctypes.c_double * count).in_dll(library, "bbattery_pVal"))
+
+
+def alphabit(bits: Bits) -> str:
+    with tempfile.NamedTemporaryFile() as file, multiprocessing.Pool(1) as pool:
+        np.packbits(bits).tofile(file.name)
+        p_values = pool.apply(alphabit_p_values, [file.name])
+    failed = sum(min(each, 1 - each) < SUSPECT for each in p_values)
+    return f"{failed} of {len(p_values)}"
+
+
 def assessed(samples: bytes) -> float:
     return Data(samples, 1).h_initial()
 
@@ -75,12 +102,12 @@ def nist(bits: Bits) -> str:
 def main() -> None:
     print(
         "| fault | stream-lrs | rngtest: blocks that fail | ent: p-value of chi-square | "
-        "NIST: entropy a bit |\n|---|---|---|---|---|"
+        "TestU01's Alphabit: tests that fail | NIST: entropy a bit |\n|---|---|---|---|---|---|"
     )
     seconds = {}
     for name, bits in files().items():
         cells = []
-        for tool in (monitor, fips, ent, nist):
+        for tool in (monitor, fips, ent, alphabit, nist):
             began = time.perf_counter()
             cells.append(tool(bits))
             seconds.setdefault(tool, time.perf_counter() - began)
