@@ -1,5 +1,6 @@
-"""The `monitor` command lines that other commands print, ready to paste into a shell."""
+"""The command lines that one command prints for another, ready to paste into a shell."""
 
+import dataclasses
 import os
 import shlex
 
@@ -19,13 +20,7 @@ def monitor_command(
     credit: float | None = None,
     window: int = DEFAULT_WINDOW,
 ) -> str:
-    words = ["stream-lrs", "monitor", _as_path(source)]
-    for name, value in non_default(options).items():
-        words.append(f"--{name.replace('_', '-')}")
-        if str(value).startswith("-"):
-            words[-1] += f"={value}"
-        elif value is not True:
-            words.append(hex(value) if name == "mask" else str(value))
+    words = ["stream-lrs", "monitor", _as_path(source), *_flags_of(options)]
     if claim is not None:
         words += ["--claim", str(claim)]
     if credit not in (None, claim):
@@ -38,6 +33,32 @@ def monitor_command(
 def baseline_command(source: str, baseline: str, window: int = DEFAULT_WINDOW) -> str:
     words = ["stream-lrs", "monitor", _as_path(source), "--baseline", _as_path(baseline)]
     return " ".join(map(_quoted, words)) + _window_flag(window)
+
+
+def inspect_command(source: str, options: Options, baseline: str | None) -> str:
+    """Leave out the options that only say how to follow a source, since `inspect` has none."""
+    options = dataclasses.replace(
+        options,
+        stall_timeout=Options.stall_timeout,
+        rate=Options.rate,
+        reconnect=Options.reconnect,
+        endless=Options.endless,
+    )
+    words = ["stream-lrs", "inspect", _as_path(source), *_flags_of(options)]
+    if baseline is not None:
+        words += ["--baseline", _as_path(baseline)]
+    return " ".join(map(_quoted, words))
+
+
+def _flags_of(options: Options) -> list[str]:
+    words = []
+    for name, value in non_default(options).items():
+        words.append(f"--{name.replace('_', '-')}")
+        if str(value).startswith("-"):
+            words[-1] += f"={value}"
+        elif value is not True:
+            words.append(hex(value) if name == "mask" else str(value))
+    return words
 
 
 def _window_flag(window: int) -> str:

@@ -6,19 +6,23 @@ import sys
 from collections.abc import Callable
 from typing import TextIO
 
-from stream_lrs._cli.advice import file_name
+from firmware_bridge import Options
+from stream_lrs._cli.advice import inspect_command
 from stream_lrs._cli.delivery import Delivery
 from stream_lrs._cli.hooks import Hooks, source_name
+from stream_lrs._cli.source_options import source_options
 from stream_lrs._core.decision import Decision
 from stream_lrs._errors import InputError, SettingError
 from stream_lrs._outputs.displays import Display, JsonDisplay
-from stream_lrs._outputs.systemd import Notifier
+from stream_lrs._outputs.systemd import Notifier, own_unit
 from stream_lrs._outputs.terminal import discard_output, is_terminal, tell
 from stream_lrs._service.delivery.fanout import Fanout, Listener
 from stream_lrs._service.session import Session
 from stream_lrs.events import Alarm, Event, Notice
 
 _LAST_WORDS_SECONDS = 0.1
+# A path that begins with one of these means something else to the next command.
+_DESCRIPTOR_FOLDERS = ("/dev/fd/", "/dev/stdin", "/proc/self/")
 
 
 def report_failure_to_start(args: argparse.Namespace, decision: Decision) -> None:
@@ -75,7 +79,7 @@ class Outputs:
         if args.save_alarms is not None:
             from stream_lrs._outputs.evidence import EvidenceFolder
 
-            folder = EvidenceFolder(args.save_alarms, args.save_limit, self.warn)
+            folder = EvidenceFolder(args.save_alarms, args.save_limit, self.warn, self._tell_saved)
             session.watch(lambda event: folder.capture(event, session.input_behind))
             session.listen(Listener(folder, Alarm))
         # After the evidence, so that its command finds the file.
@@ -116,6 +120,12 @@ class Outputs:
         while not (self._warnings.join(_LAST_WORDS_SECONDS) or hurried or self._teller.stuck):
             pass
         return self._session.listeners.join(_LAST_WORDS_SECONDS) and self._warnings.join(0)
+
+    def _tell_saved(self, path: str) -> None:
+        # JSON events may be on standard error too, and a program is reading them.
+        if not self._args.json:
+            command = inspect_command(path, Options(), self._args.baseline)
+            self.warn(f"saved the input up to this fault's first alarm; see `{command}`")
 
     def _serve_metrics(self, host: str, port: int) -> None:
         try:
@@ -158,7 +168,7 @@ def _choose_display(
 ) -> Display | JsonDisplay:
     if args.json:
         return JsonDisplay(output, quiet=args.quiet)
-    more = _how_to_learn_more(args)
+    more = _how_to_learn_more(args, live=live)
     if is_terminal(output) and not args.quiet:
         from stream_lrs._outputs.live_view import LiveView
 
@@ -166,9 +176,18 @@ def _choose_display(
     return Display(output, quiet=args.quiet, live=live, more=more)
 
 
-def _how_to_learn_more(args: argparse.Namespace) -> str:
-    baseline = "" if args.baseline is None else f" --baseline {file_name(args.baseline)}"
-    if args.save_alarms is None:
-        return f"`stream-lrs inspect{baseline}` says more of a capture; --save-alarms keeps one."
-    folder = file_name(args.save_alarms)
-    return f"`stream-lrs inspect{baseline} FILE` says more of any alarm-*.bin saved in {folder}."
+def _how_to_learn_more(args: argparse.Namespace, *, live: bool) -> str:
+    """Point to the source itself, since a saved window may be missing or hold little of a fault."""
+    source = args.source or "-"
+    if source == "-" or source.startswith(_DESCRIPTOR_FOLDERS):
+        command = inspect_command("FILE", source_options(args), args.baseline)
+        return f"To learn more, capture the input in a file, and run `{command}`."
+    command = inspect_command(source, source_options(args), args.baseline)
+    if not live:
+        return f"To learn more, run `{command}`."
+    if (unit := own_unit()) is None:
+        return f"To learn more, stop this monitor, and run `{command}`."
+    return (
+        f"To learn more, run `systemctl stop {unit}`, then `{command}`, and then "
+        f"`systemctl start {unit}`."
+    )

@@ -1,4 +1,4 @@
-"""Where `monitor` shows its events: plain lines for people, or JSON lines."""
+"""These classes show `monitor`'s events, as plain lines for people or as JSON lines."""
 
 import json
 import math
@@ -17,10 +17,13 @@ from stream_lrs.events import Alarm, Event
 _ROUTINE_SECONDS = 1.0
 _ROUTINE_SECONDS_IN_ALARM = 60.0
 _GATHERING_SECONDS = 1.5
+_RETEST_FAILED = f"the on-demand test did not pass, so it takes another: {link.HOW_TO_RETEST}"
+# No capture of one run can show these faults.
+_BEYOND_INSPECT = {*link.NAMES, "repeated_start"}
 
 
 class JsonDisplay:
-    """It is for one thread, which calls `tick` between events if the display `ticks`."""
+    """It prints each event as JSON. One thread calls `show`, and `tick` too if `ticks` is set."""
 
     ticks = False
 
@@ -59,6 +62,7 @@ class Display:
         self._told: tuple[str, str] | None = None
         self._waiting: list[Event] = []
         self._waiting_until = math.inf
+        self._retesting = False
 
     def show(self, event: Event) -> None:
         if isinstance(event, Alarm) and self._live:
@@ -70,6 +74,7 @@ class Display:
         self._note(event)
         if not isinstance(event, events.Window | events.Interim) or self._wants_routine(event):
             self._write_event(event)
+        self._follow_retest(event)
 
     def tick(self, status: Status) -> None:
         if time.monotonic() >= self._waiting_until:
@@ -83,6 +88,17 @@ class Display:
         elif isinstance(event, events.Recovered) or getattr(event, "trigger", "") == "on_demand":
             self._fault = {}
             self._told = None
+
+    def _follow_retest(self, event: Event) -> None:
+        """Say when an on-demand test fails. No event does, since the state stays as it was."""
+        if getattr(event, "trigger", "") == "on_demand":
+            self._retesting = True
+        elif isinstance(event, events.Recovered | events.Healthy | events.Failed):
+            self._retesting = False
+        elif self._retesting and isinstance(event, events.Window) and not event.passed:
+            self._retesting = False
+            if event.state is events.State.FAILED:
+                self._write(f"STILL FAILED at sample {event.offset:,}: {_RETEST_FAILED}", bad=True)
 
     def _tell_fault(self) -> None:
         waiting = self._waiting
@@ -103,7 +119,7 @@ class Display:
             "Likeliest cause" if self._told is None else "With more tests, the likeliest cause is"
         )
         where = f"FAULT at sample {offset:,}. " if self._told is None else ""
-        more = "" if self._fault.keys() <= set(link.NAMES) else f" {self._more}"
+        more = "" if self._fault.keys() <= _BEYOND_INSPECT else f" {self._more}"
         return f"{where}{lead}: {cause}. {remedy}.{more}"
 
     def _wants_routine(self, event: events.Window | events.Interim) -> bool:

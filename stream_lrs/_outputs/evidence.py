@@ -1,4 +1,4 @@
-"""`--save-alarms`: keeps the input behind an alarm."""
+"""This saves the input behind an alarm, for `--save-alarms`."""
 
 import os
 import tempfile
@@ -17,7 +17,7 @@ _MOST_WAITING_BYTES = 32 << 20
 
 
 class EvidenceFolder:
-    """A folder with one file for each fault.
+    """It saves one file for each fault, and calls `saved` with that file's path.
 
     Once it is full it keeps the earliest files. Those of past runs count towards the limit.
     """
@@ -27,11 +27,13 @@ class EvidenceFolder:
         folder: str,
         limit: int,
         warn: Callable[[str], None],
+        saved: Callable[[str], None] = lambda path: None,
     ) -> None:
         self._folder = Path(folder)
         self._limit = checked_integer("--save-limit", limit, 1, MAX_FILES)
         self._captured: dict[int, bytes] = {}
         self._warn = warn
+        self._saved = saved
         self._fault_is_saved = False
         self._told_full = False
         try:
@@ -54,7 +56,7 @@ class EvidenceFolder:
             elif window := input_behind(event):
                 self._captured[event.offset] = window
             else:
-                self._warn("the window of this alarm is not saved, since it could give keys away")
+                self._warn("the input behind a fault is not saved, since it could give keys away")
 
     def __call__(self, event: Event) -> None:
         window = self._captured.pop(event.offset, None)
@@ -80,3 +82,4 @@ class EvidenceFolder:
         except OSError:
             path.unlink()
             raise
+        self._saved(str(path))

@@ -1,4 +1,4 @@
-"""Readiness, status and watchdog messages, as sd_notify(3) defines them."""
+"""This sends the readiness, status and watchdog messages that sd_notify(3) defines."""
 
 import contextlib
 import os
@@ -19,7 +19,7 @@ class Notifier:
     """It does nothing unless systemd has set NOTIFY_SOCKET."""
 
     def __init__(self) -> None:
-        # Removed, so that an --on-alarm command cannot speak for the service.
+        # The variable is removed, so that an --on-alarm command cannot speak for the service.
         address = os.environ.pop("NOTIFY_SOCKET", "")
         self._address = "\0" + address[1:] if address.startswith("@") else address
         period = os.environ.get("WATCHDOG_USEC", "")
@@ -44,7 +44,7 @@ class Notifier:
             self._send("STOPPING=1")
 
     def tick(self, status: Status, idle_seconds: float) -> None:
-        """`idle_seconds` is how long the worker has shown no sign of life."""
+        """Send the messages that are due. The worker has been silent for `idle_seconds`."""
         now = time.monotonic()
         # A quiet worker wakes five times a second; a shorter watchdog must not call that a hang.
         if self.watchdog_seconds and now >= self._ping_due:
@@ -69,11 +69,17 @@ class Notifier:
                 sender.sendto(message.encode(), socket.MSG_DONTWAIT, self._address)
 
 
+def own_unit() -> str | None:
+    """Return the name that a shipped unit has given us, quoted for a shell."""
+    unit = os.environ.get("STREAM_LRS_UNIT")
+    return shlex.quote(unit) if unit else None
+
+
 def how_to_retest() -> str:
-    """The shipped units give their names, so that the command can be pasted."""
-    if not (unit := os.environ.get("STREAM_LRS_UNIT")):
+    """Say how to ask for an on-demand test. Under systemd, give a command that can be pasted."""
+    if (unit := own_unit()) is None:
         return link.HOW_TO_RETEST
-    command = f"systemctl kill --kill-whom=main --signal=USR1 {shlex.quote(unit)}"
+    command = f"systemctl kill --kill-whom=main --signal=USR1 {unit}"
     return f"once the source is mended, run `{command}`"
 
 

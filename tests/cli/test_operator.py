@@ -54,6 +54,10 @@ def lines_for(data, *flags, **options):
     return result.stdout.decode().splitlines()
 
 
+def commands_in(output):
+    return [shlex.split(each) for each in re.findall("`([^`]*)`", output.decode())]
+
+
 @pytest.mark.parametrize("words", PLANTED)
 def test_a_fault_gets_one_headline_with_its_cause_and_then_short_lines(words):
     lines = lines_for(diode(1, WINDOW + 5000).tobytes() + PLANTED[words].tobytes(), *ADC)
@@ -135,6 +139,42 @@ def test_under_systemd_the_failure_gives_the_command_for_its_own_unit():
     assert failed.endswith("`systemctl kill --kill-whom=main --signal=USR1 stream-lrs@left`")
 
 
+def test_a_stuck_source_is_called_stuck_by_both_commands_that_the_monitor_prints(tmp_path):
+    (tmp_path / "the source").write_bytes(good_bytes(1 << 14) + bytes(1 << 14))
+    flags = ["--format=packed", "--lsb-first", "--stall-timeout=9", "--save-alarms=saved"]
+    result = run("monitor", "the source", "--quiet", *flags, cwd=tmp_path)
+    of_the_source = commands_in(result.stdout)[0]
+    (of_the_saved_window,) = commands_in(result.stderr)
+    assert "--lsb-first" in of_the_source
+    for command in (of_the_source, of_the_saved_window):
+        (report,) = json_lines(run(*command[1:], "--json", cwd=tmp_path).stdout)
+        assert report["findings"][0]["kind"] == "stuck_stretch"
+
+
+def test_under_systemd_the_journal_says_how_to_inspect_and_that_a_retest_failed(tmp_path):
+    os.mkfifo(tmp_path / "board")
+    board = os.open(tmp_path / "board", os.O_RDWR)
+    environment = {**os.environ, "STREAM_LRS_UNIT": "stream-lrs@left"}
+    flags = ["--quiet", "--window=8192", "--rate=2^20"]
+    with Running("monitor", "board", *flags, cwd=tmp_path, env=environment) as monitor:
+
+        def line_with(words):
+            return next(line for line in monitor.process.stdout if line.startswith(words))
+
+        os.write(board, bytes(3 * 1024))
+        assert commands_in(line_with(b"FAULT")) == [
+            ["systemctl", "stop", "stream-lrs@left"],
+            ["stream-lrs", "inspect", "board"],
+            ["systemctl", "start", "stream-lrs@left"],
+        ]
+        how_to_retest = commands_in(line_with(b"FAILED"))
+        monitor.process.send_signal(signal.SIGUSR1)
+        line_with(b"new start-up test")
+        os.write(board, bytes(1024))
+        assert commands_in(line_with(b"STILL FAILED")) == how_to_retest
+    os.close(board)
+
+
 @pytest.mark.slow
 def test_the_command_in_the_headline_puts_what_is_new_before_what_is_usual(tmp_path):
     def readings(samples):
@@ -145,8 +185,13 @@ def test_the_command_in_the_headline_puts_what_is_new_before_what_is_usual(tmp_p
     assert run("assess", "good", *flags, cwd=tmp_path).returncode == 0
     faulty = readings(sources.humming_adc(rng(), WINDOW, 2, 40))
     (tmp_path / "faulty").write_bytes(faulty)
-    lines = lines_for(faulty, "--baseline=board.json", "--save-alarms=saved", cwd=tmp_path)
-    command = shlex.split(re.search("`stream-lrs (.*) FILE`", "".join(lines))[1])
+    result = run("monitor", "faulty", "--baseline=board.json", "--save-alarms=saved", cwd=tmp_path)
+    command = ["inspect", "--baseline", "board.json"]
+    (saved,) = (tmp_path / "saved").iterdir()
+    assert commands_in(result.stdout)[0] == ["stream-lrs", "inspect", "faulty", *command[1:]]
+    assert commands_in(result.stderr) == [
+        ["stream-lrs", "inspect", f"saved/{saved.name}", *command[1:]]
+    ]
 
     def findings(path):
         report = json_lines(run(*command, path, "--json", cwd=tmp_path).stdout)[0]
@@ -156,7 +201,7 @@ def test_the_command_in_the_headline_puts_what_is_new_before_what_is_usual(tmp_p
     found = findings("faulty")
     assert found[:2] == [("tone", False), ("fade", False)]
     assert found == sorted(found, key=lambda each: each[1])
-    assert ("fade", False) in findings(next((tmp_path / "saved").iterdir()))
+    assert ("fade", False) in findings(saved)
     assert "the baseline was taken with" in refusal(
         run(*command, "good", "--mask=1", cwd=tmp_path), 2
     )

@@ -29,9 +29,13 @@ def filler_words(view: CaptureView) -> Finding | None:
             (each.reshape(-1, size) for each in alignments),
             key=lambda words: np.count_nonzero((words == filler).all(axis=1)),
         )
-        others = words[(words != filler).any(axis=1)]
+        is_other = (words != filler).any(axis=1)
+        others = words[is_other]
         share = 1 - len(others) / len(words)
         if share < _LEAST_SHARE or others.size < _FEWEST_OTHER_BYTES:
+            continue
+        # Words that all lie side by side are one stuck stretch.
+        if np.count_nonzero(np.diff(is_other)) <= 2:
             continue
         if CaptureView(np.unpackbits(others.ravel()), 1, packed=True).nearly_uniform:
             counted = describe(kind, 8 * size, len(words) - len(others), len(words))

@@ -23,6 +23,10 @@ _TAIL = 1 << 12
 _LONGEST_PERIOD = 1 << 22
 # Shorter runs are reported as words.
 _STUCK_BITS = 96
+# A saved window ends at its first alarm, which a stuck source raises in fewer bits than that.
+_CUT_SHORT = (
+    "a source that has just stuck, or else one empty word; inspect the source itself to tell which"
+)
 
 
 def whole_capture(view: CaptureView) -> Finding | None:
@@ -57,6 +61,11 @@ def stretches(view: CaptureView) -> Iterator[Finding]:
         what = f"{length:,} samples in a row are equal, from sample {start:,} on{_others(runs)}"
         cause = repetition_count.AFTER_OPENING if start == 0 else RepetitionCount.cause
         yield Finding("stuck_stretch", what, cause, sum(x[1] for x in runs) / len(view), severity)
+    elif (length := _last_run(view)) >= RepetitionCount(settings, share).cutoff:
+        what = f"the capture ends in {length:,} equal samples"
+        # It ranks as a whole stretch would, and so above the one odd word that it makes.
+        explains = _STUCK_BITS / view.bits / len(view)
+        yield Finding("stuck_stretch", what, _CUT_SHORT, explains, severity)
     if copies := list(_copies(view, settings, share)):
         start, length, distance = copies[0]
         what = (
@@ -64,6 +73,10 @@ def stretches(view: CaptureView) -> Iterator[Finding]:
             f"{_length(view, distance)} earlier{_others(copies)}"
         )
         yield Finding("repeat", what, Replay.cause, sum(x[1] for x in copies) / len(view), severity)
+
+
+def _last_run(view: CaptureView) -> int:
+    return 1 + _agreeing(view.samples[::-1], 1, 1)
 
 
 def _runs(view: CaptureView, settings: Settings, share: Share) -> Iterator[tuple[int, int]]:
