@@ -1,1 +1,1 @@
-"""Where events and the status go: terminal, log, hook, evidence, metrics, systemd and plots."""
+"""These modules send events and the status to terminals, logs, hooks, metrics and systemd."""

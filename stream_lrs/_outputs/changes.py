@@ -1,4 +1,4 @@
-"""`--on-change`: one record for each change of state, with the alarm that led to it."""
+"""This makes the records of `--on-change`: one for each change of state, with its alarm."""
 
 from typing import Any
 

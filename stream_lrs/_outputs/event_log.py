@@ -1,4 +1,4 @@
-"""The event log: JSON Lines, appended one whole record at a time. docs/events.md has the format."""
+"""The event log is JSON Lines, appended a whole record at a time, as docs/events.md describes."""
 
 import json
 import os
@@ -20,7 +20,7 @@ def record_of(fields: Mapping[str, Any], name: str) -> bytes:
 
 
 class EventLog:
-    """A listener that appends events to a file.
+    """This listener appends events to a file.
 
     Nothing is buffered, so a killed process loses nothing. A failed write is only reported.
     """

@@ -1,4 +1,4 @@
-"""One likeliest cause of a fault, and what to do next, from all the tests that have fired.
+"""This names a fault's likeliest cause and its remedy, from all the tests that have fired.
 
 One fault fires many tests, and each alone would blame something else. A dead diode under a tone
 fires `replay` first, but only `linear_prediction` beside it tells that from a loop. A gross fault
@@ -16,7 +16,7 @@ from stream_lrs.events import Alarm
 Alarms = Mapping[str, Alarm]
 
 _FIRED_BY_A_RUN = ("repetition_count", "bias", "short_memory")
-# The bets of the last two decide once in up to 256 samples.
+# `bias` and `short_memory` decide only once in up to 256 samples, so they can lag behind a run.
 _TWO_TURNS = 512
 
 
@@ -113,7 +113,7 @@ _RULES = (
 
 
 def cause_and_remedy(alarms: Alarms) -> tuple[str, str]:
-    """`alarms` holds the first alarm of each test that has fired."""
+    """Apply the first rule that fits. `alarms` holds the first alarm of each test that fired."""
     for needs, remedy, cause, fits in _RULES:
         fired = [[alarms[test] for test in entry.split() if test in alarms] for entry in needs]
         if all(fired) and fits(alarms):

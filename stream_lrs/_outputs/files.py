@@ -1,4 +1,4 @@
-"""Writing a file that another program may be about to read."""
+"""This writes files that another program may be about to read."""
 
 import contextlib
 import os

@@ -1,4 +1,4 @@
-"""`--on-alarm` and `--on-change`: run a command, with no shell and without holding up the tests."""
+"""This runs the commands of `--on-alarm` and `--on-change`, with no shell, beside the tests."""
 
 import contextlib
 import os

@@ -1,4 +1,4 @@
-"""The page that `inspect -o` draws."""
+"""This draws the page of `inspect -o`."""
 
 import math
 import textwrap
@@ -47,7 +47,7 @@ def inspection_page(
 
 
 def _draw_bits(axes: Axes, view: CaptureView) -> None:
-    """Draw the bits in rows that words of 8 to 64 bits divide, so a word's fault is a column."""
+    """Draw the bits in rows of whole words, so that a faulty bit of each word is a column."""
     width = _SIDE // view.bits
     head = view.samples[: min(_SIDE, len(view) // width) * width]
     bits = head[:, np.newaxis] >> np.arange(view.bits - 1, -1, -1, dtype=np.uint8) & 1

@@ -1,4 +1,4 @@
-"""`--serve`: hands out key bytes by the protocol of the Entropy Gathering Daemon.
+"""This hands out the key bytes of `--serve`, by the protocol of the Entropy Gathering Daemon.
 
 One thread serves all the clients, a request each in turn, and never waits for any of them. Bytes
 leave the buffer only when their whole answer can be sent at once, so an alarm recalls all the rest.
@@ -62,7 +62,7 @@ class Client:
 
 
 class KeyServer:
-    """It calls `lost` if it cannot go on. That is never the doing of a client."""
+    """It serves the socket, and calls `lost` if it cannot go on. No client can cause that."""
 
     def __init__(
         self, listener: ListeningSocket, buffer: OutputBuffer, lost: Callable[[OSError], None]
@@ -131,7 +131,7 @@ class KeyServer:
             self._drop(self._greediest())
 
     def _greediest(self) -> Client:
-        """Return the newest connection of the user, and then of the process, that has the most."""
+        """Find the user with most connections, then its busiest process, and return its newest."""
         newest_first = list(reversed(self._clients.values()))
         users = collections.Counter(each.user for each in newest_first)
         processes = collections.Counter(each.process for each in newest_first)
@@ -164,7 +164,7 @@ class KeyServer:
             return not answer or client.connection.send(answer) == len(answer)
 
     def _answer(self, client: Client) -> bytes | None:
-        """Return None if the request must wait."""
+        """Return the answer to a request, or None if it must wait."""
         buffer = self._buffer
         match client.received[0]:
             case Command.LEVEL:

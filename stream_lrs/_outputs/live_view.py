@@ -1,4 +1,4 @@
-"""The terminal's view of a running monitor. rich honours NO_COLOR."""
+"""This draws a running monitor on a terminal. The library, rich, honours NO_COLOR."""
 
 import sys
 import time
@@ -22,7 +22,7 @@ from stream_lrs.events import Event, State
 
 _REDRAW_SECONDS = 1.0
 _BAR_WIDTH = 40
-# The columns that the frame, a bar's label and the figures after it take.
+# The frame, a bar's label and the figures after it take this many columns.
 _BESIDE_A_BAR = 33
 _STATES = {
     State.STARTING: ("yellow", "no verdict yet: the start-up test is running"),
@@ -33,7 +33,7 @@ _STATES = {
 
 
 class LiveView(Display):
-    """A display in which changes of state scroll by above a panel that is redrawn in place."""
+    """In this display, changes of state scroll by above a panel that is redrawn in place."""
 
     def __init__(self, output: TextIO, source: str, more: str) -> None:
         super().__init__(output, quiet=True, live=True, more=more)
@@ -149,7 +149,7 @@ class LiveView(Display):
             return Text("no window yet")
         shown = list(self._history)[-self._bar_width :]
         values = [value for value, _ in shown]
-        # Anchored to the claim, so that noise in a good source does not look like a swing.
+        # The scale follows the claim, so that a good source's scatter does not look like a swing.
         floor = min(*values, 0.8 * claim)
         line = Text()
         for value, passed in shown:

@@ -1,4 +1,4 @@
-"""`--metrics`: the status for Prometheus, read afresh at each scrape."""
+"""This serves the status to Prometheus for `--metrics`, and reads it afresh at each scrape."""
 
 import math
 import socket
@@ -25,7 +25,7 @@ class _QuietHandler(WSGIRequestHandler):
 
 
 class MetricsServer(ThreadingMixIn, WSGIServer):
-    """An HTTP server for the metrics.
+    """It serves the metrics over HTTP.
 
     The library's own is not used, since Debian's version of it cannot be asked for its port.
     """

@@ -1,4 +1,4 @@
-"""`--pipe`: writes what has passed to standard output, on a thread of its own."""
+"""This writes the bytes of `--pipe` to standard output, on a thread of its own."""
 
 import contextlib
 import fcntl
@@ -19,7 +19,7 @@ _LARGEST_WRITE = 1 << 16
 
 
 class PipeWriter:
-    """A thread that copies the buffer to a descriptor. With a quota, it waits for the end.
+    """Its thread copies the buffer to a descriptor. With a quota, it waits for the end.
 
     It calls `before_writing` to let a verdict out ahead of its data, and `lost` if a write fails.
     """
@@ -75,7 +75,7 @@ class PipeWriter:
             discard_output(self._descriptor)
 
     def _await_bytes(self) -> int:
-        """Return how many there are for this reader, or 0 at the end."""
+        """Wait for bytes, and return how many there are for this reader, or 0 at the end."""
         buffer = self._buffer
         with buffer.changed:
             if buffer.quota is not None:
@@ -85,7 +85,7 @@ class PipeWriter:
 
     def _write(self, size: int) -> int:
         self._busy_since = time.monotonic()
-        # Taken only when it can go at once, so that an alarm finds the rest in the buffer.
+        # Take bytes only when they can go at once, so that an alarm can recall the rest.
         if not self._writable.poll(0):
             self._buffer.leave(self)
             while len(self._buffer) and not self._writable.poll(100):

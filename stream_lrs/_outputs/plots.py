@@ -1,4 +1,4 @@
-"""The two pictures of `stream-lrs plot`."""
+"""This draws the two pictures of `stream-lrs plot`: a timeline of a log, and a capture."""
 
 import math
 from collections import defaultdict
@@ -98,7 +98,7 @@ def _draw_states(axes: Axes, states: list[tuple[float, str | None]]) -> None:
 
 
 class _Timeline:
-    """A log's figures, alarms and states, placed by time for a live source and else by offset.
+    """It places a log's figures, alarms and states: by time for a live source, else by offset.
 
     A file is read as fast as it can be, so its times mean nothing. Offsets go on from run to run.
     """
@@ -107,7 +107,7 @@ class _Timeline:
         self.lines: dict[str, list[tuple[float, float]]] = defaultdict(list)
         self.alarms: dict[str, list[float]] = defaultdict(list)
         self.states: list[tuple[float, str | None]] = []
-        """Each state, with the place where it begins. None means that no monitor was running."""
+        """This lists where each state begins. None means that no monitor was running."""
         records = list(log)
         starts = [record for record in records if record["event"] == "start"]
         self.timed = all("time" in record for record in records) and (

@@ -1,4 +1,4 @@
-"""Says on standard error how a long run is going. A short run shows nothing."""
+"""This says on standard error how a long run is going. A short run shows nothing."""
 
 import contextlib
 import shutil
@@ -15,7 +15,7 @@ _LOG_SECONDS = 10.0
 
 
 class Progress:
-    """A progress line that its own thread draws, so the clock moves even while a kernel runs."""
+    """It draws a progress line on its own thread, so the clock moves even while a kernel runs."""
 
     def __init__(self, task: str) -> None:
         self.line = task

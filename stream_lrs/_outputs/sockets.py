@@ -1,4 +1,4 @@
-"""The socket that `--serve` listens on: one that systemd has passed in, or else its own."""
+"""`--serve` listens on a socket that systemd has passed in, or else on one of its own."""
 
 import contextlib
 import errno

@@ -1,4 +1,4 @@
-"""Text that is safe to show, and the one way that a message reaches standard error."""
+"""This makes text safe to show, and is the one way that a message reaches standard error."""
 
 import contextlib
 import os

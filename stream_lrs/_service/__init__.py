@@ -1,1 +1,1 @@
-"""A monitor attached to a source: the worker, and its three embedded forms."""
+"""This package attaches a monitor to a source. It holds the worker and the embedded forms."""

@@ -1,4 +1,4 @@
-"""What the two forms for asyncio share. Opening, testing and closing all happen off the loop."""
+"""The two forms for asyncio share this base. They open, test and close off the event loop."""
 
 import asyncio
 import contextlib
@@ -76,6 +76,6 @@ class AsyncForm:
         await self._changed.wait()
 
     def _wake(self) -> None:
-        """Any thread may call this."""
+        """Wake the tasks that wait for a change. Any thread may call this."""
         with contextlib.suppress(RuntimeError):  # The loop has closed.
             self._loop.call_soon_threadsafe(self._changed.set)

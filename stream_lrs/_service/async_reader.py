@@ -1,4 +1,4 @@
-"""Bytes that have passed the tests, for asyncio."""
+"""This gives asyncio the bytes that have passed the tests."""
 
 import asyncio
 from collections.abc import Callable
@@ -14,7 +14,7 @@ from stream_lrs._service.session import Session, inherited_error
 from stream_lrs.events import Alarm, Event
 
 # Bytes are copied and mixed on the loop, so that no cancellation can come between that and the
-# return. So many take a few milliseconds.
+# return. A read of this size holds the loop for a few milliseconds.
 MOST_BYTES = RESERVE_BYTES
 
 

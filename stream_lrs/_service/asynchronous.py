@@ -1,4 +1,4 @@
-"""The monitor for asyncio."""
+"""This gives asyncio a monitor's events."""
 
 import functools
 from typing import Self, Unpack

@@ -1,4 +1,4 @@
-"""A monitor in threads of its own, for a daemon."""
+"""This runs a monitor on threads of its own, for a daemon."""
 
 from collections.abc import Callable
 from typing import Self, Unpack
@@ -11,7 +11,7 @@ from stream_lrs.events import Alarm, Event
 
 
 class BackgroundMonitor:
-    """Follows `source` for the length of a `with` block.
+    """It follows `source` for the length of a `with` block.
 
     That is any SOURCE of `stream-lrs monitor`, a binary file object, or a function `read(size)`.
     `options` say how to open and decode it; the other keywords are Monitor's. The source is opened
@@ -44,14 +44,15 @@ class BackgroundMonitor:
         return self._session.status
 
     def wait_until_healthy(self, timeout: float | None = None) -> bool:
-        """Wait for the start-up test. False on an alarm, after `timeout`, or once testing is over.
+        """Wait for the start-up test, and say whether it passed.
 
+        The answer is False on an alarm, after `timeout`, or once testing is over.
         A file that was tested to its end, and passed, gives True.
         """
         return self._session.wait_until_healthy(timeout)
 
     def wait(self, timeout: float | None = None) -> bool:
-        """Wait for the source to end and the callbacks to hear of it. False after `timeout`."""
+        """Wait until the source has ended and the callbacks know. Return False on a timeout."""
         return self._session.inherited or self._session.listeners.join(timeout)
 
     def test_on_demand(self) -> None:

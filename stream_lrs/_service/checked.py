@@ -1,4 +1,4 @@
-"""What the two checked readers share: when a read gets its bytes, and when it must raise."""
+"""This decides, for both checked readers, when a read gets its bytes and when it must raise."""
 
 import operator
 

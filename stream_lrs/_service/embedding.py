@@ -1,4 +1,4 @@
-"""What the embedded forms share: their keywords, their callbacks and the logger."""
+"""The embedded forms share these keywords and callbacks, and the logger."""
 
 import dataclasses
 import functools

@@ -1,4 +1,4 @@
-"""When to estimate between the windows of a slow source."""
+"""This decides when to estimate between the windows of a slow source."""
 
 import time
 

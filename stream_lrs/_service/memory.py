@@ -1,4 +1,4 @@
-"""The memory that a monitor may need, against what it may have."""
+"""This compares the memory that a monitor may need with what it may have."""
 
 import contextlib
 import os
@@ -14,7 +14,7 @@ from stream_lrs._settings import DEFAULT_WINDOW, Settings
 CGROUPS = Path("/sys/fs/cgroup")
 OWN_CGROUPS = Path("/proc/self/cgroup")
 
-# Measured on the inputs that cost the suffix sort most; docs/performance.md has the method.
+# These were measured on the inputs that cost the suffix sort most; see docs/performance.md.
 _FIXED_BYTES = 70_000_000
 _BYTES_PER_SAMPLE = 32
 _BYTES_PER_SAMPLE_AND_FURTHER_ORDER = 8
@@ -36,7 +36,10 @@ def worst_case_bytes(settings: Settings) -> int:
 
 
 def check_memory(settings: Settings) -> None:
-    """Good data needs far less, so otherwise the monitor would die just when it is needed."""
+    """Refuse settings whose worst case cannot fit.
+
+    Good data needs far less, so the monitor would otherwise die just when the source fails.
+    """
     needed = worst_case_bytes(settings)
     limit, name = min(_memory_limits())
     if needed > limit:

@@ -1,4 +1,4 @@
-"""How long a source takes, and the window that suits its rate."""
+"""This measures a source's rate, and chooses a window that suits it."""
 
 import math
 import time

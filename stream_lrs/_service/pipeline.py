@@ -1,4 +1,4 @@
-"""The loop that turns what a source does into inputs of the engine, and passes on its decisions.
+"""This loop turns what a source does into inputs of the engine, and passes on its decisions.
 
 Each decision is first published in the status, then emitted, and only then is its data let out.
 """
@@ -49,7 +49,7 @@ _ROOM_SECONDS = 0.05
 
 
 class Pipeline:
-    """It holds all that is large, so that dropping it frees the memory."""
+    """It runs the loop. It owns every large buffer, so that dropping it frees the memory."""
 
     def __init__(
         self,
@@ -126,7 +126,7 @@ class Pipeline:
         self._stream.stop()
 
     def ask_for_test(self) -> None:
-        """A live source's test begins behind what has arrived by now, which may hold the fault."""
+        """Ask for an on-demand test. It skips a live source's backlog, which may hold the fault."""
         if self.live:
             self._stream.mark()
         else:
@@ -144,7 +144,7 @@ class Pipeline:
         self._engine.sink = lambda decision, released: None
 
     def disown(self) -> None:
-        """A forked child must have neither the samples nor the state file's lock."""
+        """Drop the samples and the state file's lock, which a forked child must not have."""
         if self._state_file is not None:
             self._state_file.close()
         self._engine.erase()
@@ -223,7 +223,7 @@ class Pipeline:
         return Interruption(kind, gap.reason, alarm, gap.lost)
 
     def _fail_on_a_switch(self, reason: str) -> None:
-        """The credit was given to one generator, so a person must accept another."""
+        """Fail the source, since the credit was for one generator and not for its successor."""
         offset = self._engine.machine.offset
         self._engine.interrupt(
             Interruption(Break.BOARD_FAILED, reason, link.switch(offset, reason))

@@ -15,7 +15,7 @@ from stream_lrs.events import Event, Interim, Summary, Window
 
 _NUMBER_BITS = 64
 _MOST_TOLD = 0.05
-# Seven in the event, and the summary's lowest estimate. Each order adds two.
+# An event has seven numbers, and the summary has the lowest estimate. Each order adds two.
 _NUMBERS = 8
 
 
@@ -33,7 +33,7 @@ class FigureRation:
         self._lowest: float | None = None
 
     def allows_interim(self, offset: int, window_stop: int) -> bool:
-        """An interim estimate must leave enough for the next window's figures."""
+        """Say whether an interim estimate would leave enough credit for the next window's."""
         return min(offset - self._published_at, window_stop - offset) >= self._between
 
     def screen(self, events: Sequence[Event]) -> list[Event]:

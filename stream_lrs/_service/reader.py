@@ -1,4 +1,4 @@
-"""A binary file whose bytes have all passed the tests."""
+"""CheckedReader is a binary file whose bytes have all passed the tests."""
 
 import functools
 import io
@@ -17,7 +17,7 @@ from stream_lrs.events import Alarm, Event
 
 
 class CheckedReader(io.BufferedIOBase):
-    """Reads `source` through the gate. It takes BackgroundMonitor's arguments, and five more.
+    """It reads `source` through the gate. It takes BackgroundMonitor's arguments, and five more.
 
     `read(n)` waits for n tested bytes, and returns fewer only at the source's end. It raises
     HealthError while the source is alarmed or failed, and once for a fault that is over but that

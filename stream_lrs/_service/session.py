@@ -1,4 +1,4 @@
-"""A monitor on a source, from opening to closing. The command and the embedded forms all use it."""
+"""A Session runs a monitor from opening to closing, for the command and the embedded forms."""
 
 import contextlib
 import math

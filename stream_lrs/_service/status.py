@@ -1,4 +1,4 @@
-"""A snapshot of a running monitor."""
+"""A Status is a snapshot of a running monitor."""
 
 import time
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""Copies the machine's latest decision into a Status, which any thread may read without a lock."""
+"""This copies the machine's latest decision into a Status, which threads read without a lock."""
 
 import dataclasses
 import threading
@@ -50,7 +50,7 @@ class StatusPublisher:
 
     @property
     def snapshot(self) -> Snapshot:
-        """A lapse shows as soon as it is due, even if no thread has yet told the machine."""
+        """Return the latest snapshot. It shows a lapse that is due, before the machine knows."""
         published = self._published
         return published.after(Lapse("")) if self.overdue() else published
 

@@ -1,4 +1,4 @@
-"""Events in plain words, one line each, for terminals and logs."""
+"""This puts events into plain words, one line each, for terminals and logs."""
 
 import math
 

@@ -1,1 +1,1 @@
-"""From the worker to whoever listens or reads, without the worker waiting for them."""
+"""These modules carry events and bytes from the worker to its listeners and readers."""

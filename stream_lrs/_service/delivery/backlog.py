@@ -1,4 +1,4 @@
-"""Events waiting for a consumer that must never hold up the tests."""
+"""Events wait here for a slow consumer, so that it never holds up the tests."""
 
 from collections import deque
 from typing import Generic, TypeVar
@@ -11,9 +11,10 @@ _Stamp = TypeVar("_Stamp")
 
 
 class Backlog(Generic[_Stamp]):
-    """When it is long, new estimates are left out, and at twice that length the oldest events.
+    """It queues events for one consumer.
 
-    A notice then says how many. One thread may add while another takes.
+    With ROUTINE_LIMIT waiting, it leaves out new estimates. With twice as many, it also drops its
+    oldest events. A notice then says how many were lost. One thread may add while another takes.
     """
 
     def __init__(self) -> None:

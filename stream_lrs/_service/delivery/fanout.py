@@ -1,4 +1,4 @@
-"""Gives each listener its own thread, so that none can hold up the tests or another listener.
+"""Each listener gets its own thread, so that none can hold up the tests or another listener.
 
 While all keep up, they hear each event in turn, in the order in which they were added: what the
 terminal shows is already in the log. Nobody waits for an event that is over PATIENCE old.
@@ -55,7 +55,10 @@ class Listener:
 
 
 class Fanout:
-    """With `paced`, for a file, a full backlog slows `post` as long as its listener is moving."""
+    """It posts each event to every listener.
+
+    `paced` is for a file, which can wait: a full backlog then slows `post`, unless it is stuck.
+    """
 
     def __init__(self, *, paced: bool = False) -> None:
         self._listeners: list[Listener] = []
@@ -90,7 +93,7 @@ class Fanout:
                     self._changed.notify_all()
 
     def end(self) -> None:
-        """The listeners hear what is waiting, and no more."""
+        """Let the listeners hear what is waiting, and then end their threads."""
         with self._changed:
             self._ended = True
             self._changed.notify_all()

@@ -1,4 +1,4 @@
-"""`--keys`: XOR each byte with a fresh one of the kernel's generator, as it is handed over."""
+"""For `--keys`, each byte is XORed with one of the kernel's generator as it is handed over."""
 
 import os
 

@@ -1,4 +1,4 @@
-"""Bytes that have passed the gate, until a reader takes them.
+"""Bytes that have passed the gate wait here until a reader takes them.
 
 Readers that must wait stand in one queue. Each is owed the bytes that it asked for before any later
 one gets a byte, so a greedy reader cannot starve another.
@@ -85,7 +85,10 @@ class OutputBuffer:
                 self._notify()
 
     def heed(self, decision: Decision) -> None:
-        """Call this in one step with the status, so that a reader hears of each fault just once."""
+        """Act on a decision.
+
+        Call this in one step with the status, so that a reader hears of each fault just once.
+        """
         with self.changed:
             self.fault = decision.new_fault or self.fault
             self.unseen_alarm = self.unseen_alarm or decision.new_fault
@@ -109,7 +112,7 @@ class OutputBuffer:
             self._notify()
 
     def close(self) -> None:
-        """The reader has left."""
+        """Note that the reader has left."""
         self.closed = True
         self._discard()
 
@@ -154,7 +157,7 @@ class OutputBuffer:
                 self.leave(reader)
 
     def take(self, size: int | None) -> bytes:
-        """Mixing comes last, so that no copy of this process can hand over the same key."""
+        """Take bytes, and mix them only now, so that no fork can hand over the same key."""
         with self.changed:
             taken = bytes(self._passed[:size])
             if self._mixer is not None and taken:
