@@ -11,7 +11,10 @@ HOW_TO_RETEST = (
 
 
 def device_failure(offset: int) -> Alarm:
-    cause = "the tests of the board or its driver have failed, or its replies are out of step"
+    cause = (
+        "the tests of the board or its driver have failed, its replies are out of step, or the "
+        "program that feeds an endless source has ended"
+    )
     return Alarm(offset, "device", 1, 1, "the source reported a failure, or ended", cause)
 
 

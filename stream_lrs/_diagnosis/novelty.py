@@ -3,7 +3,7 @@
 from stream_lrs._baseline import DEFAULT_TOLERANCE, Baseline
 from stream_lrs._diagnosis.inspection import Diagnosis
 from stream_lrs._heuristics.checks import BaselineCheck
-from stream_lrs._heuristics.finding import Finding
+from stream_lrs._heuristics.finding import Finding, Severity
 
 RAW_KINDS = {"bias", "memory", "noisy_bits", "range"}
 """Any raw source has findings of these kinds, and its claim allows for them."""
@@ -12,7 +12,9 @@ RAW_KINDS = {"bias", "memory", "noisy_bits", "range"}
 def new_and_usual(diagnosis: Diagnosis, baseline: Baseline) -> tuple[list[Finding], list[Finding]]:
     usual = [each for each in diagnosis.findings if _is_usual(each, baseline)]
     new = [each for each in diagnosis.findings if each not in usual]
-    if fade := _fade(diagnosis, baseline):
+    # A fault that leaves no claim lowers the forecast too, and is then the better explanation.
+    explained = any(each.severity is Severity.NO_CLAIM for each in new)
+    if not explained and (fade := _fade(diagnosis, baseline)):
         new.append(fade)
     return new, usual
 

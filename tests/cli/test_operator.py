@@ -202,6 +202,8 @@ def test_the_command_in_the_headline_puts_what_is_new_before_what_is_usual(tmp_p
     assert found[:2] == [("tone", False), ("fade", False)]
     assert found == sorted(found, key=lambda each: each[1])
     assert ("fade", False) in findings(saved)
+    (tmp_path / "stuck").write_bytes(faulty[:2] * (WINDOW // 4))
+    assert ("fade", False) not in findings("stuck")
     assert "the baseline was taken with" in refusal(
         run(*command, "good", "--mask=1", cwd=tmp_path), 2
     )
