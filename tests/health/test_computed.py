@@ -98,3 +98,10 @@ def test_a_scrambler_that_just_meets_the_claim_wins_within_the_budget(bits):
             wins[tested] += bool(bet_on(view.last_window.predictions.relation, bits, tested, 0.1))
     assert wins[claim] <= 4
     assert bits == 3 or wins[1.3 * claim] == 20
+
+
+@pytest.mark.parametrize(("taps", "p"), [((26, 78), 0.03), ((58, 116), 0.3)])
+def test_a_scrambler_with_a_short_period_is_named_and_not_only_its_echo(taps, p):
+    bits = sources.scrambled(np.random.default_rng(1), 1 << 20, p, taps)
+    (message,) = computed_streams.findings_in(bits)
+    assert "taps at {} and {}".format(*taps) in message

@@ -1,4 +1,4 @@
-"""Finds the generator, scrambler or CRC behind data that looks uniform."""
+"""Finds the generator, scrambler or CRC behind the data."""
 
 import math
 
@@ -9,7 +9,7 @@ from stream_lrs._diagnosis.capture_view import SIGMAS, CaptureView
 from stream_lrs._estimate.confidence import entropy_of
 from stream_lrs._heuristics.finding import Finding, Severity
 from stream_lrs._kernels.health import parities
-from stream_lrs._measures.relations import Kind, shannon_entropy
+from stream_lrs._measures.relations import Kind, TriedRelation, shannon_entropy
 from stream_lrs._settings import DEFAULT_CLAIM_PER_BIT, default_claim
 
 _BY_CHANCE = 2.0**-30
@@ -17,6 +17,7 @@ _NO_NOISE = "a pseudo-random generator that stands in for the noise"
 _WHITENER = "a whitener that hides how weak the noise is"
 _BEFORE_THE_WHITENER = "Take the noise before the whitener, and assess that"
 _STRONG_ECHO = 0.6
+_CLEARLY_BETTER = 0.01
 _CRC_GROUPS = 400
 _CRC_TRIED_WORDS = 4096
 # A parity of fewer bits is a weak bit or an echo.
@@ -25,16 +26,12 @@ _FEWEST_CRC_TERMS = 6
 
 def generator_or_scrambler(view: CaptureView) -> Finding | None:
     """Search the capture's end."""
-    if not view.nearly_uniform:
-        return None
     tried = view.last_window.predictions.relation
     if tried is None or not tried.is_true_to_its_kind:
         return None
     if not bet_on(tried, view.bits, default_claim(view.bits), _BY_CHANCE):
         return None
-    echo = view.echo
-    # An echo within its reach makes many sums hold, and is the simpler cause.
-    if echo and echo.rate > _STRONG_ECHO and abs(echo.lag) * view.bits <= 8 * tried.relation.reach:
+    if _has_a_simpler_cause(view, tried):
         return None
     description = tried.relation.description
     if tried.relation.kind is not Kind.SCRAMBLER:
@@ -45,6 +42,23 @@ def generator_or_scrambler(view: CaptureView) -> Finding | None:
         return None
     explains = 1 - float(shannon_entropy(tried.fresh).mean()) / 8
     return _whitened(f"{description} gives", hits / trials, explains)
+
+
+def _has_a_simpler_cause(view: CaptureView, tried: TriedRelation) -> bool:
+    """Memory, or an echo within the relation's reach, makes many sums hold."""
+    echo = view.echo
+    relation = tried.relation
+    if view.bits == 1 and relation.kind is Kind.SCRAMBLER and len(relation.distances) == 3:
+        # Two taps with a short period cause an echo too, but they guess better than it does.
+        hits, trials = tried.guessed_bits()
+        others = max(2**-view.entropy, echo.rate if echo else 0)
+        if hits / trials > others + _CLEARLY_BETTER:
+            return False
+    if not view.nearly_uniform:
+        return True
+    if echo is None or echo.rate <= _STRONG_ECHO:
+        return False
+    return abs(echo.lag) * view.bits <= 8 * relation.reach
 
 
 def running_crc(view: CaptureView) -> Finding | None:
