@@ -56,7 +56,10 @@ class Emulator:
         if not 0 <= rate < math.inf:
             raise OptionError(f"--rate must be bits a second, or 0 for unpaced; got {rate:g}")
         if fault not in (None, *self.FAULTS):
-            raise OptionError(f"unknown fault {fault!r}: choose from {', '.join(self.FAULTS)}")
+            raise OptionError(
+                f"unknown fault {fault!r}: choose from {', '.join(self.FAULTS)}; for a fault of "
+                "the noise itself, wrap `read` in stream_lrs.with_fault"
+            )
         if not (fault_after >= 0 and fault_seconds >= 0):
             raise OptionError("a fault's start and length must not be negative")
         if framed_bits is not None and (profile != "serial" or framed_bits not in range(1, 9)):
