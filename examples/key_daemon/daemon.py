@@ -43,6 +43,8 @@ async def answer(
         line = f"refused: {error.state}, {error.alarm.test if error.alarm else 'no alarm'}"
     except TimeoutError:
         line = "refused: too slow"
+    except ValueError:  # The reader has been closed.
+        line = "refused: stopping"
     client.write(f"{line}\n".encode())
     client.close()
 
@@ -55,8 +57,10 @@ async def serving(
     keys = stream_lrs.AsyncCheckedReader(
         read, Options(rate=1 << 22), claim=CLAIM, keys=True, drop_surplus=True, timeout=30
     )
-    async with keys, await asyncio.start_unix_server(functools.partial(answer, keys), path):
-        yield keys
+    async with keys:
+        server = await asyncio.start_unix_server(functools.partial(answer, keys), path)
+        with contextlib.closing(server):
+            yield keys
 
 
 async def main(path: str, device: str = "/dev/urandom") -> None:
@@ -73,4 +77,6 @@ async def main(path: str, device: str = "/dev/urandom") -> None:
 
 
 if __name__ == "__main__":
+    if len(sys.argv) not in (2, 3):
+        sys.exit(__doc__)
     asyncio.run(main(*sys.argv[1:]))

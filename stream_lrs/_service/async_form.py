@@ -3,8 +3,10 @@
 import asyncio
 import contextlib
 from collections.abc import Callable
+from concurrent.futures import Future
 from typing import Self
 
+from stream_lrs._service.detached import detached
 from stream_lrs._service.session import Session
 from stream_lrs._service.status import Status
 
@@ -17,15 +19,21 @@ class AsyncForm:
         self._closing_seconds = closing_seconds
         self._session: Session | None = None
         self._changed = asyncio.Event()
-        self._leaving = False
+        self._in_use = False
 
     async def __aenter__(self) -> Self:
+        if self._in_use:
+            raise RuntimeError(f"this {type(self).__name__} is in an `async with` block already")
+        self._in_use = True
         self._loop = asyncio.get_running_loop()
-        self._leaving = False
+        self._changed = asyncio.Event()
+        opening = detached(self._open)
         try:
-            await asyncio.to_thread(self._open)
-        except asyncio.CancelledError:
-            self._leave()
+            self._session = await asyncio.wrap_future(opening)
+        except BaseException:
+            self._in_use = False
+            # Opening cannot be cancelled, and the loop may be gone by the time that it ends.
+            opening.add_done_callback(self._abandon)
             raise
         return self
 
@@ -56,19 +64,19 @@ class AsyncForm:
             raise RuntimeError(f"use {type(self).__name__} in an `async with` block")
         return self._session
 
-    def _open(self) -> None:
+    def _open(self) -> Session:
         session = self._open_session()
         session.start()
-        self._session = session
-        # This thread cannot be cancelled, and the loop may be gone by now.
-        if self._leaving:
-            self._leave()
+        return session
+
+    def _abandon(self, opening: Future[Session]) -> None:
+        if opening.exception() is None:
+            opening.result().stop(grace=0)
 
     def _leave(self) -> None:
         """Stop without an await, which a cancellation could skip. The rest follows by itself."""
-        self._leaving = True
-        if self._session is not None:
-            self._session.stop(self._closing_seconds)
+        self._in_use = False
+        self._entered().stop(self._closing_seconds)
 
     async def _next_change(self) -> None:
         """A change since the caller's last await counts too: only the loop can set the event."""

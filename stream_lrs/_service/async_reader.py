@@ -2,12 +2,12 @@
 
 import asyncio
 from collections.abc import Callable
-from typing import Unpack
+from typing import Self, Unpack
 
 from firmware_bridge import Options, SourceLike
 from stream_lrs._monitor import Keywords
 from stream_lrs._service.async_form import AsyncForm
-from stream_lrs._service.checked import can_answer, checked_size, too_slow
+from stream_lrs._service.checked import can_answer, checked_size, checked_timeout, too_slow
 from stream_lrs._service.delivery.output_buffer import RESERVE_BYTES, OutputBuffer
 from stream_lrs._service.embedding import check_keywords, open_session
 from stream_lrs._service.session import Session, inherited_error
@@ -40,7 +40,7 @@ class AsyncCheckedReader(AsyncForm):
         **tuning: Unpack[Keywords],
     ) -> None:
         check_keywords(self, tuning, on_event=on_event, on_alarm=on_alarm)
-        self._timeout = timeout
+        self._timeout = checked_timeout(timeout)
         self._turn = asyncio.Lock()
         self._buffer = OutputBuffer(drop_surplus=drop_surplus, discard_on_alarm=True)
         self._buffer.wake = self._wake
@@ -55,6 +55,14 @@ class AsyncCheckedReader(AsyncForm):
 
         # Nobody will read what is still untested at the end, so no time goes on testing it.
         super().__init__(opener, closing_seconds=0)
+
+    async def __aenter__(self) -> Self:
+        try:
+            return await super().__aenter__()
+        except asyncio.CancelledError:
+            # The session that is still opening fills this buffer, so no other may.
+            self._buffer.close()
+            raise
 
     async def read(self, size: int, /) -> bytes:
         """Wait for `size` tested bytes. Return fewer only at the source's end."""

@@ -8,7 +8,7 @@ from stream_lrs._monitor import Keywords
 from stream_lrs._service.async_form import AsyncForm
 from stream_lrs._service.delivery.backlog import Backlog
 from stream_lrs._service.embedding import CLOSING_SECONDS, check_keywords, open_session
-from stream_lrs._service.session import inherited_error
+from stream_lrs._service.session import Session, inherited_error
 from stream_lrs.events import Event, Summary
 
 
@@ -22,10 +22,17 @@ class AsyncMonitor(AsyncForm):
         self, source: SourceLike, options: Options | None = None, **tuning: Unpack[Keywords]
     ) -> None:
         check_keywords(self, tuning)
-        opener = functools.partial(open_session, source, options, tuning, self._post)
-        super().__init__(opener, CLOSING_SECONDS)
         self._backlog: Backlog[None] = Backlog()
         self._ended = False
+
+        def opener() -> Session:
+            # Each `async with` block is a run of its own, with its own events.
+            self._backlog = Backlog()
+            self._ended = False
+            post = functools.partial(self._post, self._backlog)
+            return open_session(source, options, tuning, post)
+
+        super().__init__(opener, CLOSING_SECONDS)
 
     def __aiter__(self) -> Self:
         return self
@@ -41,6 +48,6 @@ class AsyncMonitor(AsyncForm):
             await self._next_change()
         raise inherited_error()
 
-    def _post(self, event: Event) -> None:
-        self._backlog.add(None, event)
+    def _post(self, backlog: Backlog[None], event: Event) -> None:
+        backlog.add(None, event)
         self._wake()

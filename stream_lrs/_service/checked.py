@@ -1,8 +1,11 @@
 """This decides, for both checked readers, when a read gets its bytes and when it must raise."""
 
+import math
+import numbers
 import operator
+import threading
 
-from stream_lrs._errors import HealthError
+from stream_lrs._errors import HealthError, SettingError
 from stream_lrs._service.delivery.output_buffer import OutputBuffer
 from stream_lrs._service.session import Session
 from stream_lrs._service.wording import describe, why_untested
@@ -13,6 +16,14 @@ def checked_size(size: int) -> int:
     if operator.index(size) < 0:
         raise ValueError(f"size must not be negative, got {size}")
     return size
+
+
+def checked_timeout(timeout: float | None) -> float | None:
+    if timeout is None:
+        return None
+    if not isinstance(timeout, numbers.Real) or math.isnan(timeout):
+        raise SettingError(f"timeout must be seconds, or None to wait for ever, got {timeout!r}")
+    return float(timeout) if timeout < threading.TIMEOUT_MAX else None
 
 
 def too_slow(timeout: float | None) -> TimeoutError:

@@ -8,7 +8,7 @@ from typing import Unpack
 
 from firmware_bridge import Options, SourceLike
 from stream_lrs._monitor import Keywords
-from stream_lrs._service.checked import can_answer, checked_size, too_slow
+from stream_lrs._service.checked import can_answer, checked_size, checked_timeout, too_slow
 from stream_lrs._service.delivery.output_buffer import OutputBuffer
 from stream_lrs._service.embedding import check_keywords, open_session
 from stream_lrs._service.session import inherited_error
@@ -44,7 +44,7 @@ class CheckedReader(io.BufferedIOBase):
         **tuning: Unpack[Keywords],
     ) -> None:
         check_keywords(self, tuning, on_event=on_event, on_alarm=on_alarm)
-        self._timeout = timeout
+        self._timeout = checked_timeout(timeout)
         self._buffer = OutputBuffer(drop_surplus=drop_surplus, discard_on_alarm=True)
         given = {**tuning, "keys": keys, "full_entropy": full_entropy, "credit": credit}
         self._session = open_session(source, options, given, on_event, on_alarm, self._buffer)

@@ -7,13 +7,18 @@ import io
 import itertools
 import os
 import pickle
+import pty
 import socket
 import subprocess
 import sys
+import tempfile
 import threading
 import time
+import tty
+import zipfile
 from pathlib import Path
 
+import bring_up
 import numpy as np
 import pytest
 from command import eventually
@@ -118,7 +123,13 @@ def test_a_driver_that_gives_no_bytes_object_fails_and_is_no_clean_end(read, cau
 
 
 @pytest.mark.parametrize(
-    ("source", "cause"), [(io.StringIO(), "binary mode"), (b"data", "got bytes"), (3, "got int")]
+    ("source", "cause"),
+    [
+        (io.StringIO(), "binary mode"),
+        (b"data", "got bytes"),
+        (3, "got int"),
+        (asyncio.sleep, "cannot be `async def`"),
+    ],
 )
 def test_what_is_no_source_is_refused_at_once(source, cause):
     with pytest.raises(firmware_bridge.OptionError, match=cause):
@@ -153,13 +164,81 @@ def test_file_objects_are_read_as_their_paths_are_and_left_open(tmp_path):
         assert not file.closed
 
 
-def test_a_silent_buffered_pipe_gives_what_it_has_and_can_be_closed():
-    ours, theirs = socket.socketpair()
-    with theirs, ours, ours.makefile("rb") as file:
-        theirs.sendall(good_bytes(WINDOW_BYTES + 3))
+def test_whatever_can_seek_is_a_file_with_an_end(tmp_path):
+    data = good_bytes(2 * WINDOW_BYTES)
+    with zipfile.ZipFile(tmp_path / "zip", "w") as archive:
+        archive.writestr("member", data)
+    with tempfile.NamedTemporaryFile() as wrapped, zipfile.ZipFile(tmp_path / "zip") as archive:
+        wrapped.write(data)
+        wrapped.seek(0)
+        for source in (wrapped, archive.open("member")):
+            with CheckedReader(source, **SMALL) as reader:
+                assert reader.read() == data
+
+
+def test_a_driver_that_holds_a_regular_file_can_still_stall(hang):
+    class InSysfs(io.RawIOBase):
+        def read(self, size):
+            return hang()
+
+    with open(__file__, "rb") as file:
+        driver = InSysfs()
+        driver.fileno = file.fileno
+        with BackgroundMonitor(driver, Options(stall_timeout=0.1), **SMALL) as monitor:
+            assert eventually(lambda: monitor.status.last_alarm).test == "stall"
+
+
+def terminal_pair():
+    theirs, ours = pty.openpty()
+    tty.setraw(ours)
+    return ours, theirs
+
+
+def socket_pair():
+    return [each.detach() for each in socket.socketpair()]
+
+
+@pytest.mark.parametrize("buffering", [0, -1])
+@pytest.mark.parametrize("pair", [os.pipe, socket_pair, terminal_pair])
+def test_a_silent_file_object_gives_what_it_has_and_is_then_left_alone(pair, buffering):
+    ours, theirs = pair()
+    data = good_bytes(WINDOW_BYTES + 3)
+    with open(ours, "rb", buffering) as file, open(theirs, "wb", 0) as board:
+        board.write(data)
+        others = set(threading.enumerate())
         with CheckedReader(file, timeout=20, **SMALL) as reader:
-            assert reader.read(WINDOW_BYTES) == good_bytes(WINDOW_BYTES + 3)[:WINDOW_BYTES]
-    assert file.closed
+            assert reader.read(WINDOW_BYTES) == data[:WINDOW_BYTES]
+        eventually(lambda: set(threading.enumerate()) <= others)
+        board.write(b"next")
+        assert file.read(4) == b"next"
+
+
+def test_a_wrapper_of_a_pipe_is_not_asked_for_more_than_it_can_soon_give():
+    class Response:
+        def read(self, size):
+            asked.append(size)
+            return b""
+
+        def fileno(self):
+            return ours
+
+    asked = []
+    ours, theirs = os.pipe()
+    with open(ours), open(theirs, "w"), BackgroundMonitor(Response(), **SMALL) as monitor:
+        monitor.wait()
+    assert asked == [256]
+
+
+@pytest.mark.parametrize("form", [CheckedReader, AsyncCheckedReader])
+@pytest.mark.parametrize("timeout", ["1", float("nan")])
+def test_a_timeout_that_is_no_number_is_refused_at_once(form, timeout):
+    with pytest.raises(stream_lrs.SettingError, match="timeout must be seconds"):
+        form(os.urandom, timeout=timeout)
+
+
+def test_an_endless_timeout_waits():
+    with CheckedReader(Driver(good_bytes(2000), (100,)), timeout=float("inf"), **SMALL) as reader:
+        assert reader.read(3000) == good_bytes(2000)
 
 
 def test_a_baseline_and_a_state_file_work_as_on_a_path(tmp_path):
@@ -237,6 +316,93 @@ def test_a_fault_can_be_planted_on_a_path_or_a_file_object(tmp_path):
     assert with_fault(io.BytesIO(b"abc"), "stuck", after=5)(10) == b"abc"
     with pytest.raises(stream_lrs.SettingError, match="choose from stuck"):
         with_fault(os.urandom, "sticky")
+
+
+@settings(max_examples=40)
+@given(
+    fault=st.sampled_from([*FAULTS, "lose-byte"]),
+    sizes=st.lists(st.integers(1, 20_000), min_size=1, max_size=3).map(lambda x: [*x, 9000]),
+    after=st.integers(0, 9000),
+    length=st.integers(1, 140_000),
+)
+def test_a_fault_keeps_the_sources_end_and_alignment_however_it_reads(fault, sizes, after, length):
+    def faulty(sizes):
+        read = with_fault(Driver(data, sizes), fault, after=after, length=length, seed=1)
+        return b"".join(iter(lambda: read(1 << 20), b""))
+
+    data = good_bytes(150_000)
+    got = faulty(sizes)
+    assert got == faulty([1 << 20])
+    assert len(got) == len(data) - (fault == "lose-byte")
+    assert got.startswith(data[:after])
+    assert got.endswith(data[after + length :])
+
+
+def test_a_packet_is_repeated_in_each_period():
+    data = good_bytes(3 << 17)
+    got = with_fault(io.BytesIO(data).read, "repeat")(len(data))
+    expected = np.frombuffer(data, np.uint8).reshape(3, -1).copy()
+    expected[:, 64:128] = expected[:, :64]
+    assert got == expected.tobytes()
+
+
+def test_a_planted_fault_hides_nothing_that_the_driver_itself_does():
+    class Unplugged:
+        def read(self, size):
+            raise error
+
+    error = OSError("the bus is gone")
+    assert with_fault(lambda size: np.ones(size, np.uint8), "stuck", after=1)(2) == b"\1\0"
+    for source, kind in ((Unplugged(), OSError), (lambda size: None, TypeError)):
+        with BackgroundMonitor(with_fault(source, "stuck", after=100), **SMALL) as monitor:
+            monitor.wait()
+        assert (monitor.status.state, type(monitor.status.error)) == ("failed", kind)
+
+
+def test_each_fault_of_emulate_is_planted_or_says_where_it_is():
+    with pytest.raises(stream_lrs.SettingError, match=r"give it to firmware_bridge\.Emulator"):
+        with_fault(os.urandom, "reboot")
+    with pytest.raises(firmware_bridge.OptionError, match="with_fault"):
+        firmware_bridge.Emulator("serial", os.urandom, fault="stuck")
+    with pytest.raises(stream_lrs.SettingError, match="after must be a number of bytes"):
+        with_fault(os.urandom, "stuck", after="5")
+    noise = with_fault(os.urandom, "stuck", after=3000)
+    with (
+        firmware_bridge.Emulator("serial", noise, rate=1e6) as board,
+        BackgroundMonitor(board.address, **SMALL) as monitor,
+    ):
+        eventually(lambda: "repetition_count" in monitor.status.alarms)
+
+
+def test_a_cancelled_opening_holds_up_no_loop_and_its_session_ends():
+    released = threading.Event()
+    frames = bring_up.in_frames(np.zeros(1024, np.uint16), 8)
+
+    async def main():
+        reader = AsyncCheckedReader(lambda size: released.wait() and frames, format="framed")
+        with pytest.raises(TimeoutError):
+            async with asyncio.timeout(0.05), reader:
+                pass
+
+    others = set(threading.enumerate())
+    asyncio.run(main())
+    released.set()
+    eventually(lambda: set(threading.enumerate()) <= others)
+
+
+def test_each_block_of_a_monitor_is_a_run_of_its_own_and_blocks_do_not_nest(tmp_path):
+    (tmp_path / "noise").write_bytes(good_bytes(2 * WINDOW_BYTES))
+    monitor = stream_lrs.AsyncMonitor(tmp_path / "noise", **SMALL)
+
+    async def events():
+        async with monitor:
+            with pytest.raises(RuntimeError, match="already"):
+                await monitor.__aenter__()
+            return [each.event async for each in monitor]
+
+    first = asyncio.run(events())
+    assert first[-1] == "summary"
+    assert asyncio.run(events()) == first
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -202,12 +202,16 @@ def test_cancelling_a_task_closes_its_monitor(fifo):
     assert not asyncio.run(main()).running
 
 
+@pytest.fixture
 def our_threads():
-    return [each for each in threading.enumerate() if each.name.startswith(("stream-", "firmw"))]
+    """List the threads begun since. An earlier test may have left a call that hangs for good."""
+    earlier = set(threading.enumerate())
+    ours = ("stream-", "firmw")
+    return lambda: [x for x in set(threading.enumerate()) - earlier if x.name.startswith(ours)]
 
 
 @pytest.mark.parametrize("cancel_when", ["opening", "open"])
-def test_cancelling_again_and_again_leaves_nothing_running(fifo, cancel_when):
+def test_cancelling_again_and_again_leaves_nothing_running(fifo, our_threads, cancel_when):
     async def follow(started):
         async with AsyncMonitor(fifo[0]):
             started.set()
@@ -229,7 +233,7 @@ def test_cancelling_again_and_again_leaves_nothing_running(fifo, cancel_when):
 
 
 @pytest.mark.parametrize("form", [BackgroundMonitor, CheckedReader])
-def test_closing_frees_the_memory_without_a_collection(form):
+def test_closing_frees_the_memory_without_a_collection(our_threads, form):
     gc.disable()
     try:
         with form("/dev/urandom") as monitor:
@@ -262,7 +266,7 @@ def test_waiting_on_a_short_file_gives_its_verdict(tmp_path, stream, healthy):
         assert (monitor.wait_until_healthy(), monitor.status.healthy) == (healthy, False)
 
 
-def test_a_monitor_that_was_never_entered_is_not_running(fifo):
+def test_a_monitor_that_was_never_entered_is_not_running(fifo, our_threads):
     monitor = BackgroundMonitor(fifo[0])
     assert (monitor.status.running, monitor.wait_until_healthy()) == (False, False)
     monitor.close()
