@@ -16,6 +16,9 @@ FEWEST_SAMPLES = 100_000
 AMPLE_SAMPLES = 1_000_000
 
 _BY_LENGTH = ("with_readings", "strongest")
+# This is the least that `monitor` tests.
+_LEAST_CLAIM = 0.001
+_MOST_SAMPLES = 1 << 40
 _KIND = "stream-lrs baseline"
 # A fall of fewer standard deviations is never an alarm, however small the tolerance.
 _SPREADS = 8
@@ -90,7 +93,7 @@ class Baseline:
     with_readings: Mapping[int, RecordedFigure] = field(default_factory=dict)
     """This is the forecast by whole readings too, for each length, if the capture had them."""
     strongest: Mapping[int, RecordedFigure] = field(default_factory=dict)
-    """Of several captures, this is the forecast of the strongest. All else is of the weakest."""
+    """Of several captures, this is the highest forecast that could be taken for whitening."""
     origin: Mapping[str, Any] = field(default_factory=dict)
 
     @property
@@ -174,8 +177,12 @@ class Baseline:
         return json.dumps(record, indent=1) + "\n"
 
 
-def for_all(baselines: Sequence[Baseline]) -> Baseline:
-    """Return a baseline whose every limit is as low as any of these has it, at any tolerance."""
+def for_all(baselines: Sequence[Baseline], plainly_raw: Sequence[bool]) -> Baseline:
+    """Return a baseline whose every limit is as low as any of these has it, at any tolerance.
+
+    A capture is `plainly_raw` if its whole readings could not be taken for whitened ones. Then it
+    need not count as the strongest, which would turn off the alarm for whitening.
+    """
 
     def weakest(figures: Sequence[RecordedFigure]) -> RecordedFigure:
         level = min(each.level for each in figures)
@@ -183,6 +190,12 @@ def for_all(baselines: Sequence[Baseline]) -> Baseline:
         return RecordedFigure(level, (level - lowest) / _SPREADS)
 
     shortest = min(baselines, key=lambda each: each.samples)
+    all_have_readings = all(each.with_readings for each in baselines)
+    may_look_whitened = [
+        each
+        for each, is_raw in zip(baselines, plainly_raw, strict=True)
+        if not (is_raw and all_have_readings)
+    ]
     windows = {}
     with_readings = {}
     strongest = {}
@@ -191,9 +204,10 @@ def for_all(baselines: Sequence[Baseline]) -> Baseline:
         figures = [weakest([each.figure(name) for each in recorded]) for name in Levels._fields]
         levels, spreads = zip(*figures, strict=True)
         windows[length] = RecordedLevels(Levels(*levels), Levels(*spreads))
-        forecasts = [each.figure("forecast_min_entropy") for each in recorded]
-        strongest[length] = max(forecasts, key=lambda each: each.level + _SPREADS * each.spread)
-        if all(each.with_readings for each in baselines):
+        forecasts = [x.windows[length].figure("forecast_min_entropy") for x in may_look_whitened]
+        if forecasts:
+            strongest[length] = max(forecasts, key=lambda x: x.level + _SPREADS * x.spread)
+        if all_have_readings:
             with_readings[length] = weakest([each.with_readings[length] for each in baselines])
     kinds = {kind for each in baselines for kind in each.structure}
     return replace(
@@ -221,6 +235,10 @@ def read_baseline(path: "str | os.PathLike[str] | Baseline") -> Baseline:
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", error)
         raise SettingError(f"cannot read the baseline {path}: {reason}") from None
+    return baseline_from(raw, os.fsdecode(path))
+
+
+def baseline_from(raw: bytes, path: str) -> Baseline:
     try:
         record = json.loads(raw) if len(raw) <= MAX_BYTES else None
     except (ValueError, RecursionError):
@@ -229,86 +247,130 @@ def read_baseline(path: "str | os.PathLike[str] | Baseline") -> Baseline:
         raise SettingError(
             f"{path} is no baseline, or is damaged: `stream-lrs assess --save-baseline` writes one"
         )
-    if record.get("version") not in range(1, VERSION + 1):
+    version = record.get("version")
+    if type(version) is not int or not 1 <= version <= VERSION:
         raise SettingError(
-            f"{path}: baseline version {record.get('version')!r} is not one that this release "
+            f"{path}: baseline version {version!r:.40} is not one that this release "
             f"reads (up to {VERSION}); upgrade stream-lrs"
         )
     try:
         return _from_record(record)
-    except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
+    except (KeyError, ValueError, OverflowError) as error:
         what = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
         raise SettingError(f"the baseline {path} is damaged: {what}") from None
 
 
 def _from_record(record: dict[str, Any]) -> Baseline:
-    def levels(figures: dict[str, Any], part: str) -> Levels:
-        return Levels(*(_amount(figures[name][part], 8) for name in Levels._fields))
-
+    bits = _whole(record["bits"], "bits", 1, 8)
+    samples = _whole(record["samples"], "samples", 1, _MOST_SAMPLES)
+    lengths = window_lengths(max(FEWEST_SAMPLES, samples))
     windows = {
-        int(length): RecordedLevels(levels(figures, "level"), levels(figures, "spread"))
-        for length, figures in record["windows"].items()
+        length: _levels(figures) for length, figures in _by_length(record, "windows", lengths)
     }
-    lengths = window_lengths(max(FEWEST_SAMPLES, int(record["samples"])))
-    if sorted(windows) != lengths:
-        longest = f"2^{lengths[-1].bit_length() - 1}"
-        raise ValueError(
-            f"it must have figures for each power of two from 2^10 to {longest} samples"
-        )
-    with_readings, strongest = (_by_length(record, name, lengths) for name in _BY_LENGTH)
-    origin = dict(record.get("origin", {}).items())
-    if not all(isinstance(each["board"], str | None) for each in origin.get("inputs", ())):
-        raise ValueError("a board's name is not text")
-    # The forecast bounds the entropy from above, so no capture gives one far below its claim.
-    claim = _amount(record["claim"], 8)
+    claim = _amount(record["claim"], "claim", _LEAST_CLAIM, bits)
     level = windows[lengths[-1]].level
+    # The forecast bounds the entropy from above, so no capture gives one far below its claim.
     if not all(level) or level.forecast_min_entropy < claim / 2:
         raise ValueError(f"its levels are too low for a source that meets its claim of {claim:g}")
-    if record["bits"] not in range(1, 9):
-        raise ValueError("bits is not from 1 to 8")
     if record["decoded_format"] not in ("packed", "samples"):
         raise ValueError("decoded_format is neither packed nor samples")
+    structure = {
+        kind: _amount(each, "a structure's extent", 0, math.inf)
+        for kind, each in _table(record["structure"], "structure").items()
+    }
     if record["version"] == 1:
         # It did not say what the source is, but a capture with no flaw at all shows it.
-        flawless = (
-            level.forecast_min_entropy >= _UNIFORM * record["bits"] and not record["structure"]
-        )
+        flawless = level.forecast_min_entropy >= _UNIFORM * bits and not structure
         record |= {"tested_claim": claim, "expect": "uniform" if flawless else None}
     elif record["expect"] not in ("uniform", "raw"):
         raise ValueError("expect is neither uniform nor raw")
-    if (tested_claim := _amount(record["tested_claim"], 8)) < claim:
+    if (tested_claim := _amount(record["tested_claim"], "tested_claim", 0, bits)) < claim:
         raise ValueError("tested_claim is below claim")
-    options = dict(record["options"].items())
-    if not all(isinstance(value, str | int) for value in options.values()):
-        raise ValueError("an option is neither text nor a whole number")
     return Baseline(
         claim=claim,
         tested_claim=tested_claim,
         expect=record["expect"],
-        bits=int(record["bits"]),
+        bits=bits,
         decoded_format=record["decoded_format"],
-        options=options,
-        samples=int(record["samples"]),
+        options=_options(record["options"], bits),
+        samples=samples,
         windows=windows,
-        structure={kind: _amount(each, math.inf) for kind, each in record["structure"].items()},
+        structure=structure,
         order_2_only=record["version"] == 1,
-        with_readings=with_readings,
-        strongest=strongest,
-        origin=origin,
+        with_readings=_optional_figures(record, "with_readings", lengths),
+        strongest=_optional_figures(record, "strongest", lengths),
+        origin=_origin(record.get("origin", {})),
     )
 
 
-def _by_length(record: dict[str, Any], name: str, lengths: list[int]) -> dict[int, RecordedFigure]:
-    figures = {
-        int(length): RecordedFigure(_amount(each["level"], 8), _amount(each["spread"], 8))
-        for length, each in record.get(name, {}).items()
-    }
-    if figures and sorted(figures) != lengths:
-        raise ValueError(f"{name} must have the same lengths as windows")
-    return figures
+def _by_length(record: dict[str, Any], name: str, lengths: list[int]) -> list[tuple[int, object]]:
+    table = _table(record[name], name)
+    if table.keys() != set(map(str, lengths)):
+        longest = f"2^{lengths[-1].bit_length() - 1}"
+        raise ValueError(
+            f"{name} must have figures for each power of two from 2^10 to {longest} samples"
+        )
+    return [(length, table[str(length)]) for length in lengths]
 
 
-def _amount(value: object, most: float) -> float:
-    if not (isinstance(value, int | float) and math.isfinite(value) and 0 <= value <= most):
-        raise ValueError(f"{value!r:.40} is out of range")
+def _optional_figures(
+    record: dict[str, Any], name: str, lengths: list[int]
+) -> dict[int, RecordedFigure]:
+    if name not in record:
+        return {}
+    return {length: _figure(each) for length, each in _by_length(record, name, lengths)}
+
+
+def _levels(given: object) -> RecordedLevels:
+    figures = [_figure(_table(given, "a window")[name]) for name in Levels._fields]
+    levels, spreads = zip(*figures, strict=True)
+    return RecordedLevels(Levels(*levels), Levels(*spreads))
+
+
+def _figure(given: object) -> RecordedFigure:
+    table = _table(given, "a figure")
+    return RecordedFigure(*(_amount(table[x], f"a {x}", 0, 8) for x in RecordedFigure._fields))
+
+
+def _options(given: object, bits: int) -> dict[str, Any]:
+    """Check what can be checked without a source. Opening one checks the rest."""
+    options = _table(given, "options")
+    for name, value in options.items():
+        if not isinstance(value, str | int | float):
+            raise ValueError(f"the option {name!r:.40} is neither text nor a number")
+    if options.get("bits", bits) != bits:
+        raise ValueError(f"the option bits is not {bits}")
+    if "mask" in options and _whole(options["mask"], "mask", 1, 2**64 - 1).bit_count() != bits:
+        raise ValueError(f"the mask does not select {bits} bits")
+    return options
+
+
+def _origin(given: object) -> dict[str, Any]:
+    origin = _table(given, "origin")
+    if not isinstance(inputs := origin.get("inputs", []), list):
+        raise ValueError("inputs is no list")
+    if not all(isinstance(_table(each, "an input")["board"], str | None) for each in inputs):
+        raise ValueError("a board's name is not text")
+    return origin
+
+
+def _table(value: object, name: str) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise ValueError(f"{name} must be a JSON object, got {value!r:.40}")
+    return value
+
+
+def _whole(value: object, name: str, least: int, most: int) -> int:
+    if type(value) is not int or not least <= value <= most:
+        raise ValueError(
+            f"{name} must be a whole number from {least} to {most:,}, got {value!r:.40}"
+        )
+    return value
+
+
+def _amount(value: object, name: str, least: float, most: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
+        raise ValueError(f"{name} must be a number, got {value!r:.40}")
+    if not least <= value <= most:
+        raise ValueError(f"{name} must be from {least:g} to {most:g}, got {value:g}")
     return float(value)

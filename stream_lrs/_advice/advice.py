@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -10,14 +10,14 @@ from firmware_bridge import Capture, Options
 from stream_lrs._advice.captures import diagnosis_of, view_of
 from stream_lrs._advice.inspection import Finding, findings_of
 from stream_lrs._advice.origin import Input, Origin, origin_of
-from stream_lrs._assess.results import Assessment
-from stream_lrs._baseline import Baseline
+from stream_lrs._assess.results import Assessment, title_of
+from stream_lrs._baseline import DEFAULT_TOLERANCE, Baseline, baseline_from
 from stream_lrs._checks.repetition_count import RepetitionCount
 from stream_lrs._core.suite import check_for
 from stream_lrs._diagnosis.capture_view import CaptureView
 from stream_lrs._diagnosis.claim import BY_PREDICTOR, HeldClaim, held_claim
 from stream_lrs._diagnosis.recording import take_baseline
-from stream_lrs._errors import InputError
+from stream_lrs._errors import InputError, SettingError
 from stream_lrs._frozen import plain
 from stream_lrs._heuristics.finding import Severity
 from stream_lrs._outputs.files import write_whole
@@ -25,11 +25,11 @@ from stream_lrs._service.opening import non_default
 from stream_lrs._service.pace import suited_window
 from stream_lrs._settings import DEFAULT_WINDOW, MIN_CLAIM, MIN_WINDOW, Expect
 
-_MAKERS_WORD = (
+MAKERS_WORD = (
     "The data looks uniform, as whitened or computed data does however little entropy it has. "
     "Unless you know it to be raw noise, this claim rests on its maker's word."
 )
-_OSCILLATORS = (
+OSCILLATORS = (
     "These bits have a tone or an echo. If they are the XOR of several oscillators, test each "
     "before the XOR: together they can pass for far more entropy than they have."
 )
@@ -49,6 +49,8 @@ class Advice:
     """These say why there is no claim, or what decided it and what it rests on."""
     assessment: Assessment
     origin: Origin
+    options: Options
+    """The samples were read with these, which have any mask that was chosen."""
     findings: tuple[Finding, ...] = ()
     tested_claim: float | None = None
     """Test at this claim, which is higher if the capture passes the defaults with room to spare."""
@@ -59,7 +61,8 @@ class Advice:
     captures: tuple["Advice", ...] = ()
     """Of several captures, this is the advice for each alone."""
     limiting_capture: str | None = None
-    _record: Callable[[], Recording] | None = field(default=None, repr=False, compare=False)
+    _recording: Recording | str = field(default="none was asked for", repr=False, compare=False)
+    """This is the baseline, or why there is none. So an Advice need keep no samples."""
 
     def save_baseline(self, path: str | os.PathLike[str]) -> None:
         """Write the baseline. If there is none, raise InputError and leave any earlier file."""
@@ -67,10 +70,22 @@ class Advice:
 
     def to_dict(self) -> dict[str, Any]:
         """Give the assessment's fields and then these, in JSON's types."""
-        apart = ("assessment", "captures", "_record")
+        apart = ("assessment", "captures", "options", "_recording")
         advice: dict[str, Any] = plain({x: y for x, y in vars(self).items() if x not in apart})
-        captures = [each.to_dict() for each in self.captures]
-        return self.assessment.to_dict() | advice | {"captures": captures}
+        advice["options"] = non_default(self.options)
+        advice["captures"] = [each.to_dict() for each in self.captures]
+        return self.assessment.to_dict() | advice
+
+
+def name_of(advice: Advice) -> str:
+    return advice.origin.inputs[0].name
+
+
+def what_limits(advice: Advice) -> str:
+    """Name what decided one capture's claim, for a table."""
+    if advice.claim is None:
+        return "TOO SHORT" if advice.assessment.samples < MIN_WINDOW else "FAULTY"
+    return advice.claim_limited_by or title_of(advice.assessment.deciding.estimator)
 
 
 def advice_for(
@@ -79,12 +94,15 @@ def advice_for(
     given: Input,
     rate: float | None = None,
     file: str | None = None,
+    *,
+    with_baseline: bool = True,
 ) -> Advice:
     """`rate` is a live source's, in samples a second. `file` holds just the capture's bytes."""
     origin = origin_of([given])
+    options = capture.options or Options()
     objections = list(_objections(capture, assessment))
     if assessment.samples < MIN_WINDOW:
-        return Advice(None, tuple(objections), assessment, origin)
+        return Advice(None, tuple(objections), assessment, origin, options)
     view = view_of(capture)
     if capture.numbers and view.settings.order.mask is None:
         objections.append("the numbers are wider than a sample, and need a mask")
@@ -96,44 +114,69 @@ def advice_for(
         if each.severity is Severity.NO_CLAIM
     ]
     if objections:
-        return Advice(None, tuple(objections), assessment, origin, findings)
+        return Advice(None, tuple(objections), assessment, origin, options, findings)
     held = _held_in_a_suited_window(view, assessment.assessed, rate)
     advice = Advice(
         held.claim,
         tuple(_reasons(held, view, findings)),
         assessment,
         origin,
+        options,
         findings,
         claim_limited_by=held.limited_by,
         refuted_by=held.refutation.test if held.refutation else None,
     )
     if held.claim is None:
         return advice
-
-    def record() -> Recording:
-        options = non_default(capture.options or Options())
-        baseline, nature = take_baseline(view, held, options, diagnosis.findings)
-        return Recording(baseline, {each.kind: each.message for each in nature})
-
-    return dataclasses.replace(
-        advice,
-        tested_claim=held.tested_claim,
-        expect=held.expect,
-        window=view.settings.window,
-        _record=record,
+    advice = dataclasses.replace(
+        advice, tested_claim=held.tested_claim, expect=held.expect, window=view.settings.window
     )
+    if not with_baseline:
+        return advice
+    try:
+        baseline, nature = take_baseline(view, held, non_default(options), diagnosis.findings)
+    except InputError as error:
+        return dataclasses.replace(advice, _recording=str(error))
+    recording = Recording(baseline, {each.kind: each.message for each in nature})
+    return dataclasses.replace(advice, _recording=recording)
 
 
 def recording_of(advice: Advice) -> Recording:
-    """Take the baseline, or say in an InputError why there is none."""
-    if advice.claim is None or advice._record is None:
+    """Return the baseline, or say in an InputError why there is none."""
+    if advice.claim is None:
         raise InputError(f"there is no claim: {advice.reasons[0]}")
-    baseline, nature = advice._record()
+    if isinstance(advice._recording, str):
+        raise InputError(advice._recording)
+    baseline, nature = advice._recording
     return Recording(dataclasses.replace(baseline, origin=plain(advice.origin)), nature)
 
 
 def write_baseline(recording: Recording, path: str) -> None:
-    write_whole(path, recording.baseline.to_json().encode())
+    text = recording.baseline.to_json().encode()
+    try:
+        baseline_from(text, path)
+    except SettingError as error:
+        raise InputError(f"a monitor would refuse it: {error}") from None
+    write_whole(path, text)
+
+
+def limits_of(baseline: Baseline, window: int) -> str:
+    """Say when the baseline raises its alarm, at the default tolerance."""
+    usual = baseline.windows[min(window, baseline.longest_window)]
+    figures = {
+        "θ̂": usual.figure("stable_min_entropy"),
+        "the forecast": usual.figure("forecast_min_entropy"),
+    }
+    if with_readings := baseline.with_readings.get(min(window, baseline.longest_window)):
+        figures["the forecast"] = with_readings
+    limits = [
+        f"{title} of {figure.level:.3f} falls below {floor:.3f}"
+        for title, figure in figures.items()
+        if (floor := figure.floor(DEFAULT_TOLERANCE)) >= 0.0005
+    ]
+    if not limits:
+        return "The figures vary so much that the baseline can show no loss beyond the claim's."
+    return f"With the baseline, there is also an alarm if {' or '.join(limits)}."
 
 
 def _objections(capture: Capture, assessment: Assessment) -> Iterator[str]:
@@ -178,9 +221,9 @@ def _reasons(held: HeldClaim, view: CaptureView, findings: tuple[Finding, ...]) 
             f"{held.claim:g}."
         )
     if view.nearly_uniform:
-        yield _MAKERS_WORD
+        yield MAKERS_WORD
     if view.bits == 1 and any(each.kind in ("tone", "echo") for each in findings):
-        yield _OSCILLATORS
+        yield OSCILLATORS
 
 
 def _what_decided(held: HeldClaim, view: CaptureView) -> str:

@@ -1,6 +1,7 @@
 """From samples, or a Capture of firmware_bridge, to the view that the probes and trials read."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 import firmware_bridge
 from firmware_bridge import Capture, Options
@@ -9,6 +10,7 @@ from stream_lrs._diagnosis.capture_view import CaptureView
 from stream_lrs._diagnosis.inspection import Diagnosis, diagnose
 from stream_lrs._errors import SettingError
 from stream_lrs._service.opening import input_order
+from stream_lrs._settings import InputOrder
 from stream_lrs._validation import checked_bits
 
 
@@ -24,11 +26,25 @@ def as_capture(samples: "Samples | Capture", bits: int | None) -> Capture:
     return Capture(values.tobytes(), width, "samples", (), options=options)
 
 
+def order_of(capture: Capture) -> InputOrder:
+    return input_order(capture.options or Options(), 1 if capture.packed else capture.bits)
+
+
+def readings_of(capture: Capture) -> tuple[NDArray[np.int64], int] | None:
+    """Return the whole readings and their mask, if the samples were cut from any."""
+    mask = order_of(capture).mask
+    return (np.frombuffer(capture.numbers, "<i8"), mask) if capture.numbers and mask else None
+
+
 def view_of(capture: Capture) -> CaptureView:
-    samples = np.frombuffer(capture.samples, np.uint8)
-    order = input_order(capture.options or Options(), 1 if capture.packed else capture.bits)
-    readings = np.frombuffer(capture.numbers, "<i8") if capture.numbers and order.mask else None
-    return CaptureView(samples, capture.bits, packed=capture.packed, order=order, readings=readings)
+    masked = readings_of(capture)
+    return CaptureView(
+        np.frombuffer(capture.samples, np.uint8),
+        capture.bits,
+        packed=capture.packed,
+        order=order_of(capture),
+        readings=None if masked is None else masked[0],
+    )
 
 
 def diagnosis_of(

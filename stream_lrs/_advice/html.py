@@ -13,7 +13,10 @@ table { border-collapse: collapse; font-size: 0.86em; font-variant-numeric: tabu
 th, td { border-bottom: 1px solid #ccc; padding: 0.2em 0.55em; }
 th, td { text-align: left; vertical-align: top; }
 th { vertical-align: bottom; } tr, figure { break-inside: avoid; }
-td.long, code { overflow-wrap: anywhere; } figure { margin: 1em 0; } img { max-width: 100%; }
+td.long, code, li, p, figcaption { overflow-wrap: anywhere; }
+figure { margin: 1em 0; } img { max-width: 100%; }
+@media screen { .table { overflow-x: auto; } }
+@media print { h2 + p { break-after: avoid; } }
 @media print { body { font-size: 9.5pt; margin: 0; max-width: none; } }
 @media print { th, td { padding: 0.15em 0.3em; } }
 """
@@ -31,7 +34,8 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
     head = "".join(element("th", each) for each in headings)
     body = "\n".join(f"<tr>{''.join(map(cell, row))}</tr>" for row in rows)
-    return f"<table><thead><tr>{head}</tr></thead><tbody>\n{body}\n</tbody></table>"
+    whole = f"<table><thead><tr>{head}</tr></thead><tbody>\n{body}\n</tbody></table>"
+    return f'<div class="table">{whole}</div>'
 
 
 def bullets(items: Iterable[str]) -> str:
@@ -40,7 +44,7 @@ def bullets(items: Iterable[str]) -> str:
 
 def picture(svg: bytes, caption: str) -> str:
     source = f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
-    return f'<figure><img alt="" src="{source}">{element("figcaption", caption)}</figure>'
+    return f'<figure><img alt="a chart" src="{source}">{element("figcaption", caption)}</figure>'
 
 
 def page(title: str, parts: Iterable[str]) -> bytes:

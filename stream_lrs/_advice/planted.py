@@ -17,15 +17,11 @@ from stream_lrs._settings import Settings
 Samples = NDArray[np.uint8]
 
 _MOST_SAMPLES = 1 << 21
-_BLOCK = 4096
+BLOCK = 4096
 
 
 def _now_and_then(samples: Samples) -> NDArray[np.bool_]:
     return np.random.default_rng(0).random(len(samples)) < 0.5
-
-
-def _with_one_copy(samples: Samples) -> Samples:
-    return np.concatenate([samples[:_BLOCK], samples[:-_BLOCK]])[: len(samples)]
 
 
 def _with_a_common_value(samples: Samples) -> Samples:
@@ -38,23 +34,29 @@ def _held(samples: Samples) -> Samples:
     return held
 
 
-FAULTS: dict[str, Callable[[Samples], Samples]] = {
-    "none": lambda samples: samples,
-    "the source sticks": lambda samples: np.full_like(samples, samples[0]),
-    "half of the samples become the commonest value": _with_a_common_value,
-    "half of the samples repeat the one before": _held,
-    "the lowest bit of every other sample sticks": lambda samples: (
-        samples | (np.arange(len(samples)) % 2).astype(np.uint8)
-    ),
-    f"{_BLOCK:,} samples are sent twice, once": _with_one_copy,
-    f"{_BLOCK:,} samples go round in a loop": lambda samples: np.resize(
-        samples[:_BLOCK], len(samples)
+def _with_a_stuck_bit(samples: Samples) -> Samples:
+    faulty = samples.copy()
+    faulty[1::2] |= 1
+    return faulty
+
+
+# Each takes the samples before the fault and those from its start on, and replaces the second.
+FAULTS: dict[str, Callable[[Samples, Samples], Samples]] = {
+    "no fault, for comparison": lambda before, rest: rest,
+    "the source sticks": lambda before, rest: np.full_like(rest, rest[0]),
+    "half of the samples become the commonest value": lambda _, rest: _with_a_common_value(rest),
+    "half of the samples repeat the one before": lambda before, rest: _held(rest),
+    "the lowest bit of every other sample sticks": lambda before, rest: _with_a_stuck_bit(rest),
+    "the last block is sent again, once": lambda before, rest: np.concatenate(
+        [before[-BLOCK:], rest]
+    )[: len(rest)],
+    "the last block goes round in a loop": lambda before, rest: np.resize(
+        before[-BLOCK:], len(rest)
     ),
 }
 
 
 class Planted(NamedTuple):
-    fault: str
     test: str | None
     """This fired first, if any did."""
     delay: int
@@ -62,15 +64,15 @@ class Planted(NamedTuple):
 
 
 def planted_in(samples: Samples, settings: Settings) -> Iterator[Planted]:
-    """Each fault begins a quarter of the way in, and lasts to the end."""
+    """Try each of FAULTS, from a quarter of the way in."""
     samples = samples[:_MOST_SAMPLES]
     onset = len(samples) // 4
-    for name, fault in FAULTS.items():
-        faulty = np.concatenate([samples[:onset], fault(samples[onset:])])
+    for fault in FAULTS.values():
+        faulty = np.concatenate([samples[:onset], fault(samples[:onset], samples[onset:])])
         view = CaptureView(faulty, settings.bits, packed=settings.packed, order=settings.order)
         tests = set_up_tests(settings, (*PROVED, *UNPROVED))
         windows = functools.partial(WindowStats, settings, view.tape)
         if alarm := first_alarm(settings, tests, view.tape, windows):
-            yield Planted(name, alarm.test, alarm.offset - onset)
+            yield Planted(alarm.test, alarm.offset - onset)
         else:
-            yield Planted(name, None, len(samples) - onset)
+            yield Planted(None, len(samples) - onset)

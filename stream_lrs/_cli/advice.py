@@ -50,6 +50,10 @@ def inspect_command(source: str, options: Options, baseline: str | None) -> str:
     return " ".join(map(_quoted, words))
 
 
+def quoted_flags(options: Options) -> str:
+    return " ".join(map(_quoted, _flags_of(options)))
+
+
 def _flags_of(options: Options) -> list[str]:
     words = []
     for name, value in non_default(options).items():

@@ -10,18 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_bridge import Capture, Options
+from firmware_bridge import Capture, SourceError
 from stream_lrs._advice.advice import Advice, advice_for
 from stream_lrs._advice.origin import input_of
 from stream_lrs._assess.battery import STANDARD_LENGTH, assess, with_iid_tests
 from stream_lrs._assess.results import Assessment
 from stream_lrs._baseline import FEWEST_SAMPLES
+from stream_lrs._cli.advice import quoted_flags
 from stream_lrs._cli.capture import file_as_stored, live_reading, load_capture
-from stream_lrs._cli.capture_files import captures_named
 from stream_lrs._cli.claim_report import ClaimReport
 from stream_lrs._cli.estimator_table import figures_of
 from stream_lrs._cli.live_reading import ReadingLimits
-from stream_lrs._cli.overwriting import refuse_overwriting
 from stream_lrs._errors import InputError
 from stream_lrs._outputs.files import write_whole
 from stream_lrs._outputs.progress import Progress
@@ -44,18 +43,10 @@ def assess_and_report(args: argparse.Namespace) -> None:
     checked_alphas(args.alpha)
     with contextlib.ExitStack() as stack:
         is_many = args.more or os.path.isdir(args.source)
-        advice, report, table, reload = (_of_many if is_many else _of_one)(args, stack)
-        failure = None
-        if args.save_baseline is not None:
-            try:
-                report.save_baseline(args.save_baseline)
-            except InputError as error:
-                failure = InputError(f"no baseline: {error}")
+        assessed = (_of_many if is_many else _of_one)(args, stack)
+        advice, report, table, _ = assessed
         too_short = not is_many and advice.assessment.samples < MIN_WINDOW
-        if args.report is not None and not too_short:
-            from stream_lrs._advice.report import report_of
-
-            write_whole(args.report, report_of(advice, reload(), report.baseline, report.command))
+        failures = _write_files(args, assessed, with_page=not too_short)
 
     if args.json:
         print(json.dumps(advice.to_dict() | {"monitor_command": report.command}))
@@ -65,36 +56,49 @@ def assess_and_report(args: argparse.Namespace) -> None:
             print("", *report.notes, "", report.command, sep="\n")
     sys.stdout.flush()
     if too_short:
-        raise failure or InputError(f"no claim: {advice.reasons[0]}")
-    for note in report.warnings:
+        raise InputError(failures[0] if failures else f"no claim: {advice.reasons[0]}")
+    for note in (*report.warnings, *failures[:-1]):
         tell(note)
-    if failure:
-        raise failure
+    if failures:
+        raise InputError(failures[-1])
     headline_was_seen = not args.json and sys.stdout.isatty()
     if advice.claim is None and not headline_was_seen:
         tell(f"no claim: {advice.reasons[0]}")
 
 
+def _write_files(args: argparse.Namespace, assessed: _Assessed, *, with_page: bool) -> list[str]:
+    """Say what could not be written. The figures, which may have taken an hour, still follow."""
+    advice, report, _, reload = assessed
+    failures = []
+    if args.save_baseline is not None:
+        try:
+            report.save_baseline(args.save_baseline)
+        except InputError as error:
+            failures.append(f"no baseline: {error}")
+    if args.report is not None and with_page:
+        from stream_lrs._advice.report import report_of
+
+        try:
+            flags = quoted_flags(advice.options)
+            page = report_of(advice, reload(), report.baseline, report.command, flags)
+            write_whole(args.report, page)
+        except (InputError, SourceError) as error:
+            failures.append(f"no report: {error}")
+    return failures
+
+
 def _of_many(args: argparse.Namespace, stack: contextlib.ExitStack) -> _Assessed:
     from stream_lrs._advice.report import captures_to_plant_in
-    from stream_lrs._cli.many_captures import CaptureSet, table_of
+    from stream_lrs._cli.many_captures import files_and_advice, table_of
 
-    paths = captures_named([args.source, *args.more])
-    for path in paths:
-        refuse_overwriting(argparse.Namespace(**vars(args) | {"source": path}))
-    captures = CaptureSet(paths, args)
-    progress = stack.enter_context(Progress("assessing"))
-    advice = captures.advice(
-        lambda capture: _assessed(capture, args),
-        progress,
-        with_baseline=args.save_baseline is not None,
-    )
+    progress = stack.enter_context(Progress("reading"))
+    files, advice = files_and_advice(args, lambda capture: _assessed(capture, args), progress)
     progress.line = "finishing"
     return _Assessed(
         advice,
-        ClaimReport(advice, str(advice.limiting_capture), captures.options, None),
+        ClaimReport(advice, str(advice.limiting_capture), None),
         table_of(advice),
-        lambda: {name: captures.load(name) for name in captures_to_plant_in(advice)},
+        lambda: {name: files.load(name) for name in captures_to_plant_in(advice)},
     )
 
 
@@ -125,8 +129,10 @@ def _of_one(args: argparse.Namespace, stack: contextlib.ExitStack) -> _Assessed:
     progress.line = "trying the monitor's tests"
     rate = reading.rate.value
     given = input_of(capture, args.source, args.source if is_file else None)
-    advice = advice_for(capture, result, given, rate, file_as_stored(args.source, capture))
-    report = ClaimReport(advice, args.source, capture.options or Options(), rate)
+    file = file_as_stored(args.source, capture)
+    with_baseline = args.save_baseline is not None
+    advice = advice_for(capture, result, given, rate, file, with_baseline=with_baseline)
+    report = ClaimReport(advice, args.source, rate)
     return _Assessed(advice, report, figures_of(result), lambda: {args.source: capture})
 
 

@@ -7,42 +7,11 @@ from collections.abc import Iterator, Sequence
 
 import firmware_bridge
 from firmware_bridge import Capture, Options
-from stream_lrs._errors import InputError
 from stream_lrs._outputs.terminal import tell
 
 # Fewer random bytes than this can pass for text, or begin as a container does.
 _RECOGNISABLE_BYTES = 512
 _PROBED_FILES = 16
-
-
-def files_in(folder: str) -> list[str]:
-    """List a folder's files by name, with numbers in their own order: 2 before 10."""
-
-    def natural(path: str) -> list[str | int]:
-        return [int(part) if n % 2 else part for n, part in enumerate(re.split("([0-9]+)", path))]
-
-    with os.scandir(folder) as entries:
-        paths = [each.path for each in entries if each.is_file() and each.name[0] != "."]
-    return sorted(paths, key=natural)
-
-
-def captures_named(names: Sequence[str]) -> list[str]:
-    """List the files, and those in the folders, but for our own baselines and reports there."""
-    paths = []
-    for name in names:
-        try:
-            paths += [each for each in files_in(name) if not _is_our_output(each)]
-        except (NotADirectoryError, FileNotFoundError):
-            paths.append(name)
-        except OSError as error:
-            raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
-    return list(dict.fromkeys(paths))
-
-
-def _is_our_output(path: str) -> bool:
-    with open(path, "rb") as file:
-        head = file.read(_RECOGNISABLE_BYTES)
-    return b'"kind": "stream-lrs baseline"' in head or b"<title>Entropy assessment<" in head
 
 
 def load_each(paths: Sequence[str], given: Options, count: int) -> Iterator[Capture]:

@@ -1,9 +1,7 @@
 """What `assess` prints of its advice: the claim, the baseline's limits and the command to run."""
 
-from firmware_bridge import Options
-from stream_lrs._advice.advice import Advice, recording_of, write_baseline
-from stream_lrs._advice.many import name_of
-from stream_lrs._baseline import AMPLE_SAMPLES, DEFAULT_TOLERANCE, Baseline
+from stream_lrs._advice.advice import Advice, limits_of, name_of, recording_of, write_baseline
+from stream_lrs._baseline import AMPLE_SAMPLES, Baseline
 from stream_lrs._cli.advice import baseline_command, monitor_command
 from stream_lrs._diagnosis.novelty import RAW_KINDS
 from stream_lrs._outputs.terminal import printable
@@ -23,7 +21,7 @@ _BOOTS = (
 class ClaimReport:
     """`rate` is in samples a second, for a live source."""
 
-    def __init__(self, advice: Advice, source: str, options: Options, rate: float | None) -> None:
+    def __init__(self, advice: Advice, source: str, rate: float | None) -> None:
         self._advice = advice
         self._source = source
         self.command: str | None = None
@@ -34,7 +32,9 @@ class ClaimReport:
         # So high a claim would otherwise say that the source is uniform.
         is_high = tested >= default_claim(advice.assessment.bits)
         expect = "raw" if advice.expect == "raw" and is_high else None
-        self.command = monitor_command(source, options, tested, expect, advice.claim, advice.window)
+        self.command = monitor_command(
+            source, advice.options, tested, expect, advice.claim, advice.window
+        )
         if rate and advice.claim:
             self.notes.append(
                 f"At {rate:,.0f} samples a second, that is {rate * advice.claim:,.0f} bits of "
@@ -73,7 +73,7 @@ class ClaimReport:
         baseline, nature = recording
         self.baseline = baseline
         self.command = baseline_command(self._source, path, self._advice.window)
-        self.notes.append(_sensitivity(baseline, self._advice.window))
+        self.notes.append(limits_of(baseline, self._advice.window))
         if baseline.samples < AMPLE_SAMPLES:
             self.notes.append(_SHORT_CAPTURE)
         self.notes.append("For bytes that are fit for keys, add --keys to the command.")
@@ -93,21 +93,3 @@ def _short_window(window: int, rate: float) -> str:
         f"can take {duration(2 * DEFAULT_WINDOW / rate)} to show, and the short window passes "
         "their bytes meanwhile, where the default holds key bytes back."
     )
-
-
-def _sensitivity(baseline: Baseline, window: int) -> str:
-    usual = baseline.windows[min(window, baseline.longest_window)]
-    figures = {
-        "θ̂": usual.figure("stable_min_entropy"),
-        "the forecast": usual.figure("forecast_min_entropy"),
-    }
-    if with_readings := baseline.with_readings.get(min(window, baseline.longest_window)):
-        figures["the forecast"] = with_readings
-    limits = [
-        f"{title} of {figure.level:.3f} falls below {floor:.3f}"
-        for title, figure in figures.items()
-        if (floor := figure.floor(DEFAULT_TOLERANCE)) >= 0.0005
-    ]
-    if not limits:
-        return "The figures vary so much that the baseline can show no loss beyond the claim's."
-    return f"With the baseline, there is also an alarm if {' or '.join(limits)}."

@@ -37,7 +37,7 @@ def with_mask_advice(error: Exception, source: str, options: Options) -> str:
     """Return the error's message, with a mask if the source can be reread and holds readings."""
     if not isinstance(error, firmware_bridge.WidthError) or options.bits or is_pipe(source):
         return str(error)
-    readings = readings_in(source, options)
+    readings = _readings_in(source, options)
     # If those that are left all fit, the wide ones are damage, which a mask would hide.
     if readings is None or (readings.values.min() >= 0 and readings.values.max() < 256):
         return str(error)
@@ -45,7 +45,7 @@ def with_mask_advice(error: Exception, source: str, options: Options) -> str:
     return f"{first_part}; {readings.description}. Give {readings.mask_advice}"
 
 
-def readings_in(source: str, options: Options) -> "Readings | None":
+def _readings_in(source: str, options: Options) -> "Readings | None":
     """Read a few numbers. Return None if they cannot be read, or are no readings."""
     import numpy as np
 

@@ -11,7 +11,7 @@ from stream_lrs._settings import InputOrder
 
 # These decide what a sample is, so they must be the baseline's.
 _LAYOUT = ("format", "lsb_first", "word_bits", "column", "match", "channel", "channels")
-_MEANING = (*_LAYOUT, "bits", "mask", "mode")
+MEANING = (*_LAYOUT, "bits", "mask", "mode")
 _TELLING_BYTES = 256
 _LINE = ("baud", "framing", "flow_control")
 
@@ -61,6 +61,9 @@ def with_recorded(given: Options, baseline: Baseline) -> Options:
         recorded = Options(**baseline.options)
     except (TypeError, OptionError) as error:
         raise SettingError(f"the baseline's options are damaged: {error}") from None
+    for name, value in baseline.options.items():
+        if isinstance(getattr(Options, name), bool) != isinstance(value, bool):
+            raise SettingError(f"the baseline's options are damaged: {name} is {value!r:.40}")
     chosen = {
         field.name: getattr(given, field.name)
         for field in dataclasses.fields(Options)
@@ -71,7 +74,7 @@ def with_recorded(given: Options, baseline: Baseline) -> Options:
         recorded = dataclasses.replace(
             recorded, **{name: getattr(given, name) for name in (*_LAYOUT, "discard")}
         )
-    for name in _MEANING:
+    for name in MEANING:
         then = baseline.bits if name == "bits" else getattr(recorded, name)
         if chosen.get(name, then) != then:
             flag = f"--{name.replace('_', '-')}"

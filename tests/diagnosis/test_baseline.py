@@ -1,8 +1,11 @@
 """Saving a baseline, and holding a source to it."""
 
+import copy
+import io
 import json
 from pathlib import Path
 
+import bring_up
 import fault_sources as sources
 import numpy as np
 import own_source
@@ -11,14 +14,19 @@ from assess.commands import assessed, monitored
 from command import json_lines, refusal, run
 from streams import alarms, all_events, outline, windows
 
-from firmware_bridge import Options
-from stream_lrs import BackgroundMonitor, Monitor, SettingError
+from firmware_bridge import Options, load
+from stream_lrs import BackgroundMonitor, Monitor, SettingError, advise
+from stream_lrs._baseline import read_baseline
+from stream_lrs._cli.main import main
 
 pytestmark = pytest.mark.slow
 
 W = 1 << 20
 # Of `multiplier(1.82)`. Every later release must read it as it is.
 VERSION_1 = Path(__file__).with_name("baseline-v1.json")
+VERSION_2 = Path(__file__).parents[1] / "release/c2a9e60-baseline.json"
+# Of `bring_up.diode` at the strengths 0.45 and 10, as u16le with the mask 0x1f.
+VERSION_3 = Path(__file__).with_name("baseline-v3.json")
 
 
 def raw(gain=1.82, count=W, seed=1):
@@ -189,6 +197,96 @@ def test_a_damaged_file_is_refused(tmp_path, change, message):
     (tmp_path / "baseline").write_text(json.dumps(json.loads(VERSION_1.read_text()) | change))
     with pytest.raises(SettingError, match=message):
         BackgroundMonitor("/dev/null", baseline=tmp_path / "baseline")
+
+
+@pytest.mark.parametrize(("strength", "fired"), [(0.45, []), (10, []), (0.28, ["baseline"])])
+def test_version_3_is_read_whole_and_holds_its_source(strength, fired):
+    assert json.loads(read_baseline(VERSION_3).to_json()) == json.loads(VERSION_3.read_text())
+    assert {"with_readings", "strongest", "origin"} < json.loads(VERSION_3.read_text()).keys()
+    readings = bring_up.diode(np.random.default_rng(5), 1 << 18, strength)
+    with BackgroundMonitor(io.BytesIO(readings), baseline=VERSION_3, window=1 << 17) as monitor:
+        monitor.wait()
+    assert (monitor.status.summary.tested, list(monitor.status.alarms)) == (1 << 18, fired)
+
+
+def places_in(value, path=()):
+    """Name each field. Of a table by the window's length, take the first and the last."""
+    if isinstance(value, dict | list):
+        keys = list(value) if isinstance(value, dict) else range(len(value))
+        for key in (keys[0], keys[-1]) if "1024" in keys else keys:
+            yield (*path, key)
+            yield from places_in(value[key], (*path, key))
+
+
+MISSING = object()
+ODD_VALUES = [
+    MISSING,
+    None,
+    True,
+    0,
+    -1,
+    1e-300,
+    7.5,
+    10**400,
+    float("nan"),
+    "",
+    "x\n",
+    [1],
+    {"a": 1},
+]
+
+
+@pytest.mark.timeout(300)
+@pytest.mark.parametrize("path", [VERSION_1, VERSION_2, VERSION_3], ids=["1", "2", "3"])
+def test_any_value_of_any_field_is_used_or_refused_in_one_line(tmp_path, capsys, path):
+    original = json.loads(path.read_text())
+    places = [*places_in(original), *(("options", name) for name in vars(Options()))]
+    (tmp_path / "noise").write_bytes(np.random.default_rng(0).bytes(2200))
+    commands = [
+        ["monitor", str(tmp_path / "noise"), "--keys", "--quiet", "--window=1024"],
+        ["firmware", "-o", str(tmp_path / "kit")],
+    ]
+    for *parents, last in places:
+        for value in ODD_VALUES:
+            record = table = copy.deepcopy(original)
+            for key in parents:
+                table = table[key]
+            table[last] = value
+            if value is MISSING:
+                del table[last]
+            (tmp_path / "baseline").write_text(json.dumps(record))
+            for command in commands:
+                status = main([*command, "--baseline", str(tmp_path / "baseline")])
+                said = capsys.readouterr().err
+                assert status != 2 or said.count("\n") == 1, (parents, last, value)
+                assert "Error" not in said, (parents, last, value)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"claim": 0}, "claim must be from 0.001 to 5, got 0"),
+        ({"claim": True}, "claim must be a number"),
+        ({"tested_claim": 6}, "tested_claim must be from"),
+        ({"bits": 4}, "does not select 4 bits"),
+        ({"samples": -1}, "samples must be a whole number"),
+        ({"options": {"mask": "0x1f"}}, "mask must be a whole number"),
+        ({"options": {"lsb_first": "no"}}, "lsb_first is 'no'"),
+        ({"strongest": []}, "strongest must be a JSON object"),
+        ({"version": True}, "version True"),
+    ],
+    ids=str,
+)
+def test_an_invalid_value_is_named(tmp_path, change, message):
+    (tmp_path / "baseline").write_text(json.dumps(json.loads(VERSION_3.read_text()) | change))
+    assert message in refusal(run("monitor", "--keys", "--baseline", tmp_path / "baseline"), 2)
+
+
+def test_a_baseline_keeps_an_option_that_is_no_whole_number(tmp_path):
+    options = Options(format="packed", stall_timeout=2.5)
+    capture = load(io.BytesIO(raw(count=1 << 17)), options, limit=W)
+    advise(capture).save_baseline(tmp_path / "baseline")
+    assert read_baseline(tmp_path / "baseline").options["stall_timeout"] == 2.5
 
 
 def edited(folder, lengths=range(10, 21), **figures):

@@ -1,17 +1,22 @@
 """One claim, one baseline and one report from many captures of a design."""
 
+import gzip
 import hashlib
 import html.parser
 import json
+import math
 import os
+import pickle
+import re
 import shlex
+import signal
 import threading
 import weakref
 
 import bring_up
 import numpy as np
 import pytest
-from command import json_lines, refusal, run
+from command import Running, json_lines, refusal, run
 
 import firmware_bridge
 import stream_lrs
@@ -77,6 +82,154 @@ def test_the_baseline_passes_every_corner_and_sees_a_fade_below_the_weakest(
     assert ("baseline" in alarms, bool(alarms)) == (alarmed, alarmed)
 
 
+def test_a_strong_corner_that_fills_the_mask_does_not_hide_whitening(tmp_path):
+    for seed, strength in enumerate((0.45, 2.5)):
+        diode(seed, strength).tofile(tmp_path / str(seed))
+    advice = stream_lrs.advise(tmp_path, options=Options(format="u16le", mask=0x1F))
+    advice.save_baseline(tmp_path / "baseline")
+    assert alarms_on(diode(2, 2.5).tobytes(), tmp_path / "baseline") == []
+    whitened = np.random.default_rng(3).bytes(2 * COUNT)
+    assert alarms_on(whitened, tmp_path / "baseline") == ["baseline"]
+
+
+def test_advise_does_with_a_folder_what_the_command_does(design, monkeypatch):
+    folder, printed = design
+    monkeypatch.chdir(folder)
+    advice = stream_lrs.advise(".", options=Options(format="u16le"))
+
+    def undated(fields):
+        return re.sub(r'"date": "[^"]*"', "", json.dumps(fields | {"monitor_command": None}))
+
+    assert undated(advice.to_dict()) == undated(printed)
+    assert advice.options.mask == printed["options"]["mask"] == 0x1F
+    stored = pickle.dumps(advice)
+    assert len(stored) < COUNT // 2
+    pickle.loads(stored).save_baseline(".ours")
+    assert read_baseline(".ours").windows == read_baseline("baseline.json").windows
+
+
+def test_the_kit_of_a_masked_baseline_sends_whole_readings(design, tmp_path):
+    for flags, width in (([], 16), (["--bits=12"], 12)):
+        kit = run("firmware", "--baseline", design[0] / "baseline.json", "-o", tmp_path, *flags)
+        assert f"it sends {width}-bit readings, and tests the bits 0x1f" in kit.stdout.decode()
+        for strength, alarms in ((1.9, []), (0.28, ["baseline"])):
+            frames = bring_up.in_frames(diode(7, strength), width)
+            assert alarms_on(frames, design[0] / "baseline.json", format="framed") == alarms
+
+
+SHORT = 1 << 14
+
+
+def written(folder, **contents):
+    for name, content in contents.items():
+        (folder / name).write_bytes(bytes(content))
+    return folder
+
+
+@pytest.mark.parametrize(
+    ("odd_one", "reason"),
+    [
+        (lambda: diode(2, 1, SHORT).tobytes()[1:-1], "middle of a word"),
+        (lambda: np.random.default_rng(2).bytes(2 * SHORT), "whitened"),
+        (lambda: diode(1, 1.5, SHORT), "the same data as"),
+        (lambda: np.full(SHORT, 2000, "<u2"), "below 0.001"),
+        (lambda: diode(2, 1, 500), "too few"),
+    ],
+)
+def test_the_odd_capture_is_named_and_does_not_choose_the_mask(tmp_path, odd_one, reason):
+    written(tmp_path, a=diode(0, 0.45, SHORT), b=diode(1, 1.5, SHORT), c=odd_one())
+    advice = stream_lrs.advise(tmp_path, options=Options(format="u16le"))
+    assert (advice.claim, advice.options.mask) == (None, 0x1F)
+    assert [each.claim is None for each in advice.captures] == [False, False, True]
+    (given,) = advice.reasons
+    assert given.startswith(f"{tmp_path}/c: ")
+    assert reason in given
+
+
+def test_a_capture_far_from_the_others_gets_a_remark():
+    fair = np.random.default_rng(0).integers(0, 2, COUNT)
+    advice = stream_lrs.advise({"raw": ring(0, 1), "fair": fair})
+    assert advice.reasons[-1].startswith("Unlike the weakest, fair looks uniform")
+    advice = stream_lrs.advise([ring(n, each, SHORT) for n, each in enumerate((2, 2, 0.1))])
+    assert any("under half of the captures' median" in each for each in advice.reasons)
+
+
+def test_the_width_is_the_least_that_holds_every_sample_of_every_file(tmp_path):
+    first, second = np.random.default_rng(0).binomial(15, 0.5, (2, 1 << 16)).astype(np.uint8)
+    assert stream_lrs.advise(written(tmp_path, a=first, b=second)).assessment.bits == 4
+    second[-1] = 16
+    assert stream_lrs.advise(written(tmp_path, b=second)).assessment.bits == 5
+
+
+def test_compressed_and_plain_files_are_alike_but_text_and_binary_are_not(tmp_path):
+    first, second = (np.packbits(ring(seed, 1, SHORT)).tobytes() for seed in range(2))
+    advice = stream_lrs.advise(written(tmp_path, a=gzip.compress(first), b=second))
+    assert [each.assessment.samples for each in advice.captures] == [SHORT, SHORT]
+    with pytest.raises(stream_lrs.InputError, match=r"b looks like hex, but .*a like packed"):
+        stream_lrs.advise(written(tmp_path, b=second.hex("\n", 32).encode()))
+
+
+def test_frames_get_one_mask_too_though_each_file_begins_within_one(tmp_path):
+    weak, strong = (bring_up.in_frames(diode(n, x, SHORT), 12) for n, x in enumerate((0.45, 1)))
+    advice = stream_lrs.advise(written(tmp_path, a=strong[37:-11], b=weak[5:]))
+    assert (advice.options.format, advice.options.mask) == ("framed", 0x1F)
+    assert advice.limiting_capture == f"{tmp_path}/b"
+
+
+def test_nothing_in_a_folder_is_left_out_in_silence_or_counted_twice(tmp_path):
+    written(tmp_path, a=np.packbits(ring(0, 1, SHORT)))
+    (tmp_path / "again").symlink_to("a")
+    (tmp_path / "unit2").mkdir()
+    os.mkfifo(tmp_path / "pipe")
+    result = run("assess", ".", "a", "--json", cwd=tmp_path)
+    assert len(json.loads(result.stdout)["captures"]) == 1
+    assert b"./unit2 is a folder, and is left out" in result.stderr
+    assert b"./pipe is no regular file, and is left out" in result.stderr
+    (tmp_path / "lost").symlink_to("nowhere")
+    with pytest.raises(stream_lrs.InputError, match=r"cannot read .*lost"):
+        stream_lrs.advise(tmp_path)
+
+
+def test_in_python_bad_captures_are_refused_by_name(tmp_path):
+    diode(0, 1, SHORT).tofile(tmp_path / "a")
+    captures = [
+        firmware_bridge.load(tmp_path / "a", Options(format="u16le", mask=mask), limit=SHORT)
+        for mask in (0x0F, 0x1E)
+    ]
+    with pytest.raises(stream_lrs.InputError, match="mask is 15 for capture 1, but 30 for"):
+        stream_lrs.advise(captures)
+    with pytest.raises(stream_lrs.InputError, match=r"^capture 2: the sample at offset 0"):
+        stream_lrs.advise({1: [0, 1], 2: [2, 2]}.values())
+    with pytest.raises(stream_lrs.SettingError, match="these samples have been read"):
+        stream_lrs.advise(captures, options=Options())
+
+
+def test_the_reports_formulas_give_its_cutoffs(design):
+    folder, advice = design
+    text = "\n".join(Page((folder / "report.html").read_text()).text)
+    for test, more_bits, more_samples in (("repetition_count", 0, 1), ("replay", 20, 0)):
+        bits, cutoff = re.search(rf"\n{test}\n.*%\n2\^-(.*)\n(\d+)\n", text).groups()
+        needed = math.ceil((float(bits) + more_bits) / advice["tested_claim"])
+        assert int(cutoff) == needed + more_samples
+
+
+def test_a_report_that_cannot_be_written_loses_no_figure(tmp_path):
+    written(tmp_path, a=np.packbits(ring(0, 1, SHORT)))
+    result = run("assess", tmp_path / "a", "--report=/dev/full")
+    assert (result.returncode, result.stdout[:18]) == (3, b"Act on this figure")
+    assert b"no report: cannot write /dev/full" in result.stderr.splitlines()[-1]
+
+
+def test_ctrl_c_waits_for_no_capture(tmp_path):
+    # Each of these takes far longer to assess than the time that is allowed below.
+    written(tmp_path, **{x: np.random.default_rng(ord(x)).bytes(1 << 24) for x in "ab"})
+    with Running("assess", tmp_path, "--format=packed") as command:
+        assert b"assessing 2 captures" in next(x for x in command.process.stderr if b"ssess" in x)
+        command.process.send_signal(signal.SIGINT)
+        assert command.process.wait(10) == 130
+        assert b"Traceback" not in command.process.stderr.read()
+
+
 def test_more_noise_is_no_fault_but_whitening_is(tmp_path):
     diode(0, 0.45).tofile(tmp_path / "weak")
     options = Options(format="u16le", mask=0x1F)
@@ -111,8 +264,10 @@ def test_the_report_stands_alone_and_names_stay_text(design):
     assert "<img src=x onerror=alert(1)>&" in text
     assert "\x1b" not in text
     assert f"Claim: {advice['claim']:g} bits" in text
-    assert "./hot.u16\nthe source sticks\nrepetition_count" in text
-    assert "./cold.u16\nnone\nnone\nnone in" in text
+    assert "--format u16le --mask 0x1f" in text
+    assert re.search(r"the source sticks(\nrepetition_count, after \d\d){2}\n", text)
+    assert re.search(r"sent again, once(\nreplay, after \d+){2}\n", text)
+    assert re.search(r"for comparison(\nno alarm in 98,304){2}\n", text)
     assert all(each["sha256"] in text for each in advice["origin"]["inputs"])
     assert _FIRES_WHEN.keys() == {row.check.name for row in PROVED}
 
@@ -174,7 +329,7 @@ def test_a_baseline_of_bits_goes_on_to_the_kit_and_its_frames(tmp_path):
             f"{path}.json"
         )
     singles = [read_baseline(f"{path}.json") for path in paths]
-    both = for_all(singles)
+    both = for_all(singles, [False, False])
     for tolerance in (0.01, 0.1, 0.5):
         for length, levels in both.windows.items():
             for name in Levels._fields:

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING
 
 import firmware_bridge
 from firmware_bridge import Capture
+from stream_lrs._advice.folders import files_in
 from stream_lrs._cli import values
-from stream_lrs._cli.capture_files import files_in, load_each
+from stream_lrs._cli.capture_files import load_each
 from stream_lrs._cli.source_options import add_source_arguments, source_options
 from stream_lrs._cli.status import Exit
 from stream_lrs._errors import InputError, SettingError

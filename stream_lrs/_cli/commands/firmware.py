@@ -13,6 +13,7 @@ from stream_lrs._cli.status import Exit
 from stream_lrs._core.conditioner import samples_per_key
 from stream_lrs._errors import InputError, SettingError
 from stream_lrs._outputs.terminal import printable, tell
+from stream_lrs._service.opening import with_recorded
 from stream_lrs._settings import DEFAULT_FALSE_ALARM, MIN_CLAIM, checked_settings
 from stream_lrs._validation import checked_integer
 
@@ -25,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--bits", type=int, metavar="N", help="the width of a reading, 1 to 16")
     add("--mask", type=values.mask, metavar="M", help="the bits to test (default: the low 8)")
     add("--claim", type=values.number, metavar="H", help="their min-entropy, as `assess` advises")
-    add("--baseline", metavar="FILE", help="take those three from this file")
+    add("--baseline", metavar="FILE", help="take the mask and the claim from this file")
     add(
         "--false-alarm",
         type=values.number,
@@ -52,6 +53,8 @@ def run(args: argparse.Namespace) -> int:
     print(f"it sends {bits}-bit readings, and tests the bits {mask:#x} at a claim of {claim:g}")
     print(f"cutoffs: repetition count {repetitions:,}; adaptive proportion {second}")
     print(f"a 256-bit key is the SHA-256 of {key_samples:,} healthy samples")
+    if baseline and baseline.with_readings and args.bits is None:
+        print("give --bits with the ADC's own width, if that is less, for shorter frames")
     if baseline and args.claim is None:
         print(f"{baseline_command('PORT', args.baseline)} --format framed")
     else:
@@ -69,10 +72,13 @@ def _width_and_mask(args: argparse.Namespace, baseline: Baseline | None) -> tupl
     bits = args.bits
     mask = args.mask
     if baseline is not None:
-        recorded = baseline.options.get("mask", _low_bits(baseline.bits))
+        recorded = with_recorded(Options(), baseline).mask or _low_bits(baseline.bits)
         if mask not in (None, recorded):
             raise SettingError("the baseline was taken with another mask: leave --mask out")
         mask = recorded
+        if bits is None and baseline.with_readings:
+            # The monitor sees hum only in whole readings, whose width the baseline lacks.
+            bits = _WIDEST
     elif bits is None or args.claim is None:
         raise SettingError("give --bits and --claim, or --baseline")
     Options(mask=mask)  # Refuses what the host would.

@@ -7,10 +7,11 @@ import os
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from stream_lrs._advice.folders import files_in
 from stream_lrs._cli import values
 from stream_lrs._cli.advice import NO_VALIDATION
 from stream_lrs._cli.capture import add_capture_arguments, load_capture
-from stream_lrs._cli.capture_files import files_in, load_each
+from stream_lrs._cli.capture_files import load_each
 from stream_lrs._cli.source_options import source_options
 from stream_lrs._cli.status import Exit
 from stream_lrs._errors import InputError, SettingError
