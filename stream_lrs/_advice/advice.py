@@ -33,6 +33,7 @@ OSCILLATORS = (
     "These bits have a tone or an echo. If they are the XOR of several oscillators, test each "
     "before the XOR: together they can pass for far more entropy than they have."
 )
+_FAULTY = "the capture looks faulty"
 
 
 class Recording(NamedTuple):
@@ -88,6 +89,14 @@ def what_limits(advice: Advice) -> str:
     return advice.claim_limited_by or title_of(advice.assessment.deciding.estimator)
 
 
+def notes_of(advice: Advice) -> tuple[str, ...]:
+    """Return the assessment's notes, less that on a long repeat if a known fault explains it."""
+    notes = advice.assessment.notes
+    has_known_fault = any(each.startswith(_FAULTY) for each in advice.reasons)
+    # The note on the repeat comes last.
+    return notes[:-1] if has_known_fault and advice.assessment.unexplained_repeat else notes
+
+
 def advice_for(
     capture: Capture,
     assessment: Assessment,
@@ -100,19 +109,24 @@ def advice_for(
     """`rate` is a live source's, in samples a second. `file` holds just the capture's bytes."""
     origin = origin_of([given])
     options = capture.options or Options()
-    objections = list(_objections(capture, assessment))
+    objections = []
+    if capture.doubt:
+        objections.append("the format is in doubt; give --format, as above or to confirm it")
     if assessment.samples < MIN_WINDOW:
+        objections.append(f"{assessment.samples:,} samples are too few; it takes {MIN_WINDOW:,}")
         return Advice(None, tuple(objections), assessment, origin, options)
     view = view_of(capture)
     if capture.numbers and view.settings.order.mask is None:
         objections.append("the numbers are wider than a sample, and need a mask")
     diagnosis = diagnosis_of(capture, view, masked=bool(capture.numbers), file=file)
     findings = findings_of(diagnosis)
-    objections += [
-        f"the capture looks faulty, and a claim would hide that: {each.message}"
+    faults = [
+        f"{_FAULTY} ({each.kind}), and a claim would hide that: {each.text.removesuffix('.')}"
         for each in diagnosis.findings
         if each.severity is Severity.NO_CLAIM
     ]
+    # A low figure or a long repeat is only a symptom, where the fault itself is known.
+    objections += faults or _symptoms(assessment)
     if objections:
         return Advice(None, tuple(objections), assessment, origin, options, findings)
     held = _held_in_a_suited_window(view, assessment.assessed, rate)
@@ -179,12 +193,8 @@ def limits_of(baseline: Baseline, window: int) -> str:
     return f"With the baseline, there is also an alarm if {' or '.join(limits)}."
 
 
-def _objections(capture: Capture, assessment: Assessment) -> Iterator[str]:
-    if capture.doubt:
-        yield "the format is in doubt; give --format, as above or to confirm it"
-    if assessment.samples < MIN_WINDOW:
-        yield f"{assessment.samples:,} samples are too few; it takes {MIN_WINDOW:,}"
-    elif assessment.assessed < MIN_CLAIM:
+def _symptoms(assessment: Assessment) -> Iterator[str]:
+    if assessment.assessed < MIN_CLAIM:
         yield f"the figure is below {MIN_CLAIM}, the least that `monitor` tests"
     elif assessment.unexplained_repeat:
         yield (
@@ -220,7 +230,8 @@ def _reasons(held: HeldClaim, view: CaptureView, findings: tuple[Finding, ...]) 
             f"{held.tested_claim:g}, which is no weaker than they are, and credited only "
             f"{held.claim:g}."
         )
-    if view.nearly_uniform:
+    was_predicted = held.refutation is not None or held.limited_by == BY_PREDICTOR
+    if view.nearly_uniform and not was_predicted:
         yield MAKERS_WORD
     if view.bits == 1 and any(each.kind in ("tone", "echo") for each in findings):
         yield OSCILLATORS

@@ -16,6 +16,7 @@ from stream_lrs._diagnosis.probes.readings import Readings
 from stream_lrs._errors import InputError
 from stream_lrs._measures.readings import ReadingPredictor
 from stream_lrs._service.opening import MEANING
+from stream_lrs._settings import MIN_WINDOW
 
 # No corner has so many times the noise of another. A word that is read a byte off has 256 times.
 _UNLIKE_NOISE = 32
@@ -40,7 +41,7 @@ def judged(capture: Capture, advice: Advice) -> Judged:
     options = capture.options or Options()
     layout: dict[str, object] = {name: getattr(options, name) for name in MEANING}
     layout |= {"format": capture.format, "bits": capture.bits}
-    if (masked := readings_of(capture)) is None or advice.claim is None:
+    if (masked := readings_of(capture)) is None or len(capture.samples) < MIN_WINDOW:
         return Judged(advice, layout, None, False)
     readings, mask = masked
     head = readings[:_LOOKED_AT]
@@ -87,14 +88,14 @@ def _check_read_alike(each_alone: Sequence[Judged]) -> None:
 
 def _compared_with_the_others(each_alone: Sequence[Judged]) -> Iterator[Advice]:
     """Take the claim from each capture whose fault shows only beside the others."""
-    with_noise = [each for each in each_alone if each.noise]
+    with_noise = [each for each in each_alone if each.noise and each.advice.claim]
     quietest = min(with_noise, key=lambda each: each.noise or 0, default=None)
     earlier: dict[str, str] = {}
     for each in each_alone:
         advice = each.advice
         digest = advice.origin.inputs[0].sha256
         objection = None
-        if digest in earlier:
+        if digest in earlier and advice.claim:
             objection = (
                 f"it holds the same data as {earlier[digest]}: a copy of that file, or a generator "
                 "that says the same after every boot"
@@ -108,7 +109,7 @@ def _compared_with_the_others(each_alone: Sequence[Judged]) -> Iterator[Advice]:
                     "whitened, or else that one has lost its noise"
                 )
         earlier.setdefault(digest, name_of(advice))
-        yield _without_claim(advice, objection) if objection and advice.claim else advice
+        yield _without_claim(advice, objection) if objection else advice
 
 
 def _without_claim(advice: Advice, reason: str) -> Advice:

@@ -8,7 +8,7 @@ import numpy as np
 
 from firmware_bridge import Capture
 from stream_lrs._advice import html
-from stream_lrs._advice.advice import Advice, limits_of, name_of, what_limits
+from stream_lrs._advice.advice import Advice, limits_of, name_of, notes_of, what_limits
 from stream_lrs._advice.captures import order_of
 from stream_lrs._advice.planted import BLOCK, FAULTS, planted_in
 from stream_lrs._assess.results import Assessment, EstimatorResult, title_of
@@ -193,7 +193,7 @@ def _findings(advice: Advice) -> Iterator[str]:
     usual = sorted({x.kind for _, x in found} & RAW_KINDS)
     rest = f" but those that any raw source has: {', '.join(usual)}" if usual else ""
     yield html.element("p", f"There are {'no others' if rows else 'none'}{rest}.")
-    notes = (note for _, each in _captures(advice) for note in each.assessment.notes)
+    notes = (note for _, each in _captures(advice) for note in notes_of(each))
     if distinct := dict.fromkeys(notes):
         yield html.bullets(distinct)
 

@@ -56,21 +56,28 @@ def assess_and_report(args: argparse.Namespace) -> None:
             print("", *report.notes, "", report.command, sep="\n")
     sys.stdout.flush()
     if too_short:
-        raise InputError(failures[0] if failures else f"no claim: {advice.reasons[0]}")
+        refused = "no claim" if args.save_baseline is None else "no baseline: there is no claim"
+        raise InputError(f"{refused}: {advice.reasons[0]}")
     for note in (*report.warnings, *failures[:-1]):
         tell(note)
     if failures:
         raise InputError(failures[-1])
     headline_was_seen = not args.json and sys.stdout.isatty()
     if advice.claim is None and not headline_was_seen:
-        tell(f"no claim: {advice.reasons[0]}")
+        tell(f"no claim: {_why_no_claim(args, advice)}")
+
+
+def _why_no_claim(args: argparse.Namespace, advice: Advice) -> str:
+    return advice.reasons[0] if args.json else "the first line of the output says why"
 
 
 def _write_files(args: argparse.Namespace, assessed: _Assessed, *, with_page: bool) -> list[str]:
     """Say what could not be written. The figures, which may have taken an hour, still follow."""
     advice, report, _, reload = assessed
     failures = []
-    if args.save_baseline is not None:
+    if args.save_baseline is not None and advice.claim is None:
+        failures.append(f"no baseline: there is no claim: {_why_no_claim(args, advice)}")
+    elif args.save_baseline is not None:
         try:
             report.save_baseline(args.save_baseline)
         except InputError as error:

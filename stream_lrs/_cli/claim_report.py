@@ -1,6 +1,13 @@
 """What `assess` prints of its advice: the claim, the baseline's limits and the command to run."""
 
-from stream_lrs._advice.advice import Advice, limits_of, name_of, recording_of, write_baseline
+from stream_lrs._advice.advice import (
+    Advice,
+    limits_of,
+    name_of,
+    notes_of,
+    recording_of,
+    write_baseline,
+)
 from stream_lrs._baseline import AMPLE_SAMPLES, Baseline
 from stream_lrs._cli.advice import baseline_command, monitor_command
 from stream_lrs._diagnosis.novelty import RAW_KINDS
@@ -81,8 +88,13 @@ class ClaimReport:
 
 
 def _warnings_of(advice: Advice) -> list[str]:
-    unexpected = (each for each in advice.findings if each.kind not in RAW_KINDS)
-    return [*advice.assessment.notes, *(f"{each.kind}: {each.message}" for each in unexpected)]
+    """List what is odd about one capture, apart from the finding that the headline gives."""
+    others = (
+        f"{each.kind}: {each.message}"
+        for each in advice.findings
+        if each.kind not in RAW_KINDS and each.message not in f"{advice.reasons[0]}."
+    )
+    return [*notes_of(advice), *others]
 
 
 def _short_window(window: int, rate: float) -> str:

@@ -22,9 +22,12 @@ def files_and_advice(
 ) -> tuple[CaptureSet, Advice]:
     if args.export is not None or args.iid:
         raise SettingError(f"{'--iid' if args.iid else '--export'} takes one capture at a time")
-    paths = captures_named([args.source, *args.more], progress.tell)
+    left_out: list[str] = []
+    paths = captures_named([args.source, *args.more], left_out.append)
     for path in paths:
         refuse_overwriting(argparse.Namespace(**vars(args) | {"source": path}))
+    for note in left_out:
+        progress.tell(note)
 
     def showing(task: str) -> Callable[[int], None]:
         def show(done: int) -> None:

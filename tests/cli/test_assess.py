@@ -116,7 +116,7 @@ def test_a_repeated_packet_gets_a_figure_but_no_claim_that_would_excuse_it():
     assert b"* assessed min-entropy" in result.stdout
     assert b"stream-lrs monitor" not in result.stdout
     assert b"at offset 0 repeat at offset 40,000" in result.stderr
-    assert b"would call such repeats healthy" in result.stderr
+    assert b"would call such repeats healthy" in result.stdout.splitlines()[0]
 
 
 def test_two_valued_bytes_get_a_claim_that_holds(tmp_path):

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import re
 
 import computed_streams
 import fault_sources as sources
@@ -12,6 +13,7 @@ from command import run
 
 import firmware_bridge
 import stream_lrs
+from stream_lrs._advice.captures import view_of
 from stream_lrs._diagnosis.masks import best_mask
 
 COUNT = 1 << 17
@@ -46,6 +48,22 @@ def test_data_that_is_uniform_but_for_zero_words_gets_no_claim(size, share, bits
     advice = stream_lrs.advise(np.unpackbits(data) if bits == 1 else data, bits)
     assert advice.claim is None
     assert [each.kind for each in advice.findings] == ["zero_words"]
+    (reason,) = advice.reasons
+    assert "words are zero" in reason
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("flags", [[], ["--save-baseline=baseline"]])
+def test_the_command_gives_the_fault_once_and_not_its_symptom(tmp_path, flags):
+    words = rng().integers(0, 256, (1 << 13, 4), np.uint8)
+    words[rng(1).random(len(words)) < 0.1] = 0
+    words[100:108] = 0
+    assert stream_lrs.assess(np.unpackbits(words)).unexplained_repeat
+    result = run("assess", "-", "--format=packed", *flags, stdin=words.tobytes(), cwd=tmp_path)
+    said = (result.stdout + result.stderr).decode()
+    assert re.match("No claim: .*words are zero.*Likely cause", said)
+    assert (said.count("words are zero"), said.count("repeat")) == (1, 0)
+    assert b"no claim" in result.stderr
 
 
 @pytest.mark.parametrize("mask", [1, 6, 0xFF])
@@ -82,6 +100,14 @@ def test_uniform_data_rests_on_the_makers_word_and_raw_noise_does_not():
     assert "maker's word" in stream_lrs.advise(sources.fair(rng(), COUNT)).reasons[-1]
     (reason,) = stream_lrs.advise(sources.biased(rng(), COUNT, 0.7)).reasons
     assert reason.startswith("That is the SP 800-90B figure")
+
+
+def test_data_that_a_predictor_refutes_is_not_said_to_look_uniform(tmp_path):
+    capture = loaded(tmp_path, masked_adc.tone_readings(rng(), COUNT, 0.15), mask=1)
+    assert view_of(capture).nearly_uniform
+    reasons = stream_lrs.advise(capture).reasons
+    assert "too high" in reasons[0]
+    assert not any("uniform" in each for each in reasons)
 
 
 @pytest.mark.slow

@@ -11,6 +11,7 @@ import re
 import shlex
 import signal
 import threading
+import time
 import weakref
 
 import bring_up
@@ -109,12 +110,15 @@ def test_advise_does_with_a_folder_what_the_command_does(design, monkeypatch):
 
 
 def test_the_kit_of_a_masked_baseline_sends_whole_readings(design, tmp_path):
+    baseline = design[0] / "baseline.json"
     for flags, width in (([], 16), (["--bits=12"], 12)):
-        kit = run("firmware", "--baseline", design[0] / "baseline.json", "-o", tmp_path, *flags)
+        kit = run("firmware", "--baseline", baseline, "-o", tmp_path, *flags)
         assert f"it sends {width}-bit readings, and tests the bits 0x1f" in kit.stdout.decode()
-        for strength, alarms in ((1.9, []), (0.28, ["baseline"])):
-            frames = bring_up.in_frames(diode(7, strength), width)
-            assert alarms_on(frames, design[0] / "baseline.json", format="framed") == alarms
+        for strength in (1.9, 0.28):
+            readings = diode(7, strength)
+            alarms = alarms_on(bring_up.in_frames(readings, width), baseline, format="framed")
+            assert alarms == alarms_on(readings.tobytes(), baseline)
+            assert "baseline" in alarms if strength < 1 else not alarms
 
 
 SHORT = 1 << 14
@@ -132,7 +136,7 @@ def written(folder, **contents):
         (lambda: diode(2, 1, SHORT).tobytes()[1:-1], "middle of a word"),
         (lambda: np.random.default_rng(2).bytes(2 * SHORT), "whitened"),
         (lambda: diode(1, 1.5, SHORT), "the same data as"),
-        (lambda: np.full(SHORT, 2000, "<u2"), "below 0.001"),
+        (lambda: np.full(SHORT, 2000, "<u2"), "faulty (stuck)"),
         (lambda: diode(2, 1, 500), "too few"),
     ],
 )
@@ -223,8 +227,9 @@ def test_a_report_that_cannot_be_written_loses_no_figure(tmp_path):
 def test_ctrl_c_waits_for_no_capture(tmp_path):
     # Each of these takes far longer to assess than the time that is allowed below.
     written(tmp_path, **{x: np.random.default_rng(ord(x)).bytes(1 << 24) for x in "ab"})
-    with Running("assess", tmp_path, "--format=packed") as command:
-        assert b"assessing 2 captures" in next(x for x in command.process.stderr if b"ssess" in x)
+    with Running("assess", tmp_path) as command:
+        assert b"all are read with" in command.process.stderr.readline()
+        time.sleep(1)  # By then the threads have begun.
         command.process.send_signal(signal.SIGINT)
         assert command.process.wait(10) == 130
         assert b"Traceback" not in command.process.stderr.read()
