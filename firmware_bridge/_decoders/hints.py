@@ -36,7 +36,7 @@ def words_hint(head: bytes) -> tuple[str, str] | None:
     dead = f", and {fixed} of each {words.itemsize} bytes never change" if fixed else ""
     return name, (
         f"the input looks like {width}-bit words{dead}. {_ONLY_IF} as for an ADC's readings, "
-        f"try --format {name} --mask {255 << lowest:#x}"
+        f"try --format {name} --mask {255 << lowest:#x}; `stream-lrs inspect` finds the best mask"
     )
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from stream_lrs._outputs.terminal import printable
 
 _STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; max-width: 62em; margin: 2em auto; padding: 0 1em; }
+body { font: 15px/1.45 system-ui, sans-serif; max-width: 66em; margin: 2em auto; padding: 0 1em; }
 h1 { font-size: 1.5em; } h2 { font-size: 1.15em; margin-top: 1.8em; break-after: avoid; }
 table { border-collapse: collapse; font-size: 0.86em; font-variant-numeric: tabular-nums; }
 th, td { border-bottom: 1px solid #ccc; padding: 0.2em 0.55em; }

@@ -18,7 +18,12 @@ from stream_lrs._diagnosis.novelty import RAW_KINDS
 from stream_lrs._estimate.estimator import estimate
 from stream_lrs._settings import DEFAULT_WINDOW, Settings, checked_settings
 
-_BET = "a bet on {} has gained this many bits, log₂ of (gamblers / budget)"
+_BET = "a bet on {} has gained this many bits"
+_ON_BETS = (
+    "In a test that bets, gamblers start in each round of samples, and stake on guesses. If the "
+    "claim holds, Ville's inequality says that a gambler's wealth grows by n bits with a "
+    "probability of at most 2^-n. So the cutoff is log₂(gamblers / (budget × samples in a round))."
+)
 # When each test fires. In these, H is the claim, p is 2^-H, and "budget" is the test's own part.
 _FIRES_WHEN = {
     "repetition_count": "a run is this long: 1 + ⌈−log₂(budget) / H⌉ (SP 800-90B, 4.4.1)",
@@ -124,10 +129,10 @@ def _inputs(advice: Advice) -> Iterator[str]:
     yield html.element("h2", "Where the captures came from")
     yield html.element("p", "The hash is of the whole file, or else of the samples, one a byte.")
     rows = (
-        (number, each.board or "not known", each.sha256)
+        (number, each.name, each.board or "not known", each.sha256)
         for number, each in enumerate(advice.origin.inputs, 1)
     )
-    yield html.table(("#", "board", "SHA-256"), rows)
+    yield html.table(("#", "capture", "board", "SHA-256"), rows)
 
 
 def _estimates(advice: Advice) -> Iterator[str]:
@@ -192,7 +197,7 @@ def _findings(advice: Advice) -> Iterator[str]:
         yield html.table(("#", "kind", "what"), rows)
     usual = sorted({x.kind for _, x in found} & RAW_KINDS)
     rest = f" but those that any raw source has: {', '.join(usual)}" if usual else ""
-    yield html.element("p", f"There are {'no others' if rows else 'none'}{rest}.")
+    yield html.element("p", f"There are no {'other ' if rows else ''}findings{rest}.")
     notes = (note for _, each in _captures(advice) for note in notes_of(each))
     if distinct := dict.fromkeys(notes):
         yield html.bullets(distinct)
@@ -229,6 +234,7 @@ def _cutoffs(settings: Settings) -> Iterator[str]:
         budget = f"2^{math.log2(check.share.per_sample):.1f}"
         rows.append((check.name, share, budget, shown, _FIRES_WHEN[check.name]))
     yield html.table(("test", "share", "budget", "cutoff", "it fires when"), rows)
+    yield html.element("p", _ON_BETS)
     if settings.baseline is None:
         yield html.element("p", "No baseline was saved, so a fade shows only below the claim.")
     else:

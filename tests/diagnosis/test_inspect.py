@@ -30,7 +30,7 @@ EXPECTED = {
     "zero words": {"zero_words": ["19 of 65,536 32-bit words are zero", "byte 12,000"]},
     "first byte only": {
         "bit_position": ["bytes 1 to 3 of each 4 are always 0"],
-        "noisy_bits": ["not words that should be random, use --format u32le --mask 0xff."],
+        "noisy_bits": ["not words that should be random, use --format u32le --mask 0xff, which"],
     },
     "ffff0000": {"period": ["a period of 4 bytes"]},
     "text mode": {"line_ends": ["every 0x0a follows 0x0d"]},

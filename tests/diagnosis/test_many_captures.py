@@ -217,6 +217,13 @@ def test_the_reports_formulas_give_its_cutoffs(design):
         assert int(cutoff) == needed + more_samples
 
 
+def test_inspect_and_assess_advise_one_mask_and_say_why_it_is_wider_than_the_noise(design):
+    folder, advice = design
+    wanted = f"--mask {advice['options']['mask']:#x}, which gives the most entropy, since"
+    assert wanted in refusal(run("assess", folder / "hot.u16", "--format=u16le"), 3)
+    assert wanted in run("inspect", folder / "hot.u16").stdout.decode()
+
+
 def test_a_report_that_cannot_be_written_loses_no_figure(tmp_path):
     written(tmp_path, a=np.packbits(ring(0, 1, SHORT)))
     result = run("assess", tmp_path / "a", "--report=/dev/full")

@@ -116,7 +116,7 @@ class Readings:
         if masked or (not name and self.values.min() >= 0 and self.values.max() < 256):
             advice = "`stream-lrs assess` says what to claim"
         elif name or self.step % 2:
-            flags = f"--mask {self.mask:#x}"
+            flags = self.mask_advice
             if name:
                 flags = f"--format {name} {flags}"
             advice = f"If they are readings, and not words that should be random, use {flags}"
