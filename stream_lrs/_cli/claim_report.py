@@ -1,5 +1,7 @@
 """What `assess` prints of its advice: the claim, the baseline's limits and the command to run."""
 
+import os
+
 from stream_lrs._advice.advice import (
     Advice,
     limits_of,
@@ -17,8 +19,11 @@ from stream_lrs._settings import DEFAULT_WINDOW, default_claim
 
 _SHORT_CAPTURE = (
     "So short a capture gives wider limits and a lower claim, and can miss a slow drift, which "
-    f"would later be an alarm. When there is time, save another with --samples {AMPLE_SAMPLES}."
+    "would later be an alarm. When there is time, save another"
 )
+# No flag makes a file longer.
+_LONGER_FILE = f"from captures of {AMPLE_SAMPLES:,} samples or more"
+_LONGER_READING = f"with --samples {AMPLE_SAMPLES}"
 _BOOTS = (
     "One capture cannot show a source that says the same after every boot: give captures of "
     "several boots to `stream-lrs compare`."
@@ -82,7 +87,8 @@ class ClaimReport:
         self.command = baseline_command(self._source, path, self._advice.window)
         self.notes.append(limits_of(baseline, self._advice.window))
         if baseline.samples < AMPLE_SAMPLES:
-            self.notes.append(_SHORT_CAPTURE)
+            longer = _LONGER_FILE if os.path.isfile(self._source) else _LONGER_READING
+            self.notes.append(f"{_SHORT_CAPTURE} {longer}.")
         self.notes.append("For bytes that are fit for keys, add --keys to the command.")
         self.notes += [f"Taken for the source's nature: {each}." for each in nature.values()]
 

@@ -231,6 +231,13 @@ def test_a_report_that_cannot_be_written_loses_no_figure(tmp_path):
     assert b"no report: cannot write /dev/full" in result.stderr.splitlines()[-1]
 
 
+def test_a_short_file_gets_no_advice_that_only_a_device_could_follow(tmp_path):
+    written(tmp_path, a=np.packbits(ring(0, 1)))
+    said = run("assess", "a", "--save-baseline=b", cwd=tmp_path).stdout.decode()
+    assert "save another from captures of 1,000,000 samples or more." in said
+    assert "--samples" not in said
+
+
 def test_ctrl_c_waits_for_no_capture(tmp_path):
     # Each of these takes far longer to assess than the time that is allowed below.
     written(tmp_path, **{x: np.random.default_rng(ord(x)).bytes(1 << 24) for x in "ab"})

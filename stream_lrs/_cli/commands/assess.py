@@ -14,7 +14,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "Run the ten non-IID estimators of SP 800-90B on a capture of up to 2^27 (134 million) "
         "bits, and print a `monitor` command with a claim that the monitor's own tests hold. Of a "
         "device or port it takes 2^21 samples, or, if that is slow, 100,000 or more in about 90 s. "
-        "Of several files, or a folder, it advises one claim for all."
+        "Of several files, or a folder, it advises one claim for all. To see what slower sampling "
+        "would give, --channel 1 --channels N takes every Nth sample."
     )
     add_capture_arguments(parser)
     values.add_alpha(parser)
