@@ -27,7 +27,7 @@ COMMANDS = {
     "assess": (
         "learn what to claim from a capture, by SP 800-90B, and save a baseline",
         "0 the figures were printed, even without a claim, 3 unusable or too short input, or no "
-        "baseline could be saved",
+        "baseline or report could be saved",
     ),
     "inspect": (
         "say what is odd about a capture or a source, and what to do next",
