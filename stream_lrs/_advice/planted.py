@@ -20,39 +20,53 @@ _MOST_SAMPLES = 1 << 21
 BLOCK = 4096
 
 
-def _now_and_then(samples: Samples) -> NDArray[np.bool_]:
-    return np.random.default_rng(0).random(len(samples)) < 0.5
+class _Scene(NamedTuple):
+    """A fault is given this, and returns the samples that take the place of `rest`."""
+
+    before: Samples
+    rest: Samples
+    claim: float
+
+    @property
+    def is_struck(self) -> NDArray[np.bool_]:
+        """Choose so many samples that, if those can be guessed, half of the claim is left."""
+        chance: float = 2 ** (-self.claim / 2)
+        return np.random.default_rng(0).random(len(self.rest)) < chance
 
 
-def _with_a_common_value(samples: Samples) -> Samples:
-    return np.where(_now_and_then(samples), np.bincount(samples).argmax(), samples).astype(np.uint8)
+def _with_a_common_value(scene: _Scene) -> Samples:
+    commonest = np.bincount(scene.rest).argmax()
+    return np.where(scene.is_struck, commonest, scene.rest).astype(np.uint8)
 
 
-def _held(samples: Samples) -> Samples:
-    places = np.where(_now_and_then(samples), 0, np.arange(len(samples)))
-    held: Samples = samples[np.maximum.accumulate(places)]
+def _held(scene: _Scene) -> Samples:
+    places = np.where(scene.is_struck, 0, np.arange(len(scene.rest)))
+    held: Samples = scene.rest[np.maximum.accumulate(places)]
     return held
 
 
-def _with_a_stuck_bit(samples: Samples) -> Samples:
-    faulty = samples.copy()
+def _with_a_stuck_bit(scene: _Scene) -> Samples:
+    faulty = scene.rest.copy()
     faulty[1::2] |= 1
     return faulty
 
 
-# Each takes the samples before the fault and those from its start on, and replaces the second.
-FAULTS: dict[str, Callable[[Samples, Samples], Samples]] = {
-    "no fault, for comparison": lambda before, rest: rest,
-    "the source sticks": lambda before, rest: np.full_like(rest, rest[0]),
-    "half of the samples become the commonest value": lambda _, rest: _with_a_common_value(rest),
-    "half of the samples repeat the one before": lambda before, rest: _held(rest),
-    "the lowest bit of every other sample sticks": lambda before, rest: _with_a_stuck_bit(rest),
-    "the last block is sent again, once": lambda before, rest: np.concatenate(
-        [before[-BLOCK:], rest]
-    )[: len(rest)],
-    "the last block goes round in a loop": lambda before, rest: np.resize(
-        before[-BLOCK:], len(rest)
-    ),
+def _with_a_block_again(scene: _Scene) -> Samples:
+    return np.concatenate([scene.before[-BLOCK:], scene.rest])[: len(scene.rest)]
+
+
+def _looping(scene: _Scene) -> Samples:
+    return np.resize(scene.before[-BLOCK:], len(scene.rest))
+
+
+FAULTS: dict[str, Callable[[_Scene], Samples]] = {
+    "no fault, for comparison": lambda scene: scene.rest,
+    "the source sticks": lambda scene: np.full_like(scene.rest, scene.rest[0]),
+    "one value comes so often that half of the claim is left": _with_a_common_value,
+    "samples repeat so often that half of the claim is left": _held,
+    "the lowest bit of every other sample sticks": _with_a_stuck_bit,
+    "the last block is sent again, once": _with_a_block_again,
+    "the last block goes round in a loop": _looping,
 }
 
 
@@ -67,8 +81,9 @@ def planted_in(samples: Samples, settings: Settings) -> Iterator[Planted]:
     """Try each of FAULTS, from a quarter of the way in."""
     samples = samples[:_MOST_SAMPLES]
     onset = len(samples) // 4
+    scene = _Scene(samples[:onset], samples[onset:], settings.claim)
     for fault in FAULTS.values():
-        faulty = np.concatenate([samples[:onset], fault(samples[:onset], samples[onset:])])
+        faulty = np.concatenate([scene.before, fault(scene)])
         view = CaptureView(faulty, settings.bits, packed=settings.packed, order=settings.order)
         tests = set_up_tests(settings, (*PROVED, *UNPROVED))
         windows = functools.partial(WindowStats, settings, view.tape)

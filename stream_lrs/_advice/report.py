@@ -16,6 +16,7 @@ from stream_lrs._baseline import Baseline
 from stream_lrs._core.suite import set_up_tests
 from stream_lrs._diagnosis.novelty import RAW_KINDS
 from stream_lrs._estimate.estimator import estimate
+from stream_lrs._phrases import listed
 from stream_lrs._settings import DEFAULT_WINDOW, Settings, checked_settings
 
 _BET = "a bet on {} has gained this many bits"
@@ -127,12 +128,16 @@ def _each_capture(advice: Advice, flags: str) -> Iterator[str]:
 
 def _inputs(advice: Advice) -> Iterator[str]:
     yield html.element("h2", "Where the captures came from")
-    yield html.element("p", "The hash is of the whole file, or else of the samples, one a byte.")
+    yield html.element(
+        "p",
+        "They are numbered as in the first table. The hash is of the whole file, or for a live "
+        "source of its samples, one a byte.",
+    )
     rows = (
-        (number, each.name, each.board or "not known", each.sha256)
+        (number, each.board or "not known", each.sha256)
         for number, each in enumerate(advice.origin.inputs, 1)
     )
-    yield html.table(("#", "capture", "board", "SHA-256"), rows)
+    yield html.table(("#", "board", "SHA-256"), rows)
 
 
 def _estimates(advice: Advice) -> Iterator[str]:
@@ -198,9 +203,12 @@ def _findings(advice: Advice) -> Iterator[str]:
     usual = sorted({x.kind for _, x in found} & RAW_KINDS)
     rest = f" but those that any raw source has: {', '.join(usual)}" if usual else ""
     yield html.element("p", f"There are no {'other ' if rows else ''}findings{rest}.")
-    notes = (note for _, each in _captures(advice) for note in notes_of(each))
-    if distinct := dict.fromkeys(notes):
-        yield html.bullets(distinct)
+    numbers: dict[str, list[int]] = {}
+    for number, each in _captures(advice):
+        for note in notes_of(each):
+            numbers.setdefault(note, []).append(number)
+    if numbers:
+        yield html.bullets(f"{listed('capture', some)}: {note}" for note, some in numbers.items())
 
 
 def _settings(advice: Advice, capture: Capture, baseline: Baseline | None) -> Settings:

@@ -217,6 +217,14 @@ def test_the_reports_formulas_give_its_cutoffs(design):
         assert int(cutoff) == needed + more_samples
 
 
+def test_the_planted_faults_break_even_a_low_claim_and_need_no_baseline(tmp_path):
+    written(tmp_path, a=np.packbits(ring(0, 0.5, SHORT)), b=np.packbits(ring(1, 2, 2 * SHORT)))
+    assert run("assess", ".", "--report=.report", cwd=tmp_path).returncode == 0
+    text = "\n".join(Page((tmp_path / ".report").read_text()).text)
+    assert len(re.findall(r"half of the claim is left(\n\w+, after [\d,]+){2}\n", text)) == 2
+    assert "capture 2: only 32,768 samples" in text
+
+
 def test_inspect_and_assess_advise_one_mask_and_say_why_it_is_wider_than_the_noise(design):
     folder, advice = design
     wanted = f"--mask {advice['options']['mask']:#x}, which gives the most entropy, since"
