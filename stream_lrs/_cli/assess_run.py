@@ -68,7 +68,9 @@ def assess_and_report(args: argparse.Namespace) -> None:
 
 
 def _why_no_claim(args: argparse.Namespace, advice: Advice) -> str:
-    return advice.reasons[0] if args.json else "the first line of the output says why"
+    """Give only the first clause of a reason that the headline has in full."""
+    reason = advice.reasons[0]
+    return reason if args.json else f"{reason.partition(', ')[0]}; see the output's first line"
 
 
 def _write_files(args: argparse.Namespace, assessed: _Assessed, *, with_page: bool) -> list[str]:

@@ -238,7 +238,7 @@ ODD_VALUES = [
 
 @pytest.mark.timeout(300)
 @pytest.mark.parametrize("path", [VERSION_1, VERSION_2, VERSION_3], ids=["1", "2", "3"])
-def test_any_value_of_any_field_is_used_or_refused_in_one_line(tmp_path, capsys, path):
+def test_any_value_of_any_field_is_used_or_refused_in_one_line(tmp_path, capfd, path):
     original = json.loads(path.read_text())
     places = [*places_in(original), *(("options", name) for name in vars(Options()))]
     (tmp_path / "noise").write_bytes(np.random.default_rng(0).bytes(2200))
@@ -257,7 +257,7 @@ def test_any_value_of_any_field_is_used_or_refused_in_one_line(tmp_path, capsys,
             (tmp_path / "baseline").write_text(json.dumps(record))
             for command in commands:
                 status = main([*command, "--baseline", str(tmp_path / "baseline")])
-                said = capsys.readouterr().err
+                said = capfd.readouterr().err
                 assert status != 2 or said.count("\n") == 1, (parents, last, value)
                 assert "Error" not in said, (parents, last, value)
 
