@@ -338,6 +338,8 @@ def _options(given: object, bits: int) -> dict[str, Any]:
     for name, value in options.items():
         if not isinstance(value, str | int | float):
             raise ValueError(f"the option {name!r:.40} is neither text nor a number")
+        if not isinstance(value, str) and abs(value) >= 2**64:
+            raise ValueError(f"the option {name!r:.40} is too large")
     if options.get("bits", bits) != bits:
         raise ValueError(f"the option bits is not {bits}")
     if "mask" in options and _whole(options["mask"], "mask", 1, 2**64 - 1).bit_count() != bits:

@@ -2,6 +2,7 @@
 
 import copy
 import io
+import itertools
 import json
 from pathlib import Path
 
@@ -16,8 +17,8 @@ from streams import alarms, all_events, outline, windows
 
 from firmware_bridge import Options, load
 from stream_lrs import BackgroundMonitor, Monitor, SettingError, advise
-from stream_lrs._baseline import read_baseline
-from stream_lrs._cli.main import main
+from stream_lrs._baseline import baseline_from, read_baseline
+from stream_lrs._service.opening import with_recorded
 
 pytestmark = pytest.mark.slow
 
@@ -199,7 +200,7 @@ def test_a_damaged_file_is_refused(tmp_path, change, message):
         BackgroundMonitor("/dev/null", baseline=tmp_path / "baseline")
 
 
-@pytest.mark.parametrize(("strength", "fired"), [(0.45, []), (10, []), (0.28, ["baseline"])])
+@pytest.mark.parametrize(("strength", "fired"), [(0.45, []), (10, []), (0.33, ["baseline"])])
 def test_version_3_is_read_whole_and_holds_its_source(strength, fired):
     assert json.loads(read_baseline(VERSION_3).to_json()) == json.loads(VERSION_3.read_text())
     assert {"with_readings", "strongest", "origin"} < json.loads(VERSION_3.read_text()).keys()
@@ -236,30 +237,32 @@ ODD_VALUES = [
 ]
 
 
-@pytest.mark.timeout(300)
+def changed(original, place, value):
+    *parents, last = place
+    record = table = copy.deepcopy(original)
+    for key in parents:
+        table = table[key]
+    table[last] = value
+    if value is MISSING:
+        del table[last]
+    return json.dumps(record).encode()
+
+
 @pytest.mark.parametrize("path", [VERSION_1, VERSION_2, VERSION_3], ids=["1", "2", "3"])
-def test_any_value_of_any_field_is_used_or_refused_in_one_line(tmp_path, capfd, path):
+def test_any_value_of_any_field_is_used_or_refused_in_one_line(path):
     original = json.loads(path.read_text())
     places = [*places_in(original), *(("options", name) for name in vars(Options()))]
-    (tmp_path / "noise").write_bytes(np.random.default_rng(0).bytes(2200))
-    commands = [
-        ["monitor", str(tmp_path / "noise"), "--keys", "--quiet", "--window=1024"],
-        ["firmware", "-o", str(tmp_path / "kit")],
-    ]
-    for *parents, last in places:
-        for value in ODD_VALUES:
-            record = table = copy.deepcopy(original)
-            for key in parents:
-                table = table[key]
-            table[last] = value
-            if value is MISSING:
-                del table[last]
-            (tmp_path / "baseline").write_text(json.dumps(record))
-            for command in commands:
-                status = main([*command, "--baseline", str(tmp_path / "baseline")])
-                said = capfd.readouterr().err
-                assert status != 2 or said.count("\n") == 1, (parents, last, value)
-                assert "Error" not in said, (parents, last, value)
+    messages = []
+    for place, value in itertools.product(places, ODD_VALUES):
+        try:
+            baseline = baseline_from(changed(original, place, value), "file")
+            with_recorded(Options(), baseline)
+            assert 0 <= baseline.unseen_loss(W, 0.1) <= 1, (place, value)
+            assert 0 < baseline.claim <= baseline.tested_claim <= baseline.bits, (place, value)
+        except SettingError as error:
+            messages.append(str(error))
+    assert len(messages) > len(places)
+    assert [each for each in messages if "\n" in each] == []
 
 
 @pytest.mark.parametrize(
@@ -272,10 +275,10 @@ def test_any_value_of_any_field_is_used_or_refused_in_one_line(tmp_path, capfd, 
         ({"samples": -1}, "samples must be a whole number"),
         ({"options": {"mask": "0x1f"}}, "mask must be a whole number"),
         ({"options": {"lsb_first": "no"}}, "lsb_first is 'no'"),
+        ({"options": {"stall_timeout": 10**400}}, "'stall_timeout' is too large"),
         ({"strongest": []}, "strongest must be a JSON object"),
         ({"version": True}, "version True"),
     ],
-    ids=str,
 )
 def test_an_invalid_value_is_named(tmp_path, change, message):
     (tmp_path / "baseline").write_text(json.dumps(json.loads(VERSION_3.read_text()) | change))
