@@ -21,11 +21,12 @@ from firmware_bridge._events import (
     Stalled,
     SwitchGap,
 )
+from firmware_bridge._format_table import FORMATS
 from firmware_bridge._kit import kit_files
 from firmware_bridge._links.driver import SourceLike
 from firmware_bridge._load import Capture, load
 from firmware_bridge._load_lines import load_lines
-from firmware_bridge._options import FLOW_CONTROLS, FORMATS, Options
+from firmware_bridge._options import FLOW_CONTROLS, Options
 from firmware_bridge._profiles import PROFILES
 from firmware_bridge._stream import Stream, open_stream
 

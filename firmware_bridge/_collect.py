@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from firmware_bridge._errors import SourceError
 from firmware_bridge._events import Data, End, FrameGap, Gap, Notice, Stalled
-from firmware_bridge._options import SKIPPING_FORMATS, Options
+from firmware_bridge._format_table import format_named
+from firmware_bridge._options import Options
 from firmware_bridge._plural import counted
 from firmware_bridge._probe import POLL_SECONDS, Watcher, silence_error, too_long_error
 from firmware_bridge._stream import Stream
@@ -41,7 +42,7 @@ def collect(
     restarts = 0
     longest = Stretch()
     advice = ""
-    if options.format in SKIPPING_FORMATS:
+    if format_named(options.format).skips:
         advice = "; --skip-bad-lines would join the parts"
 
     def note(message: str) -> None:

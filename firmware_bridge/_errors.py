@@ -1,5 +1,16 @@
 """Errors, split by whose fault they are: the caller's options, or the source."""
 
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+
+class Remedy(NamedTuple):
+    """These flags may read an input that was refused. They are tried before they are shown."""
+
+    flags: dict[str, Any]
+    purpose: str = ""
+    """This comes before "give", as in "if leading zeros are left out"."""
+
 
 class OptionError(ValueError):
     """An option is out of range, or contradicts another or the source."""
@@ -17,7 +28,11 @@ class WidthError(SourceError):
 
 
 class LineError(SourceError):
-    """Text has lines that are not data, which a --match might pass over."""
+    """Text is not what its format expects, and other flags might read it."""
+
+    def __init__(self, problem: str, remedies: Iterable[Remedy] = ()) -> None:
+        super().__init__(problem)
+        self.remedies = tuple(remedies)
 
 
 class LinkClosed(Exception):

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 from firmware_bridge._collect import Stretch, collect
-from firmware_bridge._decoders.recognise import Guess, width_of
+from firmware_bridge._decoders.head import Guess, width_of
 from firmware_bridge._errors import OptionError
+from firmware_bridge._format_table import FORMATS, format_named
 from firmware_bridge._links.base import Link
 from firmware_bridge._links.driver import SourceLike
 from firmware_bridge._links.reader import Reader, ReaderItem
-from firmware_bridge._options import FORMATS, WORD_TYPES, Options
+from firmware_bridge._options import Options
 from firmware_bridge._probe import (
-    FITTED_FORMATS,
     ReadAhead,
     Watcher,
     describe_guess,
@@ -167,7 +167,7 @@ class _CaptureBuilder:
     def __init__(
         self, found: Source, options: Options, guess: Guess | None, *, numbers: bool
     ) -> None:
-        from firmware_bridge._decoders.formats import decoder_for, format_of, is_bit_stream
+        from firmware_bridge._decoders.formats import decoder_for, format_of
 
         told_width = options.bits or options.mask or options.word_bits
         if guess:
@@ -180,10 +180,9 @@ class _CaptureBuilder:
         self._numbers = numbers
         name = format_of(options, found.mode)
         self.name = name
-        self.fitted = (
-            guess is not None and name in FITTED_FORMATS and not (told_width or guess.word_bits)
-        )
-        one_each = name != "samples" and not is_bit_stream(name, options)
+        row = format_named(name)
+        self.fitted = guess is not None and row.fits_width and not (told_width or guess.word_bits)
+        one_each = name != "samples" and not row.gives_bits(options.mask, options.word_bits)
         self._unmasked = numbers and one_each and not (options.mask or options.bits)
         if self._unmasked and not (found.mode or name == "framed"):
             options = replace(options, mask=0xFF)
@@ -256,8 +255,8 @@ def _check_size(link: Link, name: str, options: Options, decoder: "Decoder", lim
     size = (link.size or 0) - options.discard
     if name == "packed":
         count = size * 8 // decoder.bits
-    elif name in WORD_TYPES:
-        count = size // int(WORD_TYPES[name][-1])
+    elif word_bytes := format_named(name).word_bytes:
+        count = size // word_bytes
     else:
         return
     if count // (options.channels or 1) > limit:

@@ -6,14 +6,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 from firmware_bridge._errors import OptionError
+from firmware_bridge._format_table import FORMATS
+from firmware_bridge._pattern import compiled
 from firmware_bridge._profiles import profile_named
 
-TEXT_FORMATS = ("hex", "binary-text", "decimal")
-WORD_TYPES = {"samples": "u1", "u16le": "<u2", "u16be": ">u2", "u32le": "<u4", "u32be": ">u4"}
-LINE_FORMATS = ("dump", "base64", "log", "volts", "dieharder", "fractions")
-ARRAY_FORMATS = ("npy", "wav")
-FORMATS = ("packed", *WORD_TYPES, *TEXT_FORMATS, *LINE_FORMATS, *ARRAY_FORMATS, "framed")
-SKIPPING_FORMATS = (*TEXT_FORMATS, *LINE_FORMATS, "framed")
 FLOW_CONTROLS = ("none", "rtscts", "xonxoff")
 MAX_WORD_BITS = 256
 # The least read, of 256 bytes, then comes twice a second.
@@ -80,7 +76,7 @@ class Options:
         if self.mask is not None:
             self._check_mask(self.mask)
         if self.match is not None:
-            _check_pattern(self.match)
+            compiled(self.match)
 
     def _check_mask(self, mask: int) -> None:
         if not isinstance(mask, int) or not 0 < mask < 1 << 64:
@@ -92,15 +88,6 @@ class Options:
             raise OptionError(
                 f"--mask {mask:#x} selects {selected} bits but --bits is {self.bits}: omit --bits"
             )
-
-
-def _check_pattern(pattern: str) -> None:
-    try:
-        groups = re.compile(pattern).groups if isinstance(pattern, str) else 0
-    except (re.error, RecursionError, OverflowError) as error:
-        raise OptionError(f"--match is no regular expression: {error}") from None
-    if not groups:
-        raise OptionError("--match needs a group in brackets for the data, as in 'value: ([0-9]+)'")
 
 
 def _check_choice(flag: str, value: str | None, choices: tuple[str, ...]) -> None:

@@ -7,18 +7,17 @@ import time
 from dataclasses import replace
 from typing import Protocol
 
+from firmware_bridge._decoders.head import Guess, Head, width_of
 from firmware_bridge._decoders.hints import format_hint, words_hint
-from firmware_bridge._decoders.recognise import Guess, guess_binary, guess_text, width_of
 from firmware_bridge._errors import SourceError
-from firmware_bridge._frame import holds_frames
+from firmware_bridge._format_table import FORMATS, format_named
 from firmware_bridge._links.base import Link
 from firmware_bridge._links.containers import container_of, refusal
 from firmware_bridge._links.reader import Finished, Reader, ReaderItem
-from firmware_bridge._options import ARRAY_FORMATS, Options
+from firmware_bridge._options import Options
 
 POLL_SECONDS = 0.25
-# When one of these formats is recognised, its largest sample decides the width.
-FITTED_FORMATS = ("samples", "decimal", "log", "volts", *ARRAY_FORMATS)
+_BINARY = ("packed", "samples")
 _PROBE_BYTES = 1 << 20
 _SMALLEST_PROBE = 256
 # A slow board is recognised from what it has sent in this time.
@@ -53,11 +52,15 @@ class ReadAhead:
         self._stall_timeout = stall_timeout
         self._size = 0
 
+    @property
+    def has_ended(self) -> bool:
+        return bool(self.items) and isinstance(self.items[-1], Finished)
+
     def first(self, size: int, seconds: float = math.inf) -> bytes:
         """Read `size` bytes; once they have been coming for `seconds`, settle for 256."""
         silence = 0.0
         deadline = math.inf
-        while self._size < size and not (self.items and isinstance(self.items[-1], Finished)):
+        while self._size < size and not self.has_ended:
             if self.watcher and self.watcher.satisfied:
                 break
             if self._size:
@@ -76,7 +79,8 @@ class ReadAhead:
 
 
 def recognise(ahead: ReadAhead, options: Options, limit: int, take: int | None) -> Guess:
-    from firmware_bridge._decoders.patterns import pattern_hint
+    from firmware_bridge._decoders import binary
+    from firmware_bridge._decoders.formats import sniff
 
     link = ahead.link
     size = _PROBE_BYTES
@@ -89,33 +93,17 @@ def recognise(ahead: ReadAhead, options: Options, limit: int, take: int | None) 
         head = ahead.first(size, _PROBE_SECONDS)
     else:
         head = ahead.first(size)
-    if (container := container_of(head)) in ARRAY_FORMATS:
-        return Guess(container, f"a .{container} file")
-    if container:
+    if (container := container_of(head)) and container not in FORMATS:
         raise SourceError(f"{link.description} {refusal(container)}")
-    if holds_frames(head):
-        return Guess("framed", "frames")
-    text = guess_text(head, options)
-    if text and text.format in ("dump", "base64") and not (options.bits or options.lsb_first):
-        return _with_width_of_bytes(text, head)
-    if text and text.format:
-        return text
-    if options.match is not None:
-        raise SourceError(
-            f"--match finds no hex, binary or decimal numbers in {link.description}: check the "
-            "pattern against a line, or give --format"
-        )
-    if text and isinstance(options.column, int):
-        raise SourceError(
-            f"column {options.column} of {link.description} does not hold hex, binary or decimal "
-            "numbers: check --column, which counts from 1"
-        )
-    if text:
-        raise SourceError(
-            f"{link.description} looks like {text.looks_like}, but not plainly hex, binary or "
-            "decimal numbers: for a table give --column N, and otherwise give --format"
-            + pattern_hint(head, options)
-        )
+    try:
+        guess = sniff(Head(head, options))
+    except SourceError as error:
+        raise SourceError(f"{link.description}: {error}") from None
+    if guess.format not in (None, *_BINARY):
+        is_dumped = not (format_named(guess.format).masks or options.bits or options.lsb_first)
+        return _with_width_of_bytes(guess, head) if is_dumped else guess
+    if guess.format is None or options.match is not None:
+        raise _unknown_text(ahead, head, guess, options)
     if not head and (options.column or options.word_bits or options.skip_bad_lines):
         return Guess("hex", "nothing")  # So that the error is about the input, not the flag.
     if options.lsb_first:
@@ -129,11 +117,35 @@ def recognise(ahead: ReadAhead, options: Options, limit: int, take: int | None) 
             raise too_long_error(link.description, limit)
         # A packed capture can begin with a long stretch of zeros.
         head = ahead.first(limit + 1)
-    return guess_binary(head)
+        return binary.recognise(Head(head, options))
+    return guess
+
+
+def _unknown_text(ahead: ReadAhead, head: bytes, guess: Guess, options: Options) -> SourceError:
+    from firmware_bridge._decoders.remedies import Sample, advice, other_readings
+
+    source = ahead.link.description
+    if options.match is not None:
+        return SourceError(
+            f"--match finds no hex, binary or decimal numbers in {source}: check the "
+            "pattern against a line, or give --format"
+        )
+    if isinstance(options.column, int):
+        return SourceError(
+            f"column {options.column} of {source} does not hold hex, binary or decimal "
+            "numbers: check --column, which counts from 1"
+        )
+    sample = Sample(head, ahead.has_ended and len(head) < _PROBE_BYTES)
+    tried = advice(other_readings(sample, options), sample, options)
+    return SourceError(
+        f"{source} looks like {guess.looks_like}, but not plainly hex, binary or decimal numbers"
+        + (tried or ": for a table give --column N, and otherwise give --format")
+    )
 
 
 def _with_width_of_bytes(guess: Guess, head: bytes) -> Guess:
     """Take dumped bytes for samples if the file that was dumped would be taken for samples."""
+    from firmware_bridge._decoders import binary
     from firmware_bridge._decoders.formats import decoder_for
 
     decoder = decoder_for(Options(format=guess.format), None, None)
@@ -146,7 +158,8 @@ def _with_width_of_bytes(guess: Guess, head: bytes) -> Guess:
                 break
     # A stuck stretch has few values, and says nothing of the rest.
     varied = len(data) >= 1024 and max(map(data.count, set(data))) < len(data) // 4
-    return replace(guess, bits=8) if varied and guess_binary(data).format == "samples" else guess
+    are_samples = varied and binary.recognise(Head(data, Options())).format == "samples"
+    return replace(guess, bits=8) if are_samples else guess
 
 
 def describe_guess(guess: Guess, options: Options, bits: int | None) -> str:
@@ -163,17 +176,20 @@ def describe_guess(guess: Guess, options: Options, bits: int | None) -> str:
             f"read as {guess.looks_like}, with every bit of {guess.word_bits}-bit words; "
             "--word-bits or --mask overrides that"
         )
-    if guess.format in (*FITTED_FORMATS, "framed") and not options.word_bits:
+    if not (format_named(guess.format).bit_stream or options.word_bits):
         return f"read as {guess.looks_like}, {bits}-bit samples; --bits or --format overrides that"
     return f"read as {guess.looks_like}, a bit stream; --format overrides that"
 
 
 def doubt_about(head: bytes, options: Options, guess: Guess | None) -> str | None:
     """Return a warning if the input hardly looks like the format that it was read as."""
-    if options.format in ("packed", "samples") and not options.channels:
+    from firmware_bridge._decoders.formats import sniff
+
+    if options.format in _BINARY and not options.channels:
         if guess and (words := words_hint(head)):
             return words[1]
-        if not guess_text(head, options):
+        name = sniff(Head(head, options)).format
+        if name and not format_named(name).text:
             return None
     elif options.format != "binary-text":
         return None

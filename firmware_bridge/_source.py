@@ -6,12 +6,13 @@ import stat
 from dataclasses import dataclass
 
 from firmware_bridge._errors import OptionError, SourceError
+from firmware_bridge._format_table import FORMATS, format_named
 from firmware_bridge._links.base import Link, Port, cannot_open
 from firmware_bridge._links.boards import BoardLink, PolledLink
 from firmware_bridge._links.containers import Unpacking
 from firmware_bridge._links.driver import DriverLink, SourceLike
 from firmware_bridge._links.files import DeviceLink, FifoLink, FileLink, PipeLink
-from firmware_bridge._options import ARRAY_FORMATS, LINE_FORMATS, TEXT_FORMATS, Options
+from firmware_bridge._options import Options
 from firmware_bridge._profiles import GENERIC, Mode, Profile, profile_named, profile_with_id
 
 _SCHEMES = "tcp://HOST:PORT, rfc2217://HOST:PORT or unix://PATH"
@@ -42,9 +43,7 @@ def resolve(
             raise OptionError(f"--mode needs --device: {link.description} is no recognised board")
         # A device or a port gives noise, which must never be taken for a file's header.
         if not (link.endless or isinstance(link, DeviceLink)):
-            readable = (
-                ARRAY_FORMATS if recognises and not options.format else [options.format or ""]
-            )
+            readable = FORMATS if recognises and not options.format else [options.format or ""]
             link = Unpacking(link, as_it_is=options.format == "packed", readable=readable)
         return Source(link, None, ())
     mode = profile.mode(options.mode)
@@ -168,7 +167,7 @@ def _check_line_options(link: Link, profile: Profile, options: Options) -> None:
             f"a {profile.title}'s profile sets the line itself: omit {flag}, "
             "or give --device serial to read the port as it is"
         )
-    if options.flow_control == "xonxoff" and options.format not in (*TEXT_FORMATS, *LINE_FORMATS):
+    if options.flow_control == "xonxoff" and not format_named(options.format).text:
         raise OptionError(
             "--flow-control xonxoff swallows bytes 0x11 and 0x13, so it needs a text --format"
         )

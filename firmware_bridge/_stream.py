@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Self
 from firmware_bridge._decoders.hints import column_remark
 from firmware_bridge._errors import LineError, SourceError
 from firmware_bridge._events import Data, End, Event, Gap, Notice, Stalled
+from firmware_bridge._format_table import format_named
 from firmware_bridge._links.driver import SourceLike
 from firmware_bridge._links.reader import Finished, Reader, ReaderItem
 from firmware_bridge._options import Options
@@ -26,6 +27,8 @@ _LONGEST_SILENT_STEP = 2.0
 _LONGEST_WAIT = 1.0
 _LONGEST_JOIN = 0.1
 _DECODED_AHEAD = 1 << 20
+_TRIED = 1 << 20
+_TRIED_IF_LIVE = 1 << 16
 
 
 def open_stream(
@@ -85,6 +88,13 @@ class Stream:
         self.whitened = source.mode is not None and source.mode.whitened
         self.board = source.link.board
         self.head = b""
+        # Flags that a refusal offers are first tried on this much of the text.
+        is_text = format_named(options.format).text
+        self._tried_bytes = (_TRIED_IF_LIVE if self.live else _TRIED) if is_text else 0
+        self._beginning = bytearray()
+        self._size = 0
+        self._file_size = (source.link.size or 0) - options.discard
+        self._has_ended = False
         self._decoder = decoder
         self._numbers = decoder.keep_numbers() if numbers else None
         self._options = options
@@ -199,6 +209,7 @@ class Stream:
         if self._process is not None:
             self._process = None
             self.head = b""
+            self._beginning[:] = bytes(len(self._beginning))
             self._decoding = None
             self._undecoded.clear()
             self._decoded.clear()
@@ -254,19 +265,23 @@ class Stream:
         return True
 
     def _explained(self, error: SourceError) -> SourceError:
-        from firmware_bridge._decoders.patterns import pattern_hint
+        if not isinstance(error, LineError):
+            return type(error)(f"{self.description}: {error}")
+        from firmware_bridge._decoders.remedies import Sample, explained
 
-        hint = pattern_hint(self.head, self._options) if isinstance(error, LineError) else ""
-        return type(error)(f"{self.description}: {error}{hint}")
+        data = bytes(self._beginning)
+        is_whole = len(data) == self._size and (self._has_ended or self._size == self._file_size)
+        message = explained(error, Sample(data, is_whole), self._options)
+        return LineError(f"{self.description}: {message}")
 
     def _decode(self, item: ReaderItem) -> Iterator[bytes | Event]:
         if isinstance(item, bytes):
             self.head += item[: HEAD_BYTES - len(self.head)]
+            self._beginning += item[: self._tried_bytes - len(self._beginning)]
+            self._size += len(item)
             most = self._decoder.largest_feed
-            if len(item) > most:
-                self._undecoded.appendleft(item[most:])
-                item = item[:most]
-            yield from self._fed(item)
+            for start in range(0, len(item), most):
+                yield from self._fed(item[start : start + most])
             if self._word_stats:
                 enough = self._word_stats.has_seen_enough
             else:
@@ -277,6 +292,7 @@ class Stream:
             yield from self._decoder.finish(cut=self._decoder.joins_midway)
             yield item
         elif isinstance(item, Finished):
+            self._has_ended = not item.cut
             yield from self._decoder.finish(cut=item.cut)
             yield from self._new_remarks()
             self._finish(item.error)

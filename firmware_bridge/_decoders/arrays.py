@@ -10,12 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_bridge._decoders.base import Decoder, Output
+from firmware_bridge._decoders.base import Decoder, LinkTraits, Output, sample_bits_of
+from firmware_bridge._decoders.head import Guess, Head
 from firmware_bridge._decoders.binary import WholeUnits
 from firmware_bridge._decoders.numbers import MASK_ADVICE, Channel, Sampler, Words
 from firmware_bridge._decoders.word_stats import WordStats
 from firmware_bridge._errors import SourceError
 from firmware_bridge._events import Notice
+from firmware_bridge._format_table import Format
+from firmware_bridge._links.containers import container_of
 from firmware_bridge._options import Options
 from firmware_bridge._plural import counted
 
@@ -25,6 +28,15 @@ _EXTENSIBLE = b"\xfe\xff"
 _PCM = b"\x01\x00"
 # What a recorder that writes to a pipe gives for the length.
 _UNKNOWN_LENGTH = 0x7FFF0000
+
+
+def decoder(row: Format, options: Options, link: LinkTraits) -> Decoder:
+    return NpyDecoder(options) if row.name == "npy" else WavDecoder(options)
+
+
+def recognise(head: Head) -> Guess | None:
+    name = container_of(head.data)
+    return Guess(name, f"a .{name} file") if name in ("npy", "wav") else None
 
 
 class ArrayHeader(NamedTuple):
@@ -44,7 +56,7 @@ class ArrayDecoder(Decoder):
     def __init__(self, options: Options) -> None:
         mask = options.mask
         self._options = options
-        self.bits = mask.bit_count() if mask else options.bits or 8
+        self.bits = sample_bits_of(options)
         self.word_stats = WordStats(mask) if mask else None
         self._sampler = Sampler(self.bits, mask, self.word_stats, MASK_ADVICE)
         self._head: bytes | None = b""

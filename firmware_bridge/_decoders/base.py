@@ -2,11 +2,13 @@
 
 import abc
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from firmware_bridge._decoders.number_queue import NumberQueue
 from firmware_bridge._decoders.word_stats import WordStats
 from firmware_bridge._errors import LineError
 from firmware_bridge._events import Gap, Notice
+from firmware_bridge._options import Options
 
 Output = Iterator[bytes | Gap | Notice]
 """Payloads are never empty. A SourceError comes after all the good data before it."""
@@ -14,8 +16,18 @@ Output = Iterator[bytes | Gap | Notice]
 LINK_ADVICE = "check --format, --baud and the cable"
 REPEATS_UNKNOWN = (
     "is a `*`, which stands for repeated lines, as of a stuck source, but no offsets say how many: "
-    "use --format dump on a dump with offsets, or dump again with -v"
+    "dump again with -v"
 )
+
+
+class LinkTraits(NamedTuple):
+    live: bool = False
+    joins_midway: bool = False
+
+
+def sample_bits_of(options: Options) -> int:
+    """Return the width of a sample where each number gives one."""
+    return options.mask.bit_count() if options.mask else options.bits or 8
 
 
 class Decoder(abc.ABC):
@@ -27,6 +39,8 @@ class Decoder(abc.ABC):
     """No chunk may be larger, which bounds the memory that one call takes."""
     word_stats: WordStats | None = None
     """These describe the numbers that a mask takes its bits from."""
+    left_out = 0
+    """So many lines of text had been left out when the input last ended."""
 
     @abc.abstractmethod
     def feed(self, chunk: bytes) -> Output: ...

@@ -1,16 +1,50 @@
 """Decoders of binary formats, and the steps that text formats share with them."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_bridge._decoders.base import Decoder, Output
+from firmware_bridge._decoders.base import Decoder, LinkTraits, Output, sample_bits_of
+from firmware_bridge._decoders.head import Guess, Head, width_of
 from firmware_bridge._decoders.number_queue import NumberQueue
 from firmware_bridge._decoders.numbers import MASK_ADVICE, Channel, Sampler, bits_of
 from firmware_bridge._decoders.word_stats import WordStats
 from firmware_bridge._events import Notice
+from firmware_bridge._format_table import Format
+from firmware_bridge._options import Options
 from firmware_bridge._plural import counted
 
 REVERSED_BYTES = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+_LOOKED_AT = 1 << 20
+
+
+def decoder(row: Format, options: Options, link: LinkTraits) -> Decoder:
+    if row.word_type is None:
+        return PackedDecoder(options.bits or 1, options.lsb_first)
+    channel = Channel(options.channel or 1, options.channels or 1)
+    return WordDecoder(row.word_type, sample_bits_of(options), options.mask, channel)
+
+
+def recognise(head: Head) -> Guess:
+    """Tell samples from packed bits. Words are never assumed: `guess_words` only suggests them."""
+    if (width := width_of(head.data)) < 8:
+        return Guess("samples", f"{width}-bit samples, one a byte")
+    if _bytes_are_units(head.data[:_LOOKED_AT]):
+        return Guess("samples", "8-bit samples, one a byte")
+    return Guess("packed", "packed bits")
+
+
+def _bytes_are_units(data: bytes) -> bool:
+    """Tell samples from a bit stream, which has much the same bytes when read 4 bits later."""
+    values = np.frombuffer(data, np.uint8)
+    if len(values) < 2:
+        return False
+    aligned = np.bincount(values[1:], minlength=256)
+    shifted = np.bincount(values[:-1] << 4 | values[1:] >> 4, minlength=256)
+    distance = float(np.abs(aligned - shifted).sum()) / (2 * len(values))
+    # Two histograms of n uniform bytes are about 9 / sqrt(n) apart by chance.
+    return distance > 0.1 + 18 / math.sqrt(len(values))
 
 
 def group_bits(bits: NDArray[np.uint8], width: int) -> NDArray[np.uint8]:
@@ -121,6 +155,7 @@ class Stage(Decoder):
     def finish(self, *, cut: bool) -> Output:
         yield from self._rework(self._inner.finish(cut=cut))
         yield from self._restart(quiet=cut)
+        self.left_out = self._inner.left_out
 
 
 class Grouped(Stage):

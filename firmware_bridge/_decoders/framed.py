@@ -4,12 +4,14 @@ from collections import deque
 
 import numpy as np
 
-from firmware_bridge._decoders.base import DamageBudget, Decoder, Output
+from firmware_bridge._decoders.base import DamageBudget, Decoder, LinkTraits, Output
+from firmware_bridge._decoders.head import Guess, Head
 from firmware_bridge._decoders.numbers import Channel, Words, take_bits
 from firmware_bridge._decoders.word_stats import WordStats
 from firmware_bridge._errors import SourceError
 from firmware_bridge._events import FrameGap, Notice
-from firmware_bridge._frame import LONGEST_ON_THE_WIRE, Flag, Frame, frame_in
+from firmware_bridge._format_table import Format
+from firmware_bridge._frame import LONGEST_ON_THE_WIRE, Flag, Frame, frame_in, holds_frames
 from firmware_bridge._options import Options
 from firmware_bridge._plural import counted
 
@@ -18,6 +20,14 @@ _REMEMBERED_FRAMES = 256
 _WRAP = 1 << 32
 _TESTS = {Flag.REPETITION_FAILED: "repetition count", Flag.PROPORTION_FAILED: "adaptive proportion"}
 _FAILURES = sum(_TESTS)
+
+
+def decoder(row: Format, options: Options, link: LinkTraits) -> Decoder:
+    return FramedDecoder(options)
+
+
+def recognise(head: Head) -> Guess | None:
+    return Guess("framed", "frames") if holds_frames(head.data) else None
 
 
 class FramedDecoder(Decoder):

@@ -2,17 +2,11 @@
 
 import re
 
-from firmware_bridge._decoders.recognise import (
-    SEPARATORS,
-    guess_binary,
-    guess_text,
-    text_of,
-    width_of,
-)
+from firmware_bridge._decoders.head import Guess, Head, width_of
 from firmware_bridge._decoders.text.columns import columns_of
 from firmware_bridge._decoders.words import guess_words
-from firmware_bridge._frame import holds_frames
-from firmware_bridge._options import ARRAY_FORMATS, LINE_FORMATS, TEXT_FORMATS, WORD_TYPES, Options
+from firmware_bridge._format_table import format_named
+from firmware_bridge._options import Options
 from firmware_bridge._profiles import profile_named
 
 _FEWEST_FOR_A_HINT = 64
@@ -43,7 +37,7 @@ def words_hint(head: bytes) -> tuple[str, str] | None:
 def column_remark(head: bytes, options: Options) -> str | None:
     if not isinstance(options.column, int):
         return None
-    lines = [line for line in text_of(head).splitlines()[:-1] if line.strip()]
+    lines = Head(head, Options()).lines[:-1]
     rows = [columns_of(line) for line in lines[len(lines) // 4 :]]
     for number, column in enumerate(zip(*rows, strict=False), 1):
         stuck = len(rows) >= 32 and len(set(column)) == 1
@@ -61,58 +55,63 @@ def _is_a_pattern(head: bytes) -> bool:
 
 def format_hint(head: bytes, options: Options) -> str | None:
     """Return a sentence with the flag to try, if `head` looks unlike the format that is used."""
+    from firmware_bridge._decoders.formats import sniff
+
     if options.device and profile_named(options.device).mode(options.mode).adc_bits:
         return None
-    used = options.format or "packed"
+    used = format_named(options.format)
     # A stuck source looks like anything, and no flag would mend it.
-    if (
-        len(head) < _FEWEST_FOR_A_HINT
-        or len(set(head)) < 2
-        or options.mode
-        or options.match
-        or used in ARRAY_FORMATS
-    ):
+    is_stuck = len(head) < _FEWEST_FOR_A_HINT or len(set(head)) < 2
+    if is_stuck or options.mode or options.match or used.container:
         return None
-    if holds_frames(head):
-        return None if used == "framed" else "the input holds frames: try --format framed"
-    if guess := guess_text(head, options):
-        # A column of 0 and 1 reads the same either way.
-        if guess.format == used or (options.column and {guess.format, used} == _LONE_BITS):
-            return _dropped_zeros_hint(head, options)
-        if guess.format:
-            flag = f" --word-bits {guess.word_bits}" if guess.word_bits else ""
-            return f"the input looks like {guess.looks_like}: try --format {guess.format}{flag}"
-        if used in (*TEXT_FORMATS, *LINE_FORMATS):
-            return None
-        return "the input looks like text: try --format decimal or hex, with --column for a table"
-    if used in (*TEXT_FORMATS, *LINE_FORMATS):
-        return None
+    seen = Head(head, options)
+    guess = sniff(seen)
+    # A column of 0 and 1 reads the same either way.
+    same = guess.format == used.name or (options.column and {guess.format, used.name} == _LONE_BITS)
+    if guess.format in ("packed", "samples"):
+        return None if used.text else _binary_hint(head, guess, options)
+    if same:
+        return _dropped_zeros_hint(seen)
+    if guess.format and not format_named(guess.format).text:
+        return f"the input looks like {guess.looks_like}: try --format {guess.format}"
+    return None if used.text and not guess.format else _text_hint(head, guess, options)
+
+
+def _text_hint(head: bytes, guess: Guess, options: Options) -> str:
+    from firmware_bridge._decoders.remedies import Sample, advice, other_readings
+
+    sample = Sample(head, is_whole=False)
+    tried = advice(other_readings(sample, options), sample, options)
+    return f"the input looks like {guess.looks_like}{tried.replace(';', ':', 1)}"
+
+
+def _binary_hint(head: bytes, guess: Guess, options: Options) -> str | None:
+    used = format_named(options.format)
     if bytes(range(4)) * 15 in bytes(byte >> 6 for byte in head[:128]):
         return "the input looks like TrueRNGpro frames: try --device truerngpro --mode raw"
     if _is_a_pattern(head):
         return None
     if words := words_hint(head):
-        return words[1] if words[0] != used else None
-    guess = guess_binary(head)
-    if guess.format != "samples" or (used in WORD_TYPES and used != "samples") or options.mask:
+        return words[1] if words[0] != used.name else None
+    if guess.format != "samples" or used.word_bytes > 1 or options.mask:
         return None
     width = width_of(head)
-    default_bits = 8 if used == "samples" else 1
-    if (options.bits or default_bits) == width and (used == "samples" or width == 8):
+    default_bits = 8 if used.name == "samples" else 1
+    if (options.bits or default_bits) == width and (used.name == "samples" or width == 8):
         return None
     return (
         f"the input looks like {guess.looks_like}. {_ONLY_IF} try --format samples --bits {width}"
     )
 
 
-def _dropped_zeros_hint(head: bytes, options: Options) -> str | None:
+def _dropped_zeros_hint(head: Head) -> str | None:
+    from firmware_bridge._decoders.plain import words_of
+
+    options = head.options
     if options.format != "binary-text" or options.word_bits or options.mask:
         return None
-    text = text_of(head)
-    column = options.column
-    if isinstance(column, int):
-        text = " ".join("".join(columns_of(x)[column - 1 : column]) for x in text.splitlines())
-    words = [word.lower().removeprefix("0b") for word in SEPARATORS.split(text)[1:-1]]
+    words = [word for line in head.lines for word in words_of(line, options)][1:-1]
+    words = [word.lower().removeprefix("0b") for word in words]
     words = [word for word in words if word and not word.strip("01")]
     widths = {len(word) for word in words}
     if len(words) < 16 or len(widths) < 3 or any(w[0] == "0" for w in words if len(w) > 1):

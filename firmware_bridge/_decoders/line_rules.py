@@ -2,17 +2,20 @@
 
 Before the data they are a header. Among the data they are damage: a gap on a link or with
 --skip-bad-lines, and otherwise an error. In a file, a few that no data follows are a footer.
-Once the data has begun, no good line is ever dropped.
+Once the data has begun, no good line is ever dropped. A log's other messages are no damage: they
+are passed over, and counted.
 """
 
 from typing import NamedTuple
 
 from firmware_bridge._decoders.base import LINK_ADVICE, DamageBudget, Output
-from firmware_bridge._errors import LineError, SourceError
+from firmware_bridge._errors import LineError, Remedy, SourceError
 from firmware_bridge._events import Gap, Notice
 from firmware_bridge._plural import counted
 
-ADVICE = "mend or remove it, or give --skip-bad-lines"
+MEND = "mend or remove it"
+SKIP = Remedy({"skip_bad_lines": True})
+UNPADDED = "if leading zeros are left out"
 
 _LONGEST_FOOTER = 10
 # So long a line is damaged data, wherever it stands.
@@ -20,15 +23,21 @@ _LONGEST_FOOTER_LINE = 255
 _ALWAYS_SKIPPED = 100
 
 
+def wider_words(bits: int) -> tuple[Remedy, ...]:
+    return tuple(Remedy({"word_bits": wider}) for wider in (16, 32, 64, 128, 256) if wider > bits)
+
+
 class BadLine(NamedTuple):
     number: int
     size: int
     cause: str
     """This completes "line 7 ..."."""
-    advice: str = ADVICE
+    advice: str = MEND
+    remedies: tuple[Remedy, ...] = (SKIP,)
 
     def error(self) -> SourceError:
-        return LineError(f"line {self.number} {self.cause}; {self.advice}")
+        problem = f"line {self.number} {self.cause}"
+        return LineError(f"{problem}; {self.advice}" if self.advice else problem, self.remedies)
 
 
 class LineRules:
@@ -48,8 +57,24 @@ class LineRules:
         # The number of bad lines since the data began, and where the first of them was.
         self._total = 0
         self._first_skipped = 0
+        self._others = 0
+        self.left_out = 0
+        """This many lines gave no data, for whatever reason."""
+
+    def pass_over(self, count: int) -> None:
+        """Count lines of a shape that a log has beside its data."""
+        self._others += count
+        self.left_out += count
+
+    def refuse_stranger(self, line: BadLine) -> None:
+        """Take a log's message of an unknown shape. On a link it may be the banner of a reboot."""
+        if self.started and self._is_strict:
+            self.pass_over(1)
+        else:
+            self.refuse(line)
 
     def refuse(self, line: BadLine) -> None:
+        self.left_out += 1
         if self.first is None:
             self.first = line
         self._last = line
@@ -104,10 +129,14 @@ class LineRules:
         """Stop counting the first bad line, which has turned out to be the last of the data."""
         assert self.first is not None
         self._count -= 1
+        self._total -= 1
+        self.left_out -= 1
         self.first = self.first._replace(number=self.first.number + 1) if self._count else None
 
     def finish(self) -> Output:
         count = counted(self._count, "line")
+        if self._others:
+            yield Notice(f"skipped {counted(self._others, 'line')} of other shapes than the data's")
         if self.first and not self.started:
             if not self._on_link:
                 raise self._no_data("")

@@ -33,7 +33,8 @@ def take_bits(words: Words, mask: int) -> NDArray[np.uint8]:
 
 def bits_of(words: Words, width: int, lsb_first: bool) -> bytes:
     """Return the low `width` bits of each word, one a byte."""
-    bits = np.unpackbits(words.astype(">u8").view(np.uint8)).reshape(-1, 64)[:, -width:]
+    size = next(size for size in (1, 2, 4, 8) if 8 * size >= width)
+    bits = np.unpackbits(words.astype(f">u{size}").view(np.uint8)).reshape(-1, 8 * size)[:, -width:]
     if lsb_first:
         bits = bits[:, ::-1]
     return bits.tobytes()

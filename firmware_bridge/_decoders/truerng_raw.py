@@ -3,11 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_bridge._decoders.base import DamageBudget, Decoder, Output
+from firmware_bridge._decoders.base import DamageBudget, Decoder, LinkTraits, Output
 from firmware_bridge._decoders.number_queue import NumberQueue
 from firmware_bridge._decoders.numbers import take_bits
 from firmware_bridge._errors import SourceError
 from firmware_bridge._events import Gap, Notice
+from firmware_bridge._format_table import Format
+from firmware_bridge._options import Options
 from firmware_bridge._plural import counted
 
 _FRAME = 4
@@ -17,6 +19,11 @@ _IN_ORDER = 0xC0804000
 # Whitened bytes pass for one frame in 256 tries, and for this many in 2^32.
 _LOCK = bytes(range(_FRAME)) * 4
 _ADVICE = "check that the board is a TrueRNGpro in its raw binary mode"
+
+
+def decoder(row: Format, options: Options, link: LinkTraits) -> Decoder:
+    assert options.mask is not None
+    return TrueRngRawDecoder(options.mask, options.channel)
 
 
 class TrueRngRawDecoder(Decoder):

@@ -11,6 +11,7 @@ from types import SimpleNamespace
 
 from firmware_bridge import Data, End, Options, SourceError
 from firmware_bridge._decoders.formats import decoder_for, one_sample_a_byte
+from firmware_bridge._decoders.remedies import Sample, explained
 from firmware_bridge._profiles import profile_named
 
 PATIENCE = 20
@@ -82,7 +83,7 @@ def decode(data, *, chunks=(), link=False, cut=False, **options):
             start += size
         items.extend(decoder.finish(cut=cut))
     except SourceError as error:
-        items.append(str(error))
+        items.append(explained(error, Sample(data, is_whole=not cut), options))
     assert b"" not in items
     return merged(items)
 

@@ -1,70 +1,87 @@
-"""What these formats share: cutting text into lines, and learning a style from the first of them.
+"""What the formats of lines share: they learn a style from the first lines, and then read by it.
 
-A format then parses each line or refuses it, and line_rules.py says what becomes of those.
+reader.py gives the lines, a format parses them or refuses one, and line_rules.py says what becomes
+of those that it refuses.
 """
 
 import abc
+import itertools
 import re
-from collections.abc import Iterator
 from typing import ClassVar, Generic, NamedTuple, TypeVar
 
-from firmware_bridge._decoders.base import LINK_ADVICE, DamageBudget, Decoder, Output
-from firmware_bridge._decoders.line_rules import BadLine, LineRules
-from firmware_bridge._decoders.text.encoding import AsciiText
-from firmware_bridge._errors import SourceError
+from firmware_bridge._decoders.base import LINK_ADVICE, DamageBudget, Decoder, LinkTraits, Output
+from firmware_bridge._decoders.head import STYLE_LINES
+from firmware_bridge._decoders.line_rules import SKIP, BadLine, LineRules
+from firmware_bridge._decoders.text.reader import LineReader, WholeLines, without_remark
+from firmware_bridge._errors import Remedy, SourceError
 from firmware_bridge._events import Gap
 from firmware_bridge._options import Options
 
-LONGEST_LINE = 4096
-
-_LINE_END = re.compile("\r\n?|\n")
-_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
+_LINE = re.compile(rb"[^\r\n]*[\r\n]")
+_BLANK_LINES = re.compile(rb'[\s"]*[\r\n]')
 # A refused line is no header if this many of its first characters are those of the data.
 _LIKENESS = 4
+# The style is learned sooner from lines that are longer than this.
+_USUAL_LENGTH = 64
 
-Parsed = TypeVar("Parsed")
-
-
-class NumberedLine(NamedTuple):
-    number: int
-    text: str
+Content = TypeVar("Content")
 
 
-def lines_of(text: str) -> list[str]:
-    """Split `text` into lines, and keep those that may be data."""
-    return [line for line in _LINE_END.split(_COLOUR.sub("", text)) if _may_be_data(line)]
+class Run(NamedTuple, Generic[Content]):
+    """These consecutive lines are all good."""
+
+    content: Content
+    end: int
+    line_count: int
+    size: int
+    """The lines that hold data have this many characters."""
+    lead: int = 0
+    """This many lines come before the first that holds data."""
+    others: int = 0
+    """This many lines are passed over as a log's other messages."""
 
 
-def _may_be_data(line: str) -> bool:
-    return line.lstrip()[:1] not in ("", "#", "\x1a") or line.lstrip()[1:2].isalpha()
-
-
-class LineDecoder(Decoder, Generic[Parsed]):
+class LineDecoder(Decoder, Generic[Content]):
     title: ClassVar[str]
     """This completes "line 7 is not ..."."""
-    wraps: ClassVar[bool] = False
-    """If this is true, a line may be of any length, and may be cut anywhere."""
-    training_lines = 256
-    largest_feed = 1 << 16
+    piece_size: ClassVar[int | None] = None
+    """If this is set, a line may be of any length, and is cut into pieces of this size."""
+    training_lines = STYLE_LINES
+    remedies: tuple[Remedy, ...] = (SKIP,)
+    """These flags may read on past a line that is refused."""
+    largest_feed = 1 << 17
 
-    def __init__(self, options: Options, *, live: bool, joins_midway: bool) -> None:
+    def __init__(self, options: Options, link: LinkTraits) -> None:
         self.options = options
-        self.live = live
-        self.joins_midway = joins_midway
+        self.live = link.live
+        self.joins_midway = link.joins_midway
         self._budget = DamageBudget(LINK_ADVICE)
         self._restart()
+
+    @classmethod
+    def lines_to_learn_from(cls, lines: list[str]) -> int:
+        sizes = itertools.accumulate(map(len, lines[: cls.training_lines]))
+        return 1 + sum(size <= _USUAL_LENGTH * cls.training_lines for size in sizes)
 
     @abc.abstractmethod
     def learn(self, lines: list[str], *, are_all: bool) -> Output:
         """Take the style of the first lines. Raise SourceError if there is none."""
 
     @abc.abstractmethod
-    def parse(self, text: str) -> Parsed | None:
-        """Parse a line, or return None to refuse it. This changes no state."""
+    def parse(self, text: bytes, start: int) -> Run[Content] | None:
+        """Parse one good line or more from `start`, or refuse the first. This changes no state."""
 
     @abc.abstractmethod
-    def decode(self, rows: list[tuple[int, Parsed]]) -> Output:
-        """Decode consecutive good lines, each given with its line number."""
+    def decode(self, content: Content, number: int) -> Output:
+        """Decode a run whose first line has this number."""
+
+    def is_stranger(self, line: str) -> bool:
+        """Say whether a refused line is some other message, rather than damaged data."""
+        return False
+
+    def is_row(self, refused: str, first_good: str) -> bool:
+        """Say whether the last line before the data is damaged data, rather than a header."""
+        return refused[:_LIKENESS] == first_good[:_LIKENESS]
 
     def flush(self) -> Output:
         """Give what is held back, since no more lines follow on from the last."""
@@ -73,97 +90,124 @@ class LineDecoder(Decoder, Generic[Parsed]):
     def before_gap(self) -> Output:
         return self.flush()
 
-    def _restart(self) -> None:
-        self._ascii = AsciiText()
-        self._pending = ""
-        self._number = 1
-        self._training: list[NumberedLine] | None = []
-        self._training_size = 0
-        self._last_refused = ""
-        skips = self.options.skip_bad_lines
-        self._rules = LineRules(self.title, self._budget, on_link=self.joins_midway, skips=skips)
-
     def feed(self, chunk: bytes) -> Output:
-        return self._take(self._cut(self._ascii.convert(chunk)))
+        return self._consume(chunk, final=False, cut=False)
 
     def finish(self, *, cut: bool) -> Output:
-        last = self._ascii.convert(b"", final=True)
-        yield from self._take(self._cut(last))
-        if not cut or self.wraps or self._pending.endswith("\r"):
-            yield from self._take(self._cut(b"\n"))
+        yield from self._consume(b"", final=True, cut=cut)
         if self._training:
             yield from self._end_training(are_all=True)
         yield from self.flush()
         yield from self._rules.finish()
+        yield from self._reader.remarks()
+        self.left_out += self._rules.left_out + self._reader.left_out
         self._restart()
 
-    def _cut(self, ascii_text: bytes) -> Iterator[NumberedLine]:
-        text = self._pending + ascii_text.decode()
-        # A return may be half of a line end.
-        held = "\r" if text.endswith("\r") else ""
-        *whole, rest = _LINE_END.split(text.removesuffix(held))
-        for line in whole:
-            yield from self._pieces(line)
-            self._number += 1
-        done = max(0, len(rest) - 1) // LONGEST_LINE * LONGEST_LINE
-        yield from self._pieces(rest[:done], unfinished=True)
-        self._pending = rest[done:] + held
+    def _restart(self) -> None:
+        self._reader = LineReader(self.options.match)
+        self._whole_lines = WholeLines(self.piece_size)
+        self._number = 1
+        self._training: list[str] | None = []
+        self._training_size = 0
+        # The text that the style is being learned from, each part with its first line's number.
+        self._held: list[tuple[int, bytes]] = []
+        self._last_refused = ""
+        skips = self.options.skip_bad_lines
+        self._rules = LineRules(self.title, self._budget, on_link=self.joins_midway, skips=skips)
 
-    def _pieces(self, line: str, *, unfinished: bool = False) -> Iterator[NumberedLine]:
-        if line and not self.wraps and (unfinished or len(line) > LONGEST_LINE):
-            raise SourceError(f"line {self._number} is over {LONGEST_LINE:,} characters long")
-        for start in range(0, len(line), LONGEST_LINE):
-            piece = _COLOUR.sub("", line[start : start + LONGEST_LINE])
-            # The first line of a link may be cut.
-            if _may_be_data(piece) and not (self.joins_midway and self._number == 1):
-                yield NumberedLine(self._number, piece)
+    def _consume(self, chunk: bytes, *, final: bool, cut: bool) -> Output:
+        try:
+            for text in self._reader.read(chunk, final=final, cut=cut):
+                for lines in self._whole_lines.of(text):
+                    yield from self._take(lines)
+            if final and (not cut or self.piece_size):
+                for lines in self._whole_lines.of(b"\n"):
+                    yield from self._take(lines)
+        except SourceError:
+            yield from self._rescue()
+            raise
 
-    def _take(self, lines: Iterator[NumberedLine]) -> Output:
-        while self._training is not None and (line := next(lines, None)):
+    def _rescue(self) -> Output:
+        """Give all that has been read, since an error is about to end the input."""
+        if self._training:
+            yield from self._end_training(are_all=False)
+        yield from self.flush()
+
+    def _take(self, text: bytes) -> Output:
+        number = self._number
+        self._number += text.count(b"\n")
+        if self.joins_midway and number == 1:
+            text = text[text.find(b"\n") :] if b"\n" in text else b""  # It may be cut.
+        if self._training is None:
+            yield from self._read(text, number)
+            return
+        lines = [line for line in re.split("[\r\n]", text.decode(errors="replace")) if line.strip()]
+        if lines:
+            self._held.append((number, text))
+        for line in lines:
             self._training.append(line)
-            self._training_size += len(line.text)
-            if (
-                len(self._training) == self.training_lines
-                or self._training_size > 64 * self.training_lines
-            ):
+            self._training_size += len(line)
+            enough = self._training_size > _USUAL_LENGTH * self.training_lines
+            if enough or len(self._training) == self.training_lines:
                 yield from self._end_training(are_all=False)
-        yield from self._read(lines)
+                return
 
     def _end_training(self, *, are_all: bool) -> Output:
-        training = self._training or []
+        lines = self._training or []
+        held = self._held
         self._training = None
-        yield from self.learn([line.text for line in training], are_all=are_all)
-        yield from self._read(iter(training))
+        self._held = []
+        yield from self.learn(lines, are_all=are_all)
+        for number, text in held:
+            yield from self._read(text, number)
 
-    def _read(self, lines: Iterator[NumberedLine]) -> Output:
-        rows: list[tuple[int, Parsed]] = []
-        try:
-            for line in lines:
-                if (parsed := self.parse(line.text)) is None:
-                    before = rows
-                    rows = []
-                    yield from self.decode(before)
-                    self._refuse(line)
-                    continue
-                if not rows:
-                    yield from self._resume(line)
-                self._budget.earn(len(line.text))
-                rows.append((line.number, parsed))
-        except SourceError:
-            yield from self.decode(rows)
-            yield from self.flush()
-            raise
-        yield from self.decode(rows)
+    def _read(self, text: bytes, number: int) -> Output:
+        start = 0
+        while start < len(text):
+            if blank := _BLANK_LINES.match(text, start):
+                number += blank[0].count(b"\n")
+                start = blank.end()
+            elif run := self.parse(text, start):
+                yield from self._accept(run, number, text, start)
+                number += run.line_count
+                start = run.end
+            else:
+                line = _LINE.match(text, start)
+                assert line is not None
+                yield from self._read_doubtful(line[0], number)
+                number += line[0].endswith(b"\n")
+                start = line.end()
 
-    def _refuse(self, line: NumberedLine) -> None:
+    def _read_doubtful(self, line: bytes, number: int) -> Output:
+        text = line.decode(errors="replace").strip("\r\n")
+        plain = without_remark(text)
+        if plain != text:
+            if not plain.strip():
+                return
+            shortened = f"{plain}\n".encode()
+            if run := self.parse(shortened, 0):
+                yield from self._accept(run, number, shortened, 0)
+                return
         # A live source's text may be key material.
-        quoted = "" if self.live else f": {line.text.strip()[:40]!r}"
-        self._last_refused = line.text
-        self._rules.refuse(BadLine(line.number, len(line.text), f"is not {self.title}{quoted}"))
+        quoted = "" if self.live else f": {text.strip()[:60]!r}"
+        bad = BadLine(number, len(text), f"is not {self.title}{quoted}", remedies=self.remedies)
+        self._last_refused = text
+        if self.is_stranger(text):
+            self._rules.refuse_stranger(bad)
+        else:
+            self._rules.refuse(bad)
 
-    def _resume(self, line: NumberedLine) -> Output:
-        alike = self._last_refused[:_LIKENESS] == line.text[:_LIKENESS]
-        for event in self._rules.before_data(line.number, last_is_a_row=alike):
+    def _accept(self, run: Run[Content], number: int, text: bytes, start: int) -> Output:
+        self._rules.pass_over(run.others)
+        if not run.size:
+            return
+        is_row = False
+        if self._rules.first and not self._rules.started:
+            first_good = text[start : run.end].splitlines()[run.lead].decode(errors="replace")
+            is_row = self.is_row(self._last_refused, first_good)
+        for event in self._rules.before_data(number + run.lead, last_is_a_row=is_row):
             if isinstance(event, Gap):
                 yield from self.before_gap()
             yield event
+        self._budget.earn(run.size)
+        yield from self.decode(run.content, number)

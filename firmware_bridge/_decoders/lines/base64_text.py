@@ -4,13 +4,27 @@ import binascii
 import re
 from collections import Counter
 
-from firmware_bridge._decoders.base import Output
-from firmware_bridge._decoders.lines.base import LONGEST_LINE, LineDecoder
+from firmware_bridge._decoders.base import Decoder, LinkTraits, Output
+from firmware_bridge._decoders.binary import BytesAsBits
+from firmware_bridge._decoders.head import Guess, Head
+from firmware_bridge._decoders.lines.base import LineDecoder, Run
 from firmware_bridge._events import Notice
+from firmware_bridge._format_table import Format
+from firmware_bridge._options import Options
 
 _LINE = re.compile(r"[A-Za-z0-9+/_-]*={0,2}")
-_STANDARD = str.maketrans("-_", "+/")
+_ANY_LINE = re.compile(rb'[ \t"]*+([A-Za-z0-9+/_-]*+={0,2})[ \t"]*+([\r\n])')
+_STANDARD = bytes.maketrans(b"-_", b"+/")
 _SHORTEST_WRAP = 16
+_PIECE = 4096
+
+
+def decoder(row: Format, options: Options, link: LinkTraits) -> Decoder:
+    return BytesAsBits(Base64Decoder(options, link), options.bits or 1, options.lsb_first)
+
+
+def recognise(head: Head) -> Guess | None:
+    return Guess("base64", "base64") if _looks_like_base64(head.lines) else None
 
 
 def _usual_width(lines: list[str]) -> int:
@@ -18,7 +32,7 @@ def _usual_width(lines: list[str]) -> int:
     return max(widths, key=lambda width: width * widths[width], default=0)
 
 
-def looks_like_base64(lines: list[str]) -> bool:
+def _looks_like_base64(lines: list[str]) -> bool:
     width = _usual_width(lines)
     usual = "".join(x for x in map(str.strip, lines) if len(x) == width and _LINE.fullmatch(x))
     mostly = len(usual) + width >= 0.8 * sum(map(len, lines))
@@ -29,36 +43,50 @@ def looks_like_base64(lines: list[str]) -> bool:
     return width >= _SHORTEST_WRAP and mostly and len(beyond_hex) >= 8 and not usual.islower()
 
 
-class Base64Decoder(LineDecoder[str]):
+class Base64Decoder(LineDecoder[list[bytes]]):
+    """Parses a run into stretches of digits, of which only the ends may be padded."""
+
     title = "base64"
     bits = 8
-    wraps = True
-    _rest = ""
+    piece_size = _PIECE
+    _rest = b""
     """These characters are left over from the last whole group of four."""
 
     def learn(self, lines: list[str], *, are_all: bool) -> Output:
-        self._width = _usual_width(lines)
+        width = _usual_width(lines)
+        self._width = width
         # A word such as "Ready" is in the alphabet too.
-        stripped = map(str.strip, lines)
-        first = next((n for n, line in enumerate(stripped) if len(line) == self._width), 0)
-        self._header = {line for line in lines[:first] if not line.rstrip().endswith("=")}
+        lines = [line.strip() for line in lines]
+        first = next((n for n, line in enumerate(lines) if len(line) == width), 0)
+        self._header = {line.encode() for line in lines[:first] if not line.endswith("=")}
+        padding = min(2, lines[first].count("="))
+        usual_line = rb"[A-Za-z0-9+/_-]{%d}={%d}[\r\n]" % (max(1, width - padding), padding)
+        self._usual_lines = re.compile(rb"(?:%b)++" % usual_line)
         yield from ()
 
-    def parse(self, text: str) -> str | None:
-        if text in self._header:
-            return None
-        text = text.strip()
-        if not _LINE.fullmatch(text):
+    def parse(self, text: bytes, start: int) -> Run[list[bytes]] | None:
+        if usual := self._usual_lines.match(text, start):
+            lines = usual[0].split()
+            stretches = lines if lines[0].endswith(b"=") else [b"".join(lines)]
+            return Run(stretches, usual.end(), usual[0].count(b"\n"), len(usual[0]))
+        line = _ANY_LINE.match(text, start)
+        if line is None or line[1] in self._header:
             return None
         # Where lines hold whole groups, one that does not has lost or gained a character.
-        ragged = len(text) % 4 != 0 and self._width % 4 == 0 and self._width < LONGEST_LINE
-        return None if ragged and len(text) >= self._width - 3 else text
+        ragged = len(line[1]) % 4 != 0 and self._width % 4 == 0 and self._width < _PIECE
+        if ragged and len(line[1]) >= self._width - 3:
+            return None
+        return Run([line[1]], line.end(), line[2].count(b"\n"), len(line[0]))
 
-    def decode(self, rows: list[tuple[int, str]]) -> Output:
+    def decode(self, content: list[bytes], number: int) -> Output:
+        if not self._rest and len(content) > 1 and len(content[0]) % 4 == 0:
+            packets = b"\n".join(content).translate(_STANDARD).split()
+            yield b"".join(map(binascii.a2b_base64, packets))
+            return
         output = bytearray()
-        for _, text in rows:
-            digits = self._rest + text.rstrip("=").translate(_STANDARD)
-            end = len(digits) if text.endswith("=") else len(digits) // 4 * 4
+        for text in content:
+            digits = self._rest + text.rstrip(b"=").translate(_STANDARD)
+            end = len(digits) if text.endswith(b"=") else len(digits) // 4 * 4
             output += _bytes_of(digits[:end])
             self._rest = digits[end:]
         if output:
@@ -70,14 +98,14 @@ class Base64Decoder(LineDecoder[str]):
 
     def flush(self) -> Output:
         rest = self._rest
-        self._rest = ""
+        self._rest = b""
         if data := _bytes_of(rest):
             yield data
         if len(rest) == 1:
             yield Notice("dropped the last character: less than a whole byte")
 
 
-def _bytes_of(digits: str) -> bytes:
+def _bytes_of(digits: bytes) -> bytes:
     if len(digits) % 4 == 1:
         digits = digits[:-1]  # One character is less than a byte.
-    return binascii.a2b_base64(digits + "==")
+    return binascii.a2b_base64(digits + b"==")

@@ -4,7 +4,12 @@ import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from firmware_bridge._decoders.text.scan import Expect
+from firmware_bridge._decoders.text.template import Step
 
 _OFFSET = re.compile(r"\s*([0-9a-fA-F]{6,16})(:?)(?= |$)")
 _TEXT_COLUMN = re.compile(r"  [|>]")
@@ -40,6 +45,18 @@ class OdWords:
         except OverflowError:
             return None
 
+    def word(self, text: str) -> tuple[Step, np.dtype[Any]]:
+        """Return the step that takes a word of a row such as `text`, and the word's type."""
+        largest = (1 << 8 * self.size - self.signed) - 1
+        digits = len(text.split()[0]) if self.padded else 0
+        step = Step(
+            Expect.WHOLE, radix=self.radix, has_sign=self.signed, largest=largest, digits=digits
+        )
+        return step, np.dtype(f"<u{self.size}")
+
+    def shows_text(self, text: str) -> bool:
+        return bool(_TEXT_COLUMN.search(text))
+
     @property
     def _pattern(self) -> str:
         bits = 8 * self.size
@@ -72,11 +89,32 @@ class XxdGroups:
             return None
         return b"".join(int(g, self.radix).to_bytes(len(g) // per_byte, self.order) for g in groups)
 
+    def word(self, text: str) -> tuple[Step, np.dtype[Any]] | None:
+        """Return the step that takes a group of a row such as `text`, and the group's type."""
+        digits = len(text.split()[0])
+        size = digits // (2 if self.radix == 16 else 8)
+        if size not in (1, 2, 4, 8):
+            return None
+        # Two blanks end the groups, and what follows them may look like one.
+        step = Step(Expect.WHOLE, radix=self.radix, digits=digits, span=1)
+        return step, np.dtype(f"{'>' if self.order == 'big' else '<'}u{size}")
+
+    def shows_text(self, text: str) -> bool:
+        return bool(text[self.width :].strip())
+
 
 @dataclass(frozen=True)
 class DumpStyle:
     offset_radix: int | None
     values: OdWords | XxdGroups
+
+    @property
+    def offset_mark(self) -> bytes:
+        return b":" if isinstance(self.values, XxdGroups) else b""
+
+    def after_offset(self, text: str) -> str:
+        found = _OFFSET.match(text) if self.offset_radix else None
+        return text[found.end() :] if found else text
 
     def parse(self, text: str) -> DumpRow | None:
         if text.strip() == "*":
@@ -84,8 +122,7 @@ class DumpStyle:
         offset = None
         if self.offset_radix:
             found = _OFFSET.match(text)
-            # Only xxd puts a colon after the offset.
-            if not found or bool(found[2]) != isinstance(self.values, XxdGroups):
+            if not found or found[2].encode() != self.offset_mark:
                 return None
             try:
                 offset = int(found[1], self.offset_radix)

@@ -7,13 +7,20 @@ import re
 from collections import Counter
 
 import numpy as np
+from numpy.typing import NDArray
 
-from firmware_bridge._decoders.base import Output
+from firmware_bridge._decoders.base import Decoder, LinkTraits, Output
+from firmware_bridge._decoders.head import STYLE_LINES, Guess, Head
 from firmware_bridge._decoders.lines.numbered import NumberLines
+from firmware_bridge._decoders.number_output import NumberOutput
 from firmware_bridge._decoders.numbers import MASK_ADVICE
-from firmware_bridge._decoders.text.columns import columns_of
-from firmware_bridge._errors import SourceError
+from firmware_bridge._decoders.text.columns import column_remedies, columns_of, delimiter_of
+from firmware_bridge._decoders.text.reader import without_remark
+from firmware_bridge._decoders.text.scan import Expect, Picker
+from firmware_bridge._decoders.text.template import Picked, Step, Template, numbers_in
+from firmware_bridge._errors import LineError, Remedy, SourceError
 from firmware_bridge._events import Notice
+from firmware_bridge._format_table import Format
 from firmware_bridge._options import Options
 
 _NUMBER = re.compile(r"[-+]?([0-9]{1,30}[.,]?[0-9]{0,30}|\.[0-9]{1,30})([eE][-+]?0?[0-9]{1,2})?")
@@ -22,6 +29,21 @@ _MOST_LEVELS = 1 << 16
 _ROUNDING = 0.2
 _TRAINING_LINES = 1 << 18
 _TRAINING_LINES_ON_A_LINK = 1 << 10
+
+
+def decoder(row: Format, options: Options, link: LinkTraits) -> Decoder:
+    return VoltsDecoder(options, link)
+
+
+def recognise(head: Head) -> Guess | None:
+    lines = [without_remark(line) for line in head.later]
+    values = [_value(_fields(line), _column_of(head.options)) for line in lines]
+    fractions = sum(value is not None and not value.is_integer() for value in values)
+    return Guess("volts", "a trace of volts") if 4 * fractions > len(lines) else None
+
+
+def _column_of(options: Options) -> int | None:
+    return options.column if isinstance(options.column, int) else None
 
 
 def _fields(text: str) -> list[str]:
@@ -34,18 +56,8 @@ def _value(fields: list[str], column: int | None) -> float | None:
     return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else None
 
 
-def looks_like_volts(lines: list[str], column: int | None) -> bool:
-    values = [_value(_fields(line), column) for line in lines]
-    fractions = sum(value is not None and not value.is_integer() for value in values)
-    return 4 * fractions > len(lines)
-
-
-def lie_on_a_grid(lines: list[str]) -> bool:
-    values = [value for line in lines if (value := _value(_fields(line), None)) is not None]
-    return _step_of(values) is not None
-
-
-def _step_of(values: list[float]) -> float | None:
+def step_of(values: NDArray[np.float64]) -> float | None:
+    """Return the distance between the levels that the values lie on, if there are any."""
     levels = np.unique(values)
     span = float(levels[-1] - levels[0])
     if not span:
@@ -61,53 +73,79 @@ def _step_of(values: list[float]) -> float | None:
     return step if abs(places - np.rint(places)).max() <= _ROUNDING else None
 
 
-class VoltsDecoder(NumberLines[float]):
-    title = "a row of the trace"
-    advice = MASK_ADVICE
+def _template(delimiter: bytes, width: int, column: int) -> Template:
+    quotes = Step(Expect.ANY, b'"')
+    steps = []
+    for number in range(1, width + 1):
+        if number > 1 and delimiter != b" ":
+            steps.append(Step(Expect.TEXT, delimiter))
+        if number == column:
+            steps += [quotes, Step(Expect.REAL, b".,".replace(delimiter, b"")), quotes]
+        else:
+            steps.append(Step(Expect.COLUMN, delimiter))
+    return [*steps, Step(Expect.ANY, b" \t,;")]
 
-    def __init__(self, options: Options, *, live: bool, joins_midway: bool) -> None:
-        super().__init__(options, live=live, joins_midway=joins_midway)
-        self.training_lines = _TRAINING_LINES_ON_A_LINK if joins_midway else _TRAINING_LINES
-        self._column = options.column if isinstance(options.column, int) else None
+
+class VoltsDecoder(NumberLines):
+    title = "a row of the trace"
+
+    def __init__(self, options: Options, link: LinkTraits) -> None:
+        super().__init__(options, link)
+        self.output = NumberOutput(options, MASK_ADVICE)
+        self.word_stats = self.output.word_stats
+        self.training_lines = _TRAINING_LINES_ON_A_LINK if link.joins_midway else _TRAINING_LINES
 
     def learn(self, lines: list[str], *, are_all: bool) -> Output:
-        rows = [(len(fields), _value(fields, self._column)) for fields in map(_fields, lines)]
-        widths = Counter(width for width, value in rows if value is not None).most_common(1)
-        if not widths:
-            raise SourceError("found no numbers; check --format and --column")
-        self._width = widths[0][0]
-        if self._width > 2 and not self._column:
-            raise SourceError(f"the trace has {self._width} columns: choose one with --column N")
-        values = [value for width, value in rows if value is not None and width == self._width]
+        lines = [without_remark(line) for line in lines]
+        column = _column_of(self.options)
+        width, delimiter = _layout_of(lines[:: 1 + len(lines) // STYLE_LINES], column)
+        if width > 2 and not column:
+            raise LineError(f"the trace has {width} columns", column_remedies(width))
+        template = _template(delimiter, width, column or width)
+        blanks = b" " if delimiter == b"\t" else b" \t"
+        self.picker = Picker([template], blanks)
+        values = numbers_in(lines, template, blanks).view(np.float64)
+        if not len(values):
+            raise LineError("found no numbers; check --format and --column")
         if len(values) > 16 and (np.diff(values) > 0).all():
-            raise SourceError(
-                "the column only ever rises, as a time does: choose one with --column N"
-            )
-        if (step := _step_of(values)) is None:
-            raise SourceError(
+            raise LineError("the column only ever rises, as a time does", column_remedies(width))
+        if (step := step_of(values)) is None:
+            raise LineError(
                 "the values lie on no grid of levels, so they were averaged, interpolated or "
-                "computed, and their digits are no noise; export the instrument's raw samples, or "
-                "for random numbers from 0 to 1 give --format fractions"
+                "computed, and their digits are no noise; export the instrument's raw samples",
+                [Remedy({"format": "fractions"}, "for random numbers from 0 to 1")],
             )
         self._step = step
-        self._lowest = min(values)
-        spare = (1 << self.bits) - 1 - round((max(values) - self._lowest) / step)
+        self._lowest = float(values.min())
+        spare = (1 << self.bits) - 1 - round((float(values.max()) - self._lowest) / step)
         # Where more is to come, there must be room for it on both sides.
         self._first_level = 0 if are_all else max(0, spare // 2)
-        yield Notice(f"the instrument's levels are {step:.6g} apart; {len(set(values)):,} occur")
+        levels = len(np.unique(values))
+        yield Notice(f"the instrument's levels are {step:.6g} apart; {levels:,} occur")
 
-    def parse(self, text: str) -> float | None:
-        fields = _fields(text)
-        return _value(fields, self._column) if len(fields) == self._width else None
-
-    def decode(self, rows: list[tuple[int, float]]) -> Output:
-        places = [(value - self._lowest) / self._step for _, value in rows]
-        off = (n for n, x in enumerate(places) if abs(x) > 1 << 32 or abs(x - round(x)) > _ROUNDING)
-        good = next(off, len(rows))
-        levels = [round(place) + self._first_level for place in places[:good]]
-        yield from self.numbers(levels, [number for number, _ in rows])
-        if good < len(rows):
+    def decode(self, content: Picked, number: int) -> Output:
+        with np.errstate(all="ignore"):
+            places = (content.numbers.view(np.float64) - self._lowest) / self._step
+            levels = np.rint(places)
+            on_grid = (abs(places) <= 1 << 32) & (abs(places - levels) <= _ROUNDING)
+        good = len(places) if on_grid.all() else int(on_grid.argmin())
+        whole = levels[:good].astype(np.int64) + self._first_level
+        yield from self.give(whole.view(np.uint64), content, number)
+        if good < len(places):
             raise SourceError(
-                f"the value on line {rows[good][0]} lies between the levels of the earlier ones, "
-                f"which are {self._step:.6g} apart: was the instrument's range changed?"
+                f"the value on line {number + int(content.lines[good])} lies between the levels of "
+                f"the earlier ones, which are {self._step:.6g} apart: was the instrument's range "
+                "changed?"
             )
+
+
+def _layout_of(lines: list[str], column: int | None) -> tuple[int, bytes]:
+    """Return the commonest number of columns, and their delimiter, of the rows with a value."""
+    layouts = Counter(
+        (len(fields), delimiter_of(line.rstrip(" \t,;")).encode())
+        for line in lines
+        if _value(fields := _fields(line), column) is not None
+    )
+    if not layouts:
+        raise LineError("found no numbers; check --format and --column")
+    return layouts.most_common(1)[0][0]

@@ -1,4 +1,4 @@
-# What each character is, and where a piece, a comment or a label ends.
+# What each character is, and where a piece or a label ends.
 
 cdef enum:
     # Values 0 to 15 are digits.
@@ -12,9 +12,9 @@ cdef uint8_t KIND[256]
 memset(KIND, OTHER, 256)
 for _value, _digit in enumerate("0123456789abcdef"):
     KIND[ord(_digit)] = KIND[ord(_digit.upper())] = _value
-for _separator in " \t\v\f\x1a,;:\"'[]{}()":
+for _separator in " \t\v\f,;:\"'[]{}()":
     KIND[ord(_separator)] = SEPARATOR
-KIND[ord("\n")] = KIND[ord("\r")] = LINE_END
+KIND[ord("\n")] = LINE_END
 
 ctypedef const uint8_t *Text
 
@@ -42,13 +42,6 @@ cdef inline Text skip_separators(Text at, Text end) noexcept nogil:
     while at < end and KIND[at[0]] >= SEPARATOR:
         at += 1
     return at
-
-
-cdef inline bint starts_comment(Text at, Text end) noexcept nogil:
-    """A spreadsheet's #N/A is a missing value, not a comment."""
-    if at[0] != c"#" or end - at < 2:
-        return False
-    return is_blank(at[1]) or at[1] == c"#" or KIND[at[1]] == LINE_END
 
 
 cdef inline bint is_label(Text at, Text end) noexcept nogil:

@@ -2,6 +2,16 @@
 
 import re
 
+from firmware_bridge._errors import Remedy
+
+EVERY_NUMBER = Remedy({"column": "all"}, "for every number in order")
+_MOST_OFFERED = 8
+
+
+def column_remedies(count: int, **flags: str) -> list[Remedy]:
+    numbers = range(1, min(count, _MOST_OFFERED) + 1)
+    return [Remedy({**flags, "column": n}, f"for column {n} alone") for n in numbers]
+
 
 def delimiter_of(line: str) -> str:
     """Return what separates the columns of `line`. A space stands for any run of blanks."""

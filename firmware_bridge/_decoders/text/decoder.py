@@ -14,12 +14,14 @@ from firmware_bridge._decoders.base import (
     REPEATS_UNKNOWN,
     DamageBudget,
     Decoder,
+    LinkTraits,
     Output,
+    sample_bits_of,
 )
 from firmware_bridge._decoders.line_rules import BadLine, LineRules
 from firmware_bridge._decoders.text.complaints import Complaints
-from firmware_bridge._decoders.text.encoding import AsciiText
 from firmware_bridge._decoders.text.layout import ScannedLine, TextLayout
+from firmware_bridge._decoders.text.reader import LineReader
 from firmware_bridge._decoders.text.scan import Problem
 from firmware_bridge._decoders.word_stats import WordStats
 from firmware_bridge._errors import SourceError, WidthError
@@ -39,9 +41,9 @@ class TextDecoder(Decoder):
 
     largest_feed = 1 << 18
 
-    def __init__(
-        self, name: str, options: Options, sample_bits: int, *, live: bool, joins_midway: bool
-    ) -> None:
+    def __init__(self, name: str, options: Options, link: LinkTraits) -> None:
+        sample_bits = sample_bits_of(options)
+        live, joins_midway = link
         self.bits = sample_bits
         self.joins_midway = joins_midway
         if options.word_bits:
@@ -56,10 +58,9 @@ class TextDecoder(Decoder):
         self._restart()
 
     def _restart(self) -> None:
-        self._ascii = AsciiText()
+        self._reader = LineReader(self._layout.options.match)
         self._pending = b""
-        self._line_feeds = 0
-        self._returns = 0
+        self._line_number = 1
         self._layout.known = False
         self._rules = LineRules(
             self._title, self._budget, on_link=self.joins_midway, skips=self._skips
@@ -71,15 +72,13 @@ class TextDecoder(Decoder):
         self._in_long_header = False
         self._first_is_suspect = self.joins_midway and self._layout.cut_does_harm
 
-    @property
-    def _line_number(self) -> int:
-        return 1 + (self._line_feeds or self._returns)
-
     def feed(self, chunk: bytes) -> Output:
-        return self._consume(self._pending + self._ascii.convert(chunk))
+        for text in self._reader.read(chunk):
+            yield from self._consume(self._pending + text)
 
     def finish(self, *, cut: bool) -> Output:
-        yield from self._consume(self._pending + self._ascii.convert(b"", final=True))
+        for text in self._reader.read(b"", final=True, cut=cut):
+            yield from self._consume(self._pending + text)
         last = self._layout.uncut(self._pending) if cut else self._pending
         lost = len(self._pending[len(last) :].strip())
         if last:
@@ -88,6 +87,8 @@ class TextDecoder(Decoder):
             yield from self._start_reading()
         yield from self._short_last_word()
         yield from self._rules.finish()
+        yield from self._reader.remarks()
+        self.left_out += self._rules.left_out + self._reader.left_out
         if lost:
             yield Notice(f"dropped {counted(lost, 'character')} of a last line that may be cut")
         self._restart()
@@ -99,9 +100,7 @@ class TextDecoder(Decoder):
             if self._rules.started and self._rules.first is None:
                 output, end, problem = scanner.scan(text, start)
                 self._note_numbers(self._line_number)
-                line_feeds, returns = scanner.line_ends
-                self._line_feeds += line_feeds
-                self._returns += returns
+                self._line_number += scanner.lines
                 self._budget.earn(end - start)
                 start = end
                 yield from self._deliver(output)
@@ -114,10 +113,7 @@ class TextDecoder(Decoder):
             if end < 0:
                 break
             line = self._examine(text[start:end])
-            if line.text.endswith(b"\n"):
-                self._line_feeds += 1
-            elif line.text.endswith(b"\r"):
-                self._returns += 1
+            self._line_number += line.is_whole
             start = end
             if self._layout.known:
                 yield from self._read(line)
@@ -148,8 +144,7 @@ class TextDecoder(Decoder):
             self._rules.refuse(BadLine(line.number, len(line.text), "may be cut"))
         elif (line.fits and not self._in_long_header) or (self._held and self._skips):
             self._held.append(line)
-            good = sum(each.fits for each in self._held)
-            if good == _LINES_TO_START or len(self._held) == _SURELY_DATA:
+            if self._holds_enough():
                 yield from self._start_reading()
         elif self._held_is_data():
             yield from self._start_reading()
@@ -165,11 +160,20 @@ class TextDecoder(Decoder):
             assert self._header is not None
             self._rules.refuse(self._bad(self._header)._replace(size=len(line.text)))
 
+    def _holds_enough(self) -> bool:
+        if len(self._held) == _SURELY_DATA:
+            return True
+        good = [line for line in self._held if line.fits]
+        if len(good) < _LINES_TO_START:
+            return False
+        digits = sum(line.digits * line.fields for line in good)
+        return digits >= _SETTLED_DIGITS or not self._layout.length_is_in_doubt(good)
+
     def _held_is_data(self) -> bool:
         """Say whether good lines that a bad one follows are data, rather than part of a banner."""
         # After a bad line, one good line alone may still be part of a banner.
         fewest = 2 if self._rules.first else 1
-        if not self.joins_midway and len(self._held) >= fewest:
+        if len(self._held) >= (_LINES_TO_START if self.joins_midway else fewest):
             return True
         return sum(len(line.text) for line in self._held) >= _SURELY_DATA
 
@@ -179,7 +183,7 @@ class TextDecoder(Decoder):
         layout = self._layout
         good = [line for line in held if line.fits]
         yield from layout.adopt(good[1:] if len(good) > 2 else good, self._header)
-        if len(good) > 2 and layout.stands_out(good[0], good[1:]):
+        if len(good) > 2 and layout.stands_out(good[0], good[1:_LINES_TO_START]):
             while held[0] is not good[1]:
                 line = held.pop(0)
                 self._rules.refuse(BadLine(line.number, len(line.text), "stands out"))
@@ -201,7 +205,10 @@ class TextDecoder(Decoder):
                 raise self._bad(line).error()
             if not rules.first:
                 self._first_bad = line
-            rules.refuse(self._bad(line))
+            bad = self._bad(line)
+            # A word that is cut short may end the data, however long it is.
+            may_be_last = line.problem == Problem.DIGIT_COUNT and not rules.first
+            rules.refuse(bad._replace(size=1) if may_be_last else bad)
         elif line.fields:
             yield from rules.before_data(line.number)
             self._budget.earn(len(line.text))
@@ -212,12 +219,14 @@ class TextDecoder(Decoder):
                 raise self._too_wide(line)
 
     def _lacks_zeros(self, line: ScannedLine) -> bool:
-        return line.problem == Problem.DIGIT_COUNT and self._delivered < _SETTLED_DIGITS
+        early = self._delivered < _SETTLED_DIGITS
+        return line.problem == Problem.DIGIT_COUNT and early and not self._layout.shows_zeros
 
     def _short_last_word(self) -> Output:
         """Deliver a file's last line though its last word is short: the bytes have run out."""
         line = self._first_bad if self._rules.first else None
-        if line and line.problem == Problem.DIGIT_COUNT and not (self.joins_midway or self._skips):
+        may_be_damage = self.joins_midway or (self._skips and not self._layout.is_one_run)
+        if line and line.problem == Problem.DIGIT_COUNT and not may_be_damage:
             if (digits := self._layout.with_short_last_word(line)) is None:
                 raise self._bad(line).error()
             self._rules.take_back_first()
@@ -227,5 +236,5 @@ class TextDecoder(Decoder):
         return BadLine(line.number, len(line.text), *self._complaints.about(line, self._delivered))
 
     def _too_wide(self, line: ScannedLine) -> SourceError:
-        message = str(self._bad(line).error())
-        return SourceError(message) if self._layout.options.word_bits else WidthError(message)
+        error = self._bad(line).error()
+        return error if self._layout.options.word_bits else WidthError(str(error))

@@ -1,18 +1,23 @@
 """The shape of a text's lines: columns, delimiter and word length, learned from the first few."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from firmware_bridge._decoders.text.columns import columns_of, delimiter_of
+from firmware_bridge._decoders.text.columns import EVERY_NUMBER, column_remedies, columns_of, delimiter_of
+from firmware_bridge._decoders.text.reader import without_remark
 from firmware_bridge._decoders.text.scan import Problem, Scanner
-from firmware_bridge._errors import SourceError
+from firmware_bridge._errors import LineError
 from firmware_bridge._events import Notice
 from firmware_bridge._options import Options
 
 _RADIX = {"hex": 16, "binary-text": 2, "decimal": 10}
 # With fewer numbers on each line, text is more likely a table than a wrapped list.
 _SHORTEST_LIST_LINE = 8
+_LONGEST_WORD = 16
+_PIECE = 1024
+_LEADING_ZERO = re.compile(rb"(?i)\b(?:0x)?0[0-9a-f]")
 _MISSING_VALUE = re.compile(rb"(?i)\W*(nan|n/?a|null|inf(inity)?|#[a-z/0]+[!?])\W*")
 
 
@@ -31,7 +36,11 @@ class ScannedLine:
 
     @property
     def is_whole(self) -> bool:
-        return self.text.endswith((b"\n", b"\r"))
+        return self.text.endswith(b"\n")
+
+    @property
+    def as_str(self) -> str:
+        return self.text.decode(errors="replace")
 
 
 class TextLayout:
@@ -46,6 +55,9 @@ class TextLayout:
         self.gives_samples = name == "decimal" or options.mask is not None
         self.column = options.column if isinstance(options.column, int) else 0
         self.known = False
+        self.shows_zeros = False
+        """Some word begins with a zero, so one that is too short has lost a digit."""
+        self._counts_digits = name == "hex" and not (self.gives_samples or options.word_bits)
         self._plain_digits = not (self.gives_samples or options.word_bits or self.column)
         settings = (
             self.radix,
@@ -62,11 +74,29 @@ class TextLayout:
         """Say whether a cut would change a number or shift samples. A plain bit stream is safe."""
         return not self._plain_digits or (self.options.bits or 1) > 1 or bool(self.options.channel)
 
+    @property
+    def is_one_run(self) -> bool:
+        """Say whether the digits run on without a break, so that they make no words."""
+        return self.scanner.expected_digits >= _PIECE - len("0x")
+
+    def length_is_in_doubt(self, lines: list[ScannedLine]) -> bool:
+        """Say whether it takes more lines to know how long a word is, and whether it is padded."""
+        if not self._counts_digits:
+            return False
+        if len({line.digits for line in lines[1:]}) > 1:
+            return True
+        short_words = lines[-1].digits <= _LONGEST_WORD
+        return self.options.skip_bad_lines and short_words and not _show_zeros(lines)
+
     def examine(self, text: bytes, number: int) -> ScannedLine:
         scanner = self.scanner if self.known else self._any_layout
         if self.column and not self.known:
-            scanner.delimiter = ord(delimiter_of(text.decode()))
+            scanner.delimiter = ord(delimiter_of(without_remark(text.decode(errors="replace"))))
         _, _, problem = scanner.scan(text, 0, True)
+        if problem != Problem.NONE and b"#" in text and text.endswith(b"\n"):
+            plain = without_remark(text.decode("latin-1")).encode("latin-1")
+            if plain != text:
+                return self.examine(plain, number)
         return ScannedLine(text, number, scanner.fields, scanner.digits, problem)
 
     def with_short_last_word(self, line: ScannedLine) -> bytes | None:
@@ -114,7 +144,7 @@ class TextLayout:
         return self._digits_in_columns(line)
 
     def _digits_in_columns(self, line: ScannedLine) -> tuple[bool, ...]:
-        columns = columns_of(line.text.decode()) if self.column else []
+        columns = columns_of(line.as_str) if self.column else []
         digit = r"\d|^\W*[a-fA-F]+\W*$" if self.name == "hex" else r"\d"
         return tuple(bool(re.search(digit, column)) for column in columns)
 
@@ -122,11 +152,13 @@ class TextLayout:
         """Take the layout of these good lines. `header` is the last line refused before them."""
         scanner = self.scanner
         fields = max(line.fields for line in lines)
-        scanner.delimiter = ord(delimiter_of(lines[0].text.decode()))
+        scanner.delimiter = ord(delimiter_of(lines[0].as_str))
         scanner.expected_fields = 0
         scanner.expected_digits = 0
-        if self.name == "hex" and not (self.gives_samples or self.options.word_bits):
-            scanner.expected_digits = max(line.digits for line in lines)
+        if self._counts_digits:
+            lengths = Counter(line.digits for line in lines)
+            scanner.expected_digits = max(lengths, key=lambda each: (lengths[each], each))
+            self.shows_zeros = _show_zeros(lines)
         whole_lines = len(lines) > 1 and all(line.is_whole for line in lines)
         if self.column:
             scanner.expected_fields = lines[0].fields
@@ -141,14 +173,18 @@ class TextLayout:
                 scanner.expected_fields = 1
             elif fields < _SHORTEST_LIST_LINE or _names_columns(header, fields):
                 number = next(line.number for line in lines if line.fields == fields)
-                raise SourceError(
-                    f"line {number} holds {fields} numbers: choose one with --column N, "
-                    "or read them all in order with --column all"
+                raise LineError(
+                    f"line {number} holds {fields} numbers, as a table or a list might",
+                    [*column_remedies(fields), EVERY_NUMBER],
                 )
             else:
                 yield Notice("reading every number of each line; --column N reads a table")
         self.known = True
 
 
+def _show_zeros(lines: list[ScannedLine]) -> bool:
+    return any(_LEADING_ZERO.search(line.text) for line in lines)
+
+
 def _names_columns(header: ScannedLine | None, columns: int) -> bool:
-    return header is not None and len(columns_of(header.text.decode())) == columns
+    return header is not None and len(columns_of(header.as_str)) == columns

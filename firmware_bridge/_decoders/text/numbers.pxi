@@ -21,7 +21,6 @@ cdef struct Numbers:
     uint64_t *whole
     uint32_t *lines
     uint32_t line
-    uint8_t line_end
 
 
 cdef int configure(
@@ -142,26 +141,31 @@ cdef inline void fit_word(Numbers *numbers, Py_ssize_t count) noexcept nogil:
     numbers.cursor += numbers.word_digits
 
 
+cdef inline Text read_whole(Text at, Text end, unsigned radix, uint64_t *value) noexcept nogil:
+    """Read a whole number without its sign. Returns where it ends; NULL if there is none."""
+    cdef Text first = at
+    cdef bint fits = True
+    value[0] = 0
+    while at < end and KIND[at[0]] < radix:
+        fits &= append_digit(value, radix, KIND[at[0]])
+        at += 1
+    if at == first or not fits:
+        return NULL
+    if radix == 10 and at < end and (at[0] == c"." or starts_exponent(at, end)):
+        at = whole_fraction(at, end, value)
+    return NULL if at == NULL or at - first > LONGEST_NUMBER else at
+
+
 cdef inline Problem read_sample(Numbers *numbers, Text *position, Text end) noexcept nogil:
     cdef Text at = position[0]
-    cdef Text first
     cdef unsigned radix = numbers.radix
-    cdef uint64_t value = 0
-    cdef bint negative = False, fits = True
+    cdef uint64_t value
+    cdef bint negative = False
     if radix == 10 and at < end and (at[0] == c"-" or at[0] == c"+"):
         negative = at[0] == c"-"
         at += 1
-    first = at
-    while at < end and KIND[at[0]] < radix:
-        fits &= append_digit(&value, radix, KIND[at[0]])
-        at += 1
-    if at == first:
-        return NOT_A_NUMBER
-    if radix == 10 and at < end and (at[0] == c"." or starts_exponent(at, end)):
-        at = whole_fraction(at, end, &value)
+    at = read_whole(at, end, radix, &value)
     if at == NULL or (at < end and KIND[at[0]] < SEPARATOR):
-        return NOT_A_NUMBER
-    if not fits or at - first > LONGEST_NUMBER:
         return NOT_A_NUMBER
     position[0] = at
     if 0 < numbers.word_bits < 64 and value >> numbers.word_bits:

@@ -1,4 +1,6 @@
 import enum
+from collections.abc import Sequence
+from typing import Any
 
 LONGEST_TABLE_LINE: int
 
@@ -10,6 +12,23 @@ class Problem(enum.IntEnum):
     TOO_WIDE = 4
     LONG_LINE = 5
     LABELLED = 6
+
+class Expect(enum.IntEnum):
+    TEXT = 0
+    FIELD = 1
+    ANY = 2
+    COLUMN = 3
+    SHOWN = 4
+    WHOLE = 5
+    BYTES = 6
+    REAL = 7
+    FRACTION = 8
+
+def with_line_feeds(text: bytes) -> bytes: ...
+
+class Picker:
+    def __init__(self, templates: Sequence[Sequence[Any]], blanks: bytes) -> None: ...
+    def pick(self, text: bytes, start: int) -> tuple[bytes, bytes, int, int, int, int]: ...
 
 class Scanner:
     delimiter: int
@@ -24,7 +43,7 @@ class Scanner:
     @property
     def digits(self) -> int: ...
     @property
-    def line_ends(self) -> tuple[int, int]: ...
+    def lines(self) -> int: ...
     def unmasked(self) -> bytes: ...
     def lines_before(self, index: int) -> int: ...
     def piece_end(self, text: bytes, start: int) -> int: ...

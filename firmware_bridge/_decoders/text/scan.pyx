@@ -1,5 +1,8 @@
 """Turn lines of numbers into digits or samples, one a byte. The policy is in decoder.py.
 
+The text comes from reader.py, so a line feed ends each line, and none is a comment. `Scanner`
+reads plain numbers, and `Picker` reads those that stand among other things.
+
 Text is taken a piece at a time. A piece is a line with its terminator; a long line is cut into
 several, after a separator where there is one. A piece is accepted or refused whole, and where it
 ends depends on the text alone, never on how the text arrived.
@@ -7,9 +10,10 @@ ends depends on the text alone, never on how the text arrived.
 
 cimport cython
 from cpython.bytes cimport PyBytes_FromStringAndSize
+from libc.math cimport pow
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
-from libc.stdlib cimport free, malloc
-from libc.string cimport memcpy, memmove, memset
+from libc.stdlib cimport calloc, free, malloc
+from libc.string cimport memchr, memcpy, memmove, memset
 
 
 cpdef enum Problem:
@@ -35,6 +39,24 @@ LONGEST_TABLE_LINE = TABLE_LINE
 include "characters.pxi"
 include "numbers.pxi"
 include "short_cuts.pxi"
+include "steps.pxi"
+include "picker.pxi"
+
+
+def with_line_feeds(bytes text not None):
+    """Return the text with a line feed for each CRLF, and for each CR that stands alone."""
+    cdef Text source = text
+    cdef bytearray result = bytearray(len(text))
+    cdef uint8_t *output = result
+    cdef Py_ssize_t index, size = 0
+    cdef bint after_return = False
+    cdef uint8_t character
+    for index in range(len(text)):
+        character = source[index]
+        output[size] = c"\n" if character == c"\r" else character
+        size += not (after_return & (character == c"\n"))
+        after_return = character == c"\r"
+    return PyBytes_FromStringAndSize(<char *>output, size)
 
 
 @cython.final
@@ -47,7 +69,6 @@ cdef class Scanner:
     """
 
     cdef Numbers numbers
-    cdef LineEnds ends
     cdef int column
     cdef uint8_t *output
 
@@ -94,9 +115,9 @@ cdef class Scanner:
         return self.numbers.digits
 
     @property
-    def line_ends(self):
-        """The line feeds and the returns that ended the pieces that the last scan accepted."""
-        return self.ends.line_feeds, self.ends.returns
+    def lines(self):
+        """How many lines the last scan accepted."""
+        return self.numbers.line
 
     def unmasked(self):
         """The numbers behind the last scan's masked samples, as native 64-bit words."""
@@ -137,17 +158,14 @@ cdef class Scanner:
         cdef bint lone_bits = numbers.radix != 16 and self.expected_fields <= 1 and not (
             self.column or complete or numbers.mask or numbers.word_bits or numbers.expected_digits
         )
-        numbers.line, numbers.line_end = 0, c"\n" if b"\n" in text else c"\r"
+        numbers.line = 0
         with nogil:
             numbers.cursor = self.output
-            self.ends = LineEnds(0, 0)
             while at < limit and numbers.cursor - self.output < OUTPUT:
                 if lone_bits:
-                    at = read_lone_bits(numbers, &self.ends, at, limit, self.output + OUTPUT)
+                    at = read_lone_bits(numbers, at, limit, self.output + OUTPUT)
                 if plain_lines:
-                    at = read_plain_lines(
-                        numbers, &self.ends, at, min(limit, at + PIECE), self.expected_fields
-                    )
+                    at = read_plain_lines(numbers, at, min(limit, at + PIECE), self.expected_fields)
                 end = find_end(at, limit, self.column)
                 if end == NULL:
                     if not complete:
@@ -158,9 +176,7 @@ cdef class Scanner:
                 if problem != NONE:
                     numbers.cursor = numbers.first_wide if problem == TOO_WIDE else piece_output
                     break
-                self.ends.line_feeds += before(end) == c"\n"
-                self.ends.returns += before(end) == c"\r"
-                numbers.line += before(end) == numbers.line_end
+                numbers.line += before(end) == c"\n"
                 at = end
         output = PyBytes_FromStringAndSize(<char *>self.output, numbers.cursor - self.output)
         return output, at - base, problem
@@ -183,9 +199,6 @@ cdef class Scanner:
         cdef Problem problem
         cdef Text at = skip_separators(start, end)
         while at < end:
-            if starts_comment(at, end) and KIND[before(end)] == LINE_END:
-                if at == start or is_blank(before(at)):
-                    break
             problem = read_number(&self.numbers, &at, end)
             if problem != NONE:
                 return problem
@@ -201,7 +214,7 @@ cdef class Scanner:
         cdef Problem problem
         if KIND[before(end)] != LINE_END and end - at == TABLE_LINE:
             return LONG_LINE
-        if field == end or starts_comment(field, end):
+        if field == end:
             return NONE
         end -= KIND[before(end)] == LINE_END
         while True:

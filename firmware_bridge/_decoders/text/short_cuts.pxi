@@ -4,13 +4,8 @@ cdef enum:
     DIGITS_THAT_FIT = 19
     BLOCK = 64
 
-cdef struct LineEnds:
-    Py_ssize_t line_feeds, returns
 
-
-cdef Text read_lone_bits(
-    Numbers *numbers, LineEnds *ends, Text at, Text limit, const uint8_t *full
-) noexcept nogil:
+cdef Text read_lone_bits(Numbers *numbers, Text at, Text limit, const uint8_t *full) noexcept nogil:
     """One bit a line, in blocks that the compiler vectorises."""
     cdef uint8_t *output = numbers.cursor
     cdef uint8_t stray
@@ -24,20 +19,20 @@ cdef Text read_lone_bits(
             break
         at += 2 * BLOCK
         output += BLOCK
-    ends.line_feeds += output - numbers.cursor
+    numbers.line += output - numbers.cursor
     numbers.cursor = output
     return at
 
 
 cdef Text read_plain_lines(
-    Numbers *numbers, LineEnds *ends, Text at, Text limit, Py_ssize_t expected
+    Numbers *numbers, Text at, Text limit, Py_ssize_t expected
 ) noexcept nogil:
     """Lines of unsigned decimals. Returns the start of the first other line."""
     cdef Text accepted = at
     cdef uint8_t *line_output = numbers.cursor
     cdef uint8_t *output = line_output
     cdef uint64_t value = 0, too_wide = 0 if numbers.mask else LARGEST << numbers.sample_bits
-    cdef Py_ssize_t digits = 0, line_feeds = 0, returns = 0
+    cdef Py_ssize_t digits = 0
     cdef bint has_mask = numbers.mask != 0
     cdef uint8_t character, kind
     if 0 < numbers.word_bits < 64:
@@ -59,11 +54,7 @@ cdef Text read_plain_lines(
         if kind == LINE_END:
             if expected and output != line_output and output - line_output != expected:
                 break
-            line_feeds += character == c"\n"
-            returns += character == c"\r"
-            numbers.line += character == numbers.line_end
+            numbers.line += 1
             accepted, line_output = at, output
     numbers.cursor = line_output
-    ends.line_feeds += line_feeds
-    ends.returns += returns
     return accepted

@@ -71,16 +71,18 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _lines_of(args: argparse.Namespace) -> dict[str, Capture]:
-    from stream_lrs._compare.comparison import LEAST_BYTES
+    from stream_lrs._compare.comparison import LEAST_BYTES, MOST_CAPTURES
 
     (source,) = args.captures
-    lines = firmware_bridge.load_lines(source, source_options(args), least_bytes=LEAST_BYTES)
+    lines = firmware_bridge.load_lines(source, source_options(args), least_bytes=LEAST_BYTES, limit=MOST_CAPTURES)
     if len(lines) < 2:
         raise InputError(
             f"{source} has under 2 lines with {LEAST_BYTES} bytes of data: give a log with a "
             "capture on each line, several files, or a folder"
         )
     tell(f"took {len(lines):,} lines of {next(iter(lines.values())).format} as a capture each")
+    for note in next(iter(lines.values())).notes:
+        tell(note)
     return {f"line {number:,}": capture for number, capture in lines.items()}
 
 

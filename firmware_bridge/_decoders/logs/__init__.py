@@ -1,0 +1,1 @@
+"""Logs, which are read by their fields."""

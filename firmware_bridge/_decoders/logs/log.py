@@ -1,0 +1,150 @@
+"""The `log` format: lines that hold their data among time stamps, labels and other numbers."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from firmware_bridge._decoders.base import Decoder, LinkTraits, Output
+from firmware_bridge._decoders.head import Guess, Head
+from firmware_bridge._decoders.line_rules import UNPADDED
+from firmware_bridge._decoders.lines.numbered import NumberLines
+from firmware_bridge._decoders.logs.choice import Reading, reading_of
+from firmware_bridge._decoders.logs.fields import Field, counts, digits_of, lacks_zeros, usual_length, value_of
+from firmware_bridge._decoders.logs.patterns import label_of, name_of
+from firmware_bridge._decoders.logs.shapes import BLANKS, Kind
+from firmware_bridge._decoders.logs.templates import data_step, template_of
+from firmware_bridge._decoders.number_output import grouped
+from firmware_bridge._decoders.plain import guess_numbers
+from firmware_bridge._decoders.text.scan import Picker
+from firmware_bridge._decoders.text.template import pick
+from firmware_bridge._decoders.words import word_bits_of
+from firmware_bridge._errors import LineError, Remedy
+from firmware_bridge._events import Notice
+from firmware_bridge._format_table import Format
+from firmware_bridge._options import Options
+
+_LONGEST_QUOTE = 100
+# With fewer numbers on a line, plain decimal text is a table, and --column reads it.
+_SHORTEST_LIST = 8
+# Among many other messages, it takes this many lines of data to make a log.
+_FEWEST_LINES = 8
+
+
+def decoder(row: Format, options: Options, link: LinkTraits) -> Decoder:
+    return grouped(LogDecoder(options, link), row, options)
+
+
+def recognise(head: Head) -> Guess | None:
+    if len(head.first) < 2 or (reading := reading_of(first_lines(head.first))) is None:
+        return None
+    chief = reading.chief
+    is_most = 2 * reading.line_count >= len(reading.lines)
+    if plain := guess_numbers(head):
+        if not (is_most and _has_more_than_data(chief, plain)):
+            return None
+    elif not is_most and not (chief.is_lively and reading.line_count >= _FEWEST_LINES):
+        return None
+    word_bits = _word_bits(reading_of(first_lines(head.later)) or reading, head.options)
+    return Guess("log", "a log with values after a label", word_bits=word_bits)
+
+
+def remedies(head: Head) -> Iterator[Remedy]:
+    """Give the flags that pick the data out of lines that were refused, in any format."""
+    # Those of a link may be cut.
+    lines = first_lines(head.first[1:-1] if len(head.first) > 2 * _FEWEST_LINES else head.first)
+    if (reading := reading_of(lines)) and reading.chief.is_lively:
+        yield from reading.remedies()
+
+
+def first_lines(lines: list[str]) -> list[str]:
+    """Return as many of the lines as the decoder would learn from."""
+    return lines[: LogDecoder.lines_to_learn_from(lines)]
+
+
+def _has_more_than_data(field: Field, plain: Guess) -> bool:
+    """Say whether lines that read as plain numbers have a time, an address or a label as well."""
+    row = field.shape.rows[0]
+    if any(part[0].kind is Kind.NUMBER or part[0].text == ":" for part in row[: field.part]):
+        return True
+    if any(part[0].kind is Kind.WORD for part in row[: field.part]):
+        return plain.format == "hex" and field.radix == 10
+    if not field.before:
+        return False
+    if ":" in row[field.part][field.before - 1].text or ":" in row[field.part][0].text:
+        return True
+    column = [value_of(each[field.part][0].text) for each in field.shape.rows]
+    is_table = plain.format != "hex" and field.count < _SHORTEST_LIST
+    return not is_table and (None in column or counts([each or 0 for each in column]))
+
+
+def _word_bits(reading: Reading, options: Options) -> int | None:
+    chief = reading.chief
+    if chief.radix == 2:
+        return None if options.mask or options.word_bits else usual_length(chief.words)
+    is_bytes = chief.radix == 16 and not (lacks_zeros(chief.words) or "x" in chief.words[0].lower())
+    values = [value for field in reading.data for value in field.values]
+    return None if is_bytes else word_bits_of(values, options)
+
+
+class LogDecoder(NumberLines):
+    """Reads a log. Hex values of one even number of digits are bytes, unless a flag says not."""
+
+    title = "like the log's other lines"
+
+    def learn(self, lines: list[str], *, are_all: bool) -> Output:
+        if (reading := reading_of(lines, on_link=self.joins_midway)) is None:
+            raise LineError("found no lines with values in the same place; check --format")
+        reading.check()
+        chief = reading.chief
+        as_bytes = not (self.options.mask or self.options.word_bits)
+        step = data_step(chief, as_bytes=as_bytes)
+        self.remedies = self.remedies[:1]
+        if chief.radix == 16 and as_bytes and not any(x[0] == "0" for x in map(digits_of, chief.words)):
+            self.remedies += (Remedy({"word_bits": 4 * usual_length(chief.words)}, UNPADDED),)
+        templates = [
+            template_of(field.shape, field, step._replace(**_counts_of(field, as_bytes)))
+            for field in reading.data
+        ]
+        templates += [template_of(shape) for shape in reading.others]
+        any_label = [template_of(each.shape, each, step, any_words=True) for each in reading.data]
+        if len(reading.data) > 1 and (chief.is_bulky or reading.is_table):
+            templates += any_label
+        self.picker = Picker(templates, BLANKS.encode())
+        self._any_label = Picker(any_label, BLANKS.encode())
+        self._label = label_of(reading.data)
+        yield Notice(self._what_is_taken(reading))
+        for field in reading.constants:
+            if not chief.is_bulky:
+                yield Notice(
+                    f"{name_of(field)} never change in the first {len(lines):,} lines, and are "
+                    "left out; that is a fault if they should be random"
+                )
+
+    def is_stranger(self, line: str) -> bool:
+        """A line like the data under another label may be data too, so it is no stranger."""
+        return not (self._label.claims(line) or pick(self._any_label, f"{line}\n".encode()).size)
+
+    def is_row(self, refused: str, first_good: str) -> bool:
+        return self._label.has_words and self._label.claims(refused) and refused[:4] == first_good[:4]
+
+    def _what_is_taken(self, reading: Reading) -> str:
+        chief = reading.chief
+        what = " and ".join(dict.fromkeys(name_of(field) for field in reading.data[:3]))
+        if chief.before or chief.after:
+            what += f", but not the first {chief.before}" if chief.before else ", but not"
+            what += f"{' or' if chief.before else ''} the last {chief.after}" if chief.after else ""
+        base = {2: "binary", 10: "decimal", 16: "hex"}[chief.radix]
+        if self.live:  # Its text may be key material.
+            return f"taking {what}, in {base}"
+        run = chief.shape.rows[0][chief.part][chief.before :][: chief.count]
+        taken = " ".join(token.text for token in run)
+        line = reading.lines[chief.shape.places[0]].strip()
+        return f"taking {what}, in {base}: {_shortened(taken, 24)!r} of {_shortened(line)!r}"
+
+
+def _counts_of(field: Field, as_bytes: bool) -> dict[str, Any]:
+    own = data_step(field, as_bytes=as_bytes)
+    return {"least": own.least, "most": own.most}
+
+
+def _shortened(text: str, longest: int = _LONGEST_QUOTE) -> str:
+    return text if len(text) <= longest else f"{text[:longest]}..."
