@@ -3,6 +3,8 @@
 The peer is the usual one-line way to read the same clean file whole.
 """
 
+import base64
+import json
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -74,6 +76,38 @@ def cases() -> Iterator[tuple[str, Options, bytes, str, Peer]]:
     table = b"%d, %d\n" * (SIZE // 2) % tuple(readings.tolist())
     column = Options(format="decimal", column=2, mask=0xFF)
     yield "decimal, 1 of 2 columns", column, table, "numpy", from_string
+    yield from line_cases(noise[: SIZE // 2])
+
+
+def line_cases(noise: bytes) -> Iterator[tuple[str, Options, bytes, str, Peer]]:
+    """The formats of lines. No one-line reader suits them all, so their peer only splits lines."""
+    rows = [noise[start : start + 16] for start in range(0, len(noise), 16)]
+    words = np.frombuffer(noise, ">u4").tolist() * 2
+    shown = bytes(byte if 32 <= byte < 127 else ord(".") for byte in range(256))
+    lines = {
+        "base64": [base64.encodebytes(noise * 4).decode()],
+        "dump, xxd": (
+            f"{16 * n:08x}: {row.hex(' ', 2)}  {row.translate(shown).decode()}"
+            for n, row in enumerate(rows)
+        ),
+        "dump, hexdump -C": (
+            f"{16 * n:08x}  {row.hex(' ')}  |{row.translate(shown).decode()}|"
+            for n, row in enumerate(rows)
+        ),
+        "log, a number a line": (
+            f"[{n / 1000:12.6f}] rng: {byte}" for n, byte in enumerate(noise[: len(noise) // 4])
+        ),
+        "log, 16 bytes a line": (
+            f"D/TC:0 rng_test:1234 {16 * n:016x}  {row.hex(' ')}" for n, row in enumerate(rows)
+        ),
+        "dieharder": ["type: d", "numbit: 32", *(f"{word:10}" for word in words)],
+        "fractions": (f"{word / 2**32:.9f}" for word in words),
+        "volts": (f"{n / 1e6:.6e},{byte * 0.04 - 5:.2f}" for n, byte in enumerate(noise)),
+        "json": [json.dumps({"data": list(noise)})],
+    }
+    for name, each in lines.items():
+        content = "\n".join([*each, ""]).encode()
+        yield name, Options(format=name.split(",")[0]), content, "splitlines", bytes.splitlines
 
 
 def decoded_bits(path: Path, options: Options) -> int:
@@ -96,6 +130,7 @@ def best_time(work: Callable[..., object], *arguments: object) -> float:
 def main() -> None:
     print("| format | Mbit/s decoded | MB/s read | peer | speed against the peer |")
     print("|---|---|---|---|---|")
+    rates = {}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "input")
         for name, options, content, peer_name, peer in cases():
@@ -103,10 +138,14 @@ def main() -> None:
             bits = decoded_bits(path, options)
             ours = best_time(decoded_bits, path, options)
             theirs = best_time(lambda read: read(path.read_bytes()), peer)
+            rates[name] = len(content) / ours
             print(
                 f"| {name} | {bits / ours / 1e6:,.0f} | {len(content) / ours / 1e6:,.0f} "
                 f"| {peer_name} | {theirs / ours:.1f}× |"
             )
+    names = list(rates)
+    shares = (f"{x} {rates[x] / rates['decimal, 8 bits']:.2f}" for x in names[names.index("base64") :])
+    print(f"\nMB/s as a share of decimal's: {'; '.join(shares)}")
 
 
 if __name__ == "__main__":

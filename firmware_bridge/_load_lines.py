@@ -94,10 +94,16 @@ class _Log:
             options = _recognised(values, options, self._source)
         self._digits = 0
         words = [word for value in values for word in re.findall(r"\w+", value)]
-        if options.format == "hex" and not (options.word_bits or options.mask) and lacks_zeros(words):
+        if (
+            options.format == "hex"
+            and not (options.word_bits or options.mask)
+            and lacks_zeros(words)
+        ):
             digits = usual_length(words)
             # Captures of different lengths are no numbers of one width.
-            if 2 * sum(len(word.lower().removeprefix("0x")) == digits for word in words) > len(words):
+            if 2 * sum(len(word.lower().removeprefix("0x")) == digits for word in words) > len(
+                words
+            ):
                 self._digits = digits + digits % 2
         if options.format in _PLAIN:
             options = replace(options, column=options.column or "all")
@@ -113,7 +119,10 @@ class _Log:
             decoder = decoder or decoder_for(self.options, None, None)
             single = one_sample_a_byte(decoder)
             try:
-                parts = [*single.feed(f"{self._padded(line.value)}\n".encode()), *single.finish(cut=False)]
+                parts = [
+                    *single.feed(f"{self._padded(line.value)}\n".encode()),
+                    *single.finish(cut=False),
+                ]
             except SourceError:
                 decoder = None
                 continue
@@ -122,10 +131,14 @@ class _Log:
             # Half a byte over means that a digit was lost, and the rest may be out of place.
             is_whole = name != "hex" or all(isinstance(each, bytes) for each in parts)
             if is_whole and len(samples) * bits_each >= 8 * self._least_bytes:
-                captures[line.number] = Capture(samples, decoder.bits, name, (), packed=decoder.packed)
+                captures[line.number] = Capture(
+                    samples, decoder.bits, name, (), packed=decoder.packed
+                )
                 self._labels.add(_label_of(line))
             if self._limit is not None and len(captures) > self._limit:
-                raise SourceError(f"{self._source} has more than {self._limit:,} captures: split it")
+                raise SourceError(
+                    f"{self._source} has more than {self._limit:,} captures: split it"
+                )
         return captures
 
     def _padded(self, value: str) -> str:
@@ -170,7 +183,9 @@ class _Log:
             return None
         label = labels[0] if len(labels) == 1 else f"(?:{'|'.join(labels)})"
         is_base64 = self.options.format == "base64"
-        pattern = label + (r"\s*([\w+/-]{16,}=*)" if is_base64 else r"[\s\[]*([0-9a-fA-Fx ,:]{16,})\b")
+        pattern = label + (
+            r"\s*([\w+/-]{16,}=*)" if is_base64 else r"[\s\[]*([0-9a-fA-Fx ,:]{16,})\b"
+        )
         try:
             options = replace(self._given, match=pattern)
             trial = _Log(self._source, self._raw, options, self._least_bytes, self._limit)
@@ -182,9 +197,13 @@ class _Log:
     def notes(self, unread: list[int], captures: dict[int, Capture]) -> tuple[str, ...]:
         notes = []
         if self._digits:
-            notes.append(f"the numbers lack leading zeros, so each was made {self._digits} digits long")
+            notes.append(
+                f"the numbers lack leading zeros, so each was made {self._digits} digits long"
+            )
         if unread:
-            notes.append(f"skipped {counted(len(unread), 'damaged line')}, the first being line {unread[0]}")
+            notes.append(
+                f"skipped {counted(len(unread), 'damaged line')}, the first being line {unread[0]}"
+            )
         if others := len(self._texts) + self._unmatched - len(captures) - len(unread):
             notes.append(f"skipped {counted(others, 'line')} of other shapes than the captures'")
         return tuple(notes)
@@ -224,4 +243,6 @@ def _recognised(values: list[str], options: Options, source: str) -> Options:
             f"{source} is no log with a capture on each line, in hex, binary, decimal or base64: "
             "give --match, --format, or a file for each capture"
         )
-    return replace(options, format=name, word_bits=options.word_bits or (guess.word_bits if guess else None))
+    return replace(
+        options, format=name, word_bits=options.word_bits or (guess.word_bits if guess else None)
+    )

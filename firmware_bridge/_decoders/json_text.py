@@ -29,7 +29,9 @@ _SHORTEST_ARRAY = 16
 _SHORTEST_ROW = 8
 _LOOKED_AT = 256
 _OPENING = re.compile(r'\s*(\[\s*)?\{\s*"')
-_ARRAY = re.compile(r'"([^"\n]{0,80})"\s*:\s*\[((?:[\s\[\]]*+-?[0-9][0-9.eE+-]{0,40}+[\s\]]*+,){15,256}+)')
+_ARRAY = re.compile(
+    r'"([^"\n]{0,80})"\s*:\s*\[((?:[\s\[\]]*+-?[0-9][0-9.eE+-]{0,40}+[\s\]]*+,){15,256}+)'
+)
 _BLANKS = re.compile(r"\s*")
 
 Arrays = dict[str, list[Any]]
@@ -102,7 +104,9 @@ class JsonDecoder(Decoder):
         start = 0
         for bad in [*_misfits(values, are_fractions), len(values)]:
             good = values[start:bad]
-            yield from self._output.of(_leading(good, width) if are_fractions else _whole(good), None)
+            yield from self._output.of(
+                _leading(good, width) if are_fractions else _whole(good), None
+            )
             start = bad + 1
             if bad == len(values):
                 break
@@ -122,7 +126,9 @@ class JsonDecoder(Decoder):
             raise LineError(f"the JSON has no array of {_SHORTEST_ARRAY} numbers or more")
         if isinstance(column, int):
             if column > len(names):
-                raise SourceError(f"the JSON has {counted(len(names), 'long array')}: check --column")
+                raise SourceError(
+                    f"the JSON has {counted(len(names), 'long array')}: check --column"
+                )
             return names[column - 1]
         likely = _likely(arrays)
         if len(likely) > 1:
@@ -151,7 +157,8 @@ def _arrays_in(text: str) -> Arrays:
     return {
         name: values
         for name, values in arrays.items()
-        if len(values) >= _SHORTEST_ARRAY and 2 * len(_numbers(values)) > min(len(values), _LOOKED_AT)
+        if len(values) >= _SHORTEST_ARRAY
+        and 2 * len(_numbers(values)) > min(len(values), _LOOKED_AT)
     }
 
 
@@ -174,7 +181,9 @@ def _gather(value: object, name: str, arrays: Arrays) -> None:
 
 def _numbers(values: list[Any]) -> list[Any]:
     """Return the first few values that are numbers."""
-    return [each for each in values[:_LOOKED_AT] if type(each) in (int, float) and abs(each) < 2**64]
+    return [
+        each for each in values[:_LOOKED_AT] if type(each) in (int, float) and abs(each) < 2**64
+    ]
 
 
 def _likely(arrays: Arrays) -> list[str]:

@@ -108,5 +108,3 @@ def words_of(line: str, options: Options) -> list[str]:
         fields = columns_of(line) or [""]
         line = fields[options.column - 1] if options.column <= len(fields) else fields[-1]
     return [word for word in _SEPARATORS.split(without_remark(line)) if word]
-
-

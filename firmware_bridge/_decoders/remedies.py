@@ -15,7 +15,8 @@ from firmware_bridge._events import Gap
 from firmware_bridge._options import Options
 from firmware_bridge._plural import counted
 
-_MOST_SHOWN = 3
+_MOST_SHOWN = 4
+_MOST_COLUMNS = 3
 _MOST_TRIALS = 24
 # Flags that are refused in their turn may be added to, this many times.
 _MOST_ADDITIONS = 2
@@ -43,7 +44,9 @@ def explained(error: SourceError, sample: Sample, options: Options) -> str:
     remedies = list(error.remedies)
     # Other ways to read the sample are beside the point if the fault lies beyond it.
     if isinstance(_try(Remedy({}), sample, options), SourceError):
-        remedies += other_readings(sample, options)
+        others = list(other_readings(sample, options))
+        # Of two that read alike, the first is shown. A pattern hides damage, so it comes last.
+        remedies = sorted([*others, *remedies], key=lambda each: "match" in each.flags)
     return f"{error}{advice(remedies, sample, options)}"
 
 
@@ -97,10 +100,16 @@ def _added_to(remedy: Remedy, error: SourceError, options: Options) -> list[Reme
 def _is_new(result: _Result, results: list[_Result]) -> bool:
     if any(each.samples == result.samples for each in results):
         return False
+    if not _is_a_column(result):
+        return True
     # A column of row numbers can be read, but nobody wants it.
-    is_a_column = isinstance(result.remedy.flags.get("column"), int)
     first = list(result.samples[:256])
-    return not (is_a_column and len(set(first)) > 1 and is_idle(first))
+    is_index = len(set(first)) > 1 and is_idle(first)
+    return not is_index and sum(map(_is_a_column, results)) < _MOST_COLUMNS
+
+
+def _is_a_column(result: _Result) -> bool:
+    return isinstance(result.remedy.flags.get("column"), int)
 
 
 def _try(remedy: Remedy, sample: Sample, options: Options) -> _Result | SourceError | None:
@@ -124,7 +133,9 @@ def _try(remedy: Remedy, sample: Sample, options: Options) -> _Result | SourceEr
         for item in output():
             if isinstance(item, bytes):
                 samples += item
-            elif isinstance(item, Gap) and not (options.skip_bad_lines or "skip_bad_lines" in flags):
+            elif isinstance(item, Gap) and not (
+                options.skip_bad_lines or "skip_bad_lines" in flags
+            ):
                 return SourceError(item.reason)
             if len(samples) > _ENOUGH:
                 break

@@ -21,7 +21,10 @@ def padding_of(numbers: list[int]) -> int:
 
     They never change, or as in MicroPython's `read_u16`, they repeat the highest bits.
     """
-    if len(set(numbers)) < _FEWEST_NUMBERS or not -(1 << 15) <= min(numbers) <= max(numbers) < 1 << 16:
+    if (
+        len(set(numbers)) < _FEWEST_NUMBERS
+        or not -(1 << 15) <= min(numbers) <= max(numbers) < 1 << 16
+    ):
         return 0
     for bits in _PADDINGS:
         low = [number % (1 << bits) for number in numbers]

@@ -44,8 +44,10 @@ class Reading:
         chief = self.chief
         row = chief.shape.rows[0]
         gap = row[chief.part][min(chief.before, len(row[chief.part]) - 1)].gap
-        return chief.part > 0 and row[chief.part - 1][0].kind is not Kind.MARK and any(
-            delimiter in gap for delimiter in ",;\t"
+        return (
+            chief.part > 0
+            and row[chief.part - 1][0].kind is not Kind.MARK
+            and any(delimiter in gap for delimiter in ",;\t")
         )
 
     def remedies(self) -> list[Remedy]:

@@ -63,7 +63,9 @@ def value_of(word: str, radix: int = 16) -> int | None:
 def _radix_of(words: Sequence[str]) -> int:
     lettered = [word for word in words if re.search("[a-fA-FxX]", word)]
     # A few are strays among decimal numbers.
-    if 2 * len(lettered) >= len(words) or (8 * len(lettered) > len(words) and len(set(lettered)) > 2):
+    if 2 * len(lettered) >= len(words) or (
+        8 * len(lettered) > len(words) and len(set(lettered)) > 2
+    ):
         return 16
     length = usual_length(words)
     if 8 <= length <= 64 and not "".join(words).strip("01"):
@@ -154,7 +156,7 @@ def _field_at(shape: Shape, part: int) -> Field | None:
     follows_word = part > 0 and shape.rows[0][part - 1][0].kind is Kind.WORD
     is_glued = part > 0 and not runs[0][0].gap and shape.rows[0][part - 1][0].text == ":"
     in_label = bool(lively) and length < _SHORTEST_LIST and (follows_word or is_glued)
-    form = _Form(data, length)
+    form = _Form(data, length, all_count=all(counts(column.values) for column in whole[-2:]))
     first = 0
     last = length
     while last - first > 1 and form.excludes(columns[first], in_label=in_label and not first):
@@ -170,7 +172,9 @@ def _field_at(shape: Shape, part: int) -> Field | None:
 class _Form:
     """Knows how the data of a run is printed, and so what stands beside it."""
 
-    def __init__(self, words: list[str], run_length: int) -> None:
+    def __init__(self, words: list[str], run_length: int, *, all_count: bool) -> None:
+        # A source that counts is broken, and must be seen to be.
+        self._all_count = all_count and run_length > 1
         self._radix = _radix_of(words)
         self._is_list = run_length >= _SHORTEST_LIST
         self._length = usual_length(words)
@@ -186,7 +190,8 @@ class _Form:
         if not column.is_whole:
             return True
         steps = sum(first != second for first, second in pairwise(column.values))
-        if counts(column.values) and 2 * steps >= len(column.values):
+        is_steady = 2 * steps >= len(column.values) or not self._is_list
+        if is_steady and counts(column.values) and not self._all_count:
             return True
         length = usual_length(column.words)
         is_unlike = length != self._length if self._is_padded else length > self._longest
@@ -194,4 +199,4 @@ class _Form:
             is_name = len(column.words) >= 16 and all(map(str.isalpha, column.words))
             return is_name or (is_unlike and self._is_list)
         is_word = self._radix == 10 and _radix_of(column.words) == 16
-        return is_unlike or is_word or (in_label and not self._is_padded) or counts(column.values)
+        return is_unlike or is_word or (in_label and not self._is_padded)

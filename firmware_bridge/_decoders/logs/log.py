@@ -8,7 +8,14 @@ from firmware_bridge._decoders.head import Guess, Head
 from firmware_bridge._decoders.line_rules import UNPADDED
 from firmware_bridge._decoders.lines.numbered import NumberLines
 from firmware_bridge._decoders.logs.choice import Reading, reading_of
-from firmware_bridge._decoders.logs.fields import Field, counts, digits_of, lacks_zeros, usual_length, value_of
+from firmware_bridge._decoders.logs.fields import (
+    Field,
+    counts,
+    digits_of,
+    lacks_zeros,
+    usual_length,
+    value_of,
+)
 from firmware_bridge._decoders.logs.patterns import label_of, name_of
 from firmware_bridge._decoders.logs.shapes import BLANKS, Kind
 from firmware_bridge._decoders.logs.templates import data_step, template_of
@@ -98,7 +105,11 @@ class LogDecoder(NumberLines):
         as_bytes = not (self.options.mask or self.options.word_bits)
         step = data_step(chief, as_bytes=as_bytes)
         self.remedies = self.remedies[:1]
-        if chief.radix == 16 and as_bytes and not any(x[0] == "0" for x in map(digits_of, chief.words)):
+        if (
+            chief.radix == 16
+            and as_bytes
+            and not any(x[0] == "0" for x in map(digits_of, chief.words))
+        ):
             self.remedies += (Remedy({"word_bits": 4 * usual_length(chief.words)}, UNPADDED),)
         templates = [
             template_of(field.shape, field, step._replace(**_counts_of(field, as_bytes)))
@@ -124,7 +135,9 @@ class LogDecoder(NumberLines):
         return not (self._label.claims(line) or pick(self._any_label, f"{line}\n".encode()).size)
 
     def is_row(self, refused: str, first_good: str) -> bool:
-        return self._label.has_words and self._label.claims(refused) and refused[:4] == first_good[:4]
+        return (
+            self._label.has_words and self._label.claims(refused) and refused[:4] == first_good[:4]
+        )
 
     def _what_is_taken(self, reading: Reading) -> str:
         chief = reading.chief

@@ -9,7 +9,7 @@ from firmware_bridge._decoders.words import word_bits_of
 from firmware_bridge._errors import Remedy
 from firmware_bridge._options import Options
 
-_GAP = r"\W*?"
+_ODD_GAP = r"[\s,;\x22\x27]"
 _NUMBER = r"[-+]?\w[\w.:/+-]*"
 _WIDEST_WORD = 256
 
@@ -57,7 +57,9 @@ def remedy_for(fields: list[Field], lines: list[str]) -> Remedy | None:
     for whole_line in (False, True):
         pattern = _pattern(fields, whole_line=whole_line)
         found = {n: each for n, line in enumerate(lines) if (each := re.search(pattern, line))}
-        strays = [n for n in found.keys() - wanted if not (label.has_words and label.claims(lines[n]))]
+        strays = [
+            n for n in found.keys() - wanted if not (label.has_words and label.claims(lines[n]))
+        ]
         first = found.get(chief.shape.places[0])
         if first and not strays and first[1].lstrip().startswith(chief.words[0]):
             return Remedy({**_flags(chief), "match": pattern}, f"for {name_of(chief)}")
@@ -89,9 +91,15 @@ def _pattern(fields: list[Field], *, whole_line: bool) -> str:
     if several and (chief.count > 1 or not chief.after):
         is_counted = chief.after or (following and following.kind is Kind.SHOWN)
         repeats = f"{{0,{chief.count - 1}}}" if is_counted else "*"
-        number += rf"(?:[\s,;:\"']+{number}){repeats}" if _has_odd_gaps(chief) else f"(?:[ ,]+{number}){repeats}"
+        number += (
+            rf"(?:[-\s,;:\x22\x27]+{number}){repeats}"
+            if _has_odd_gaps(chief)
+            else f"(?:[ ,]+{number}){repeats}"
+        )
     end = "" if following and not following.gap and following.kind is Kind.WORD else r"(?![\w?.])"
-    return label + _GAP + rf"{_NUMBER}\W+?" * chief.before + f"({number}){end}"
+    run = row[chief.part][: chief.before + 1]
+    gaps = [_gap(token, at_least_one=bool(n)) for n, token in enumerate(run)]
+    return label + _NUMBER.join(gaps) + f"({number}){end}"
 
 
 def _has_odd_gaps(field: Field) -> bool:
@@ -117,16 +125,20 @@ def _label(field: Field, *, whole_line: bool = False) -> str:
     return boundary + _piece(parts[0], field.shape) + "".join(pieces[1:])
 
 
-def _gap(token: Token) -> str:
+def _gap(token: Token, *, at_least_one: bool = False) -> str:
     if token.gap.strip():
-        return _GAP
+        return _ODD_GAP + ("+" if at_least_one else "*")
+    if at_least_one:
+        return r"\s+"
     return r"\s*" if token.gap or token.kind is Kind.NUMBER else ""
 
 
 def _piece(part: Part, shape: Shape) -> str:
     token = part[0]
     if token.kind is Kind.NUMBER:
-        return _NUMBER if len(part) == 1 else rf"{_NUMBER}(?:[\s,;\"']+{_NUMBER}){{{len(part) - 1}}}"
+        return (
+            _NUMBER if len(part) == 1 else rf"{_NUMBER}(?:{_ODD_GAP}+{_NUMBER}){{{len(part) - 1}}}"
+        )
     if token.kind is Kind.MARK or (token.kind is Kind.WORD and not shape.any_words):
         return re.escape(token.text) if token.text.isprintable() else "."
     return "[0-9]+" if token.kind is Kind.INDEX else r"[^\s0-9]+?"

@@ -93,7 +93,9 @@ def shapes_of(lines: list[str], fewest: int) -> list[Shape]:
             words = tuple(part[0].text for part in rows[place] if part[0].kind is Kind.WORD)
             by_words[words].append(place)
         later = [place for place in places if 2 * place >= len(lines)]
-        rare = sum(2 * x >= len(lines) for each in by_words.values() if len(each) < fewest for x in each)
+        rare = sum(
+            2 * x >= len(lines) for each in by_words.values() if len(each) < fewest for x in each
+        )
         if rare >= max(min(_MANY_LABELS, len(lines) // 2), len(later) / 4):
             shapes.append(Shape([rows[place] for place in places], places, any_words=True))
         else:
@@ -140,6 +142,8 @@ def _with_words_apart(rows: list[list[Token]]) -> list[list[Token]]:
         text = row[index].text
         if row[index].kind is not Kind.NUMBER or not text.isalpha():
             return False
+        if len(text) > 1 and len(set(text)) == 1:
+            return False  # A dead source prints ff and nothing else.
         one_case = text.islower() or text.isupper()
         return not one_case or (len(text) < 8 and not with_digits[place_of(row, index)])
 

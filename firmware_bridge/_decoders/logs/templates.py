@@ -63,7 +63,9 @@ def template_of(
             steps.append(Step(Expect.SHOWN, span=len(row[index - 1])))
         elif token.kind is Kind.INDEX:
             steps.append(Step(Expect.FIELD, _DIGITS))
-        elif token.kind is Kind.CALENDAR or (token.kind is Kind.WORD and (any_words or shape.any_words)):
+        elif token.kind is Kind.CALENDAR or (
+            token.kind is Kind.WORD and (any_words or shape.any_words)
+        ):
             steps.append(Step(Expect.FIELD, _LETTERS))
         else:
             steps.append(Step(Expect.TEXT, token.text.encode()))

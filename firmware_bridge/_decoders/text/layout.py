@@ -5,7 +5,12 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from firmware_bridge._decoders.text.columns import EVERY_NUMBER, column_remedies, columns_of, delimiter_of
+from firmware_bridge._decoders.text.columns import (
+    EVERY_NUMBER,
+    column_remedies,
+    columns_of,
+    delimiter_of,
+)
 from firmware_bridge._decoders.text.reader import without_remark
 from firmware_bridge._decoders.text.scan import Problem, Scanner
 from firmware_bridge._errors import LineError
@@ -174,7 +179,7 @@ class TextLayout:
             elif fields < _SHORTEST_LIST_LINE or _names_columns(header, fields):
                 number = next(line.number for line in lines if line.fields == fields)
                 raise LineError(
-                    f"line {number} holds {fields} numbers, as a table or a list might",
+                    f"line {number} holds {fields} numbers: choose one with --column, or read all",
                     [*column_remedies(fields), EVERY_NUMBER],
                 )
             else:

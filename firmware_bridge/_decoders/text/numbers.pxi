@@ -153,7 +153,9 @@ cdef inline Text read_whole(Text at, Text end, unsigned radix, uint64_t *value) 
         return NULL
     if radix == 10 and at < end and (at[0] == c"." or starts_exponent(at, end)):
         at = whole_fraction(at, end, value)
-    return NULL if at == NULL or at - first > LONGEST_NUMBER else at
+    if at == NULL or at - first > LONGEST_NUMBER:
+        return NULL
+    return at
 
 
 cdef inline Problem read_sample(Numbers *numbers, Text *position, Text end) noexcept nogil:

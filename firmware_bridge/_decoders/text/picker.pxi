@@ -166,7 +166,9 @@ cdef class Picker:
             if at == NULL:
                 return NULL
         at = self.pass_blanks(at)
-        return at if at[0] == c"\n" else NULL
+        if at[0] != c"\n":
+            return NULL
+        return at
 
     cdef inline Text take_list(
         self, Step *step, Text at, Text limit, uint64_t **output
@@ -188,4 +190,6 @@ cdef class Picker:
                 at += 1
             if at == end or (step.span and at - end > step.span):
                 break
-        return end if count >= step.least else NULL
+        if count < step.least:
+            return NULL
+        return end

@@ -131,7 +131,9 @@ cdef inline Text read_exponent(Text at, Py_ssize_t *exponent) noexcept nogil:
         at += 1
     if negative:
         exponent[0] = -exponent[0]
-    return NULL if at == first else at
+    if at == first:
+        return NULL
+    return at
 
 
 cdef inline Text take_real(Step *step, Text at, uint64_t **output) noexcept nogil:

@@ -74,7 +74,9 @@ def _lines_of(args: argparse.Namespace) -> dict[str, Capture]:
     from stream_lrs._compare.comparison import LEAST_BYTES, MOST_CAPTURES
 
     (source,) = args.captures
-    lines = firmware_bridge.load_lines(source, source_options(args), least_bytes=LEAST_BYTES, limit=MOST_CAPTURES)
+    lines = firmware_bridge.load_lines(
+        source, source_options(args), least_bytes=LEAST_BYTES, limit=MOST_CAPTURES
+    )
     if len(lines) < 2:
         raise InputError(
             f"{source} has under 2 lines with {LEAST_BYTES} bytes of data: give a log with a "

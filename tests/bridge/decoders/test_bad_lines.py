@@ -2,15 +2,15 @@
 
 import base64
 import re
-import shlex
 
 import numpy as np
 import pytest
+from bridge.decoders.test_logs import readings
 from bridge.rig import bits_of, decode, kinds, noise, only, payload
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from firmware_bridge import Gap, Notice, OptionError, Options, SourceError, load
+from firmware_bridge import Gap, Notice, OptionError, Options
 
 DATA = noise(330)
 WORDS = np.frombuffer(DATA, ">u2").tolist()
@@ -121,14 +121,19 @@ def test_a_header_damage_and_a_footer_are_the_same_in_each_format(name):
     assert payload(framed) == samples
     assert sum("skipped 1 line" in getattr(each, "message", "") for each in framed) == 2
     damaged = text_of([*good[:middle], BAD[0], *good[middle:]]).encode()
-    assert f"line {middle + 1} " in decode(damaged, **options)[-1]
+    strict = decode(damaged, **options)
+    if name == "log":  # Its other messages are no damage.
+        assert payload(strict) == samples
+        assert strict[-1] == Notice("skipped 1 line of other shapes than the data's")
+    else:
+        assert f"line {middle + 1} " in strict[-1]
     assert kinds(decode(damaged, skip_bad_lines=True, **options)).count("Gap") == 1
 
 
 RANDOM = np.random.default_rng(5)
 GAPS = RANDOM.integers(1, 250, 400).tolist()
 WIDE = RANDOM.integers(0, 2**32, 400).tolist()
-REFUSED_LOGS = {
+MIXED_LOGS = {
     "units": ([f"gap:{x} ms rate:{25 + x / 997:.4f} a minute" for x in GAPS], bytes(GAPS)),
     "a time first": ([f"t={n * 17} noise={x} ok" for n, x in enumerate(GAPS)], bytes(GAPS)),
     "two kinds": (
@@ -142,20 +147,12 @@ REFUSED_LOGS = {
 }
 
 
-@pytest.mark.parametrize("name", REFUSED_LOGS)
+@pytest.mark.parametrize("name", MIXED_LOGS)
 @pytest.mark.parametrize(("encoding", "end"), [("ascii", "\n"), ("utf-16", "\r\n")])
-def test_the_pattern_that_a_refusal_shows_reads_the_data(tmp_path, name, encoding, end):
-    lines, samples = REFUSED_LOGS[name]
-    path = tmp_path / "log"
-    path.write_bytes(text_of(lines).replace("\n", end).encode(encoding))
-    with pytest.raises(SourceError, match="--match") as refusal:
-        load(str(path), Options(), limit=10**6)
-    words = shlex.split(str(refusal.value).partition("that have it: ")[2])
-    flags = {
-        flag[2:].replace("-", "_"): int(value) if value.isdecimal() else value
-        for flag, value in zip(words[::2], words[1::2], strict=True)
-    }
-    assert load(str(path), Options(**flags), limit=10**6).samples == samples
+def test_a_mixed_log_is_read_or_its_refusal_shows_how(tmp_path, name, encoding, end):
+    lines, samples = MIXED_LOGS[name]
+    content = text_of(lines).replace("\n", end).encode(encoding)
+    assert readings(tmp_path / "log", content)[0] == samples
 
 
 @pytest.mark.parametrize(("pattern", "cause"), [("(", "no regular expression"), ("x", "a group")])

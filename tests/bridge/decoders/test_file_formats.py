@@ -161,6 +161,7 @@ def test_a_logs_other_messages_are_no_samples(loaded):
         loaded(text)
     assert loaded(text, skip_bad_lines=True).samples == DATA
     assert kinds(decode(b"\n" + text.encode(), link=True, format="log")) == [
+        "Notice",
         "bytes",
         "Gap",
         "bytes",
@@ -171,7 +172,7 @@ def test_a_logs_other_messages_are_no_samples(loaded):
     ("rows", "cause"),
     [
         (["проба,NaN", *(f"проба,{x}" for x in DATA)], "line 2 is not"),
-        ([f"проба,{x}.0" for x in DATA], "looks like text"),
+        ([f"проба,{x}.000" for x in DATA], "looks like text"),
         ([f"{x / 8},{n / 8}" for n, x in enumerate(DATA)], "as a time does"),
     ],
     ids=["first row", "no plain numbers", "time last"],

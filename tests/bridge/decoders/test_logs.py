@@ -70,7 +70,14 @@ STAMPS = [
     "I ({ticks}) ",
     "[{h:02}:{m:02}:{s:02}.{ms:03},000] ",
 ]
-PREFIXES = ["", "D/TC:0   rng_test:1234 ", "<inf> main: ", "INFO  ", "src/rng.c:88: ", "trng[412]: "]
+PREFIXES = [
+    "",
+    "D/TC:0   rng_test:1234 ",
+    "<inf> main: ",
+    "INFO  ",
+    "src/rng.c:88: ",
+    "trng[412]: ",
+]
 LABELS = [[""], ["data: "], ["rng = "], ["проба "], ["ADC "], ["bytes quick ", "bytes waiting "]]
 ADDRESSES = ["", "{address:08x}: ", "0x{address:08X}  ", "{address:016x}  ", "#{n} "]
 # How a byte is printed, and what stands before, between and after the bytes.
@@ -86,7 +93,13 @@ VALUES = [
     ("{:02x}", "", "\t", ""),
 ]
 ENDINGS = ["", " ok", " (crc good)", " len=16", "  # a remark"]
-SECOND_LINES = ["", "└─ demo::main @ src/main.rs:{line}", "heap: 81234 free", "tick {ticks}", "idle"]
+SECOND_LINES = [
+    "",
+    "└─ demo::main @ src/main.rs:{line}",
+    "heap: 81234 free",
+    "tick {ticks}",
+    "idle",
+]
 
 
 @st.composite
@@ -153,7 +166,9 @@ def test_so_does_one_in_any_encoding_and_with_any_line_end(path, log, encoding, 
 @given(logs(), st.lists(st.integers(1, 3000), max_size=9), st.booleans())
 def test_chunking_changes_nothing(log, chunks, link):
     text = text_of(log[0]).replace("\n", "\r\n").encode()
-    assert decode(text, chunks=chunks, link=link, format="log") == decode(text, link=link, format="log")
+    assert decode(text, chunks=chunks, link=link, format="log") == decode(
+        text, link=link, format="log"
+    )
 
 
 def as_text(row):
@@ -166,8 +181,12 @@ def as_text(row):
         lambda n, row: f"D/TC:0   rng_test:1234 {1 << 30 | n << 4:016x}  {row.hex(' ')}",
         lambda n, row: f"[{n / 9:9.6f}] rng: {n << 4:08x}: {row.hex(' '):47}  {as_text(row)}",
         lambda n, row: f"I ({n}) rng: 0x{n << 4:08x}   {row.hex(' '):47}  |{as_text(row)}|",
-        lambda n, row: f"{n / 40:.6f} INFO bytes {'quick' if n % 3 else 'slow'} {list(row)}\n└─ a:2",
-        lambda n, row: f"{n:04x} {row.hex(' ', -2)}" if len(row) == 16 else f"{n:04x} {row.hex(' ', -2)}",
+        lambda n, row: (
+            f"{n / 40:.6f} INFO bytes {'quick' if n % 3 else 'slow'} {list(row)}\n└─ a:2"
+        ),
+        lambda n, row: (
+            f"{n:04x} {row.hex(' ', -2)}"
+        ),
         lambda n, row: json.dumps({"n": n, "data": list(row)}),
         lambda n, row: f"key: {row.hex(':')}",
     ],
@@ -183,7 +202,9 @@ def test_the_logs_of_firmware_are_read_with_no_flag(path, line):
 def test_a_sample_line_is_shown_of_a_file_but_not_of_a_live_source():
     text = text_of(f"rng: {byte}" for byte in DATA).encode()
     assert f"of 'rng: {DATA[0]}'" in decode(text, format="log")[0].message
-    assert decode(text, link=True, format="log")[0] == Notice("taking the numbers after 'rng:', in decimal")
+    assert decode(text, link=True, format="log")[0] == Notice(
+        "taking the numbers after 'rng:', in decimal"
+    )
 
 
 def test_other_messages_are_counted_but_a_line_with_the_label_is_an_error(path):
@@ -194,7 +215,9 @@ def test_other_messages_are_counted_but_a_line_with_the_label_is_an_error(path):
     assert "skipped 1 line of other shapes" in capture.notes[-1]
     assert kinds(decode(text_of(lines).encode(), link=True, format="log")).count("Gap") == 1
     lines.insert(2000, "[2000] rng: timeout")
-    with pytest.raises(SourceError, match=r"line 2001 .*--skip-bad-lines \(which leaves out 2 lines"):
+    with pytest.raises(
+        SourceError, match=r"line 2001 .*--skip-bad-lines \(which leaves out 2 lines"
+    ):
         loaded(path, text_of(lines))
 
 
@@ -305,7 +328,13 @@ def test_a_pattern_that_backtracks_is_stopped_after_the_lines_before_it():
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     "pattern",
-    [r"([[:xdigit:]]+)$", r"(?i)V\{E\}=(?P<x>\w+)", r"v{e}=(\w{2})", r"(?<==)(\w++)", r"(?x) = (..)"],
+    [
+        r"([[:xdigit:]]+)$",
+        r"(?i)V\{E\}=(?P<x>\w+)",
+        r"v{e}=(\w{2})",
+        r"(?<==)(\w++)",
+        r"(?x) = (..)",
+    ],
 )
 def test_patterns_keep_their_meaning(pattern):
     text = text_of(f"v{{e}}={x:02x}" for x in DATA).encode()

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from firmware_bridge._decoders.text.scan import Problem, Scanner
+from firmware_bridge._decoders.text.scan import Problem, Scanner, with_line_feeds
 
-SEPARATORS = " \t\v\f\x1a,;:\"'[]{}()\r\n"
+SEPARATORS = " \t\v\f,;:\"'[]{}()\n"
 NUMBER = {
     2: re.compile("(?:0[bB])?([01]+)"),
     16: re.compile("(?:0[xX])?([0-9a-fA-F]+)"),
@@ -35,7 +35,7 @@ def value_of(match, radix):
 def reference(line, radix, sample_bits, mask, word_bits, column):
     """Return the output and the problem that one line should give."""
     if column:
-        if not words_of(line) or re.match("#[ #\n]", line.lstrip(SEPARATORS)):
+        if not words_of(line):
             return b"", Problem.NONE
         fields = [""]
         for part in re.findall('"[^"]*"?|[^"]', line[:-1]):
@@ -49,7 +49,7 @@ def reference(line, radix, sample_bits, mask, word_bits, column):
         if len(words) != 1:
             return b"", Problem.NOT_A_NUMBER
     else:
-        words = words_of(re.split("(?:^| )#[ #\n]", line)[0])
+        words = words_of(line)
     matches = [NUMBER[radix].fullmatch(word) for word in words]
     values = [match and value_of(match, radix) for match in matches]
     if any(value is None or (sample_bits and abs(value) >> 64) for value in values):
@@ -131,7 +131,7 @@ def test_the_short_cut_for_lone_bits_changes_nothing(kind, noise, place, stray):
     quick = Scanner(*kind, 0, 0, 0)
     plain = Scanner(*kind, 0, 0, 0)
     assert quick.scan(text) == plain.scan(text, 0, True)
-    assert quick.line_ends == plain.line_ends
+    assert quick.lines == plain.lines
 
 
 def test_the_widest_padding_fits_the_output_buffer():
@@ -166,7 +166,7 @@ def test_a_start_outside_the_text_is_refused(start):
 )
 def test_the_numbers_behind_a_mask_are_kept_with_their_lines(rows, end):
     scanner = Scanner(10, 4, 0xF0, 0, 0)
-    scanner.scan("".join(" ".join(map(str, row)) + end for row in rows).encode())
+    scanner.scan(with_line_feeds("".join(" ".join(map(str, row)) + end for row in rows).encode()))
     expected = [(line, number % 2**64) for line, row in enumerate(rows) for number in row]
     numbers = memoryview(scanner.unmasked()).cast("Q")
     assert [(scanner.lines_before(at), each) for at, each in enumerate(numbers)] == expected
