@@ -144,7 +144,9 @@ def main() -> None:
                 f"| {peer_name} | {theirs / ours:.1f}× |"
             )
     names = list(rates)
-    shares = (f"{x} {rates[x] / rates['decimal, 8 bits']:.2f}" for x in names[names.index("base64") :])
+    shares = (
+        f"{x} {rates[x] / rates['decimal, 8 bits']:.2f}" for x in names[names.index("base64") :]
+    )
     print(f"\nMB/s as a share of decimal's: {'; '.join(shares)}")
 
 

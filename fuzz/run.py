@@ -8,10 +8,10 @@ import atheris
 with atheris.instrument_imports(include=["firmware_bridge"]):
     import targets
 
-    import firmware_bridge._decoders.arrays
-    import firmware_bridge._decoders.framed
-    import firmware_bridge._decoders.text.decoder  # noqa: F401
-    from firmware_bridge._decoders.lines import base64_text, dieharder, dump, log, volts  # noqa: F401
+    import firmware_bridge._decoders.remedies  # noqa: F401
+    from firmware_bridge._format_table import TABLE
+
+    formats = [row.code for row in TABLE.values()]
 
 if len(sys.argv) == 1:
     print(*targets.TARGETS)

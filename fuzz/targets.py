@@ -17,9 +17,10 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from firmware_bridge import OptionError, Options, SourceError, format_hint, load
+from firmware_bridge import OptionError, Options, SourceError, format_hint, load, load_lines
 from firmware_bridge._decoders.formats import decoder_for, one_sample_a_byte
-from firmware_bridge._decoders.text.scan import Problem, Scanner
+from firmware_bridge._decoders.text.scan import Expect, Picker, Problem, Scanner
+from firmware_bridge._decoders.text.template import Step, pick
 from firmware_bridge._errors import LinkClosed
 from firmware_bridge._frame import Frame
 from firmware_bridge._links.containers import Unpacking
@@ -102,6 +103,42 @@ def scanner(data: bytes) -> None:
         assert len(reader.unmasked()) == (8 * len(output) if mask else 0)
         if problem == Problem.NONE or (start := reader.piece_end(text, end)) < 0:
             return
+
+
+def picker(data: bytes) -> None:
+    """The C that follows a template, with steps that the input chooses."""
+    settings, text = data[2:11].ljust(9), data[11:]
+    steps = [
+        Step(
+            Expect(kind % len(Expect)),
+            text=(b"", b",", b".:", b"0123456789")[form % 4],
+            before_digit=b"." if form & 4 else b"",
+            radix=(2, 8, 10, 16)[form >> 3 & 3],
+            has_sign=bool(form & 32),
+            pads=bool(form & 64),
+            largest=(1 << sizes % 64 + 1) - 1,
+            digits=2 * (sizes >> 6),
+            most=kind >> 6,
+            span=kind >> 4 & 3,
+        )
+        for kind, form, sizes in zip(settings[::3], settings[1::3], settings[2::3], strict=True)
+    ]
+    picked = pick(Picker([steps, steps[1:], steps[2:]], b" "), text)
+    assert len(picked.numbers) == len(picked.lines) <= picked.size <= picked.end <= len(text)
+    assert picked.line_count == text[: picked.end].count(b"\n")
+
+
+def captures(data: bytes) -> None:
+    options = Options(**FLAGS[data[:1].ljust(1)[0] // 2 % len(FLAGS)])
+    with open(os.memfd_create("log"), "wb") as file:
+        file.write(data[2:])
+        file.flush()
+        try:
+            found = load_lines(f"/proc/self/fd/{file.fileno()}", options, least_bytes=4, limit=99)
+        except (SourceError, OptionError) as error:
+            assert "\n" not in str(error)
+            return
+    assert all(max(each.samples) < 1 << each.bits for each in found.values())
 
 
 def framed(data: bytes) -> None:
@@ -192,7 +229,12 @@ SEEDS = {
         _lines("{:06x}0 {}", (row.hex(" ", 2) for row in _ROWS)) + b"*\n0000100\n",
     ],
     "base64": [base64.encodebytes(_DATA * 3)],
-    "log": [_lines("12:00:{:02} -> {}", _DATA[:20]), _lines("{} data: {:#04x} 0x11", _DATA[:20])],
+    "log": [
+        _lines("12:00:{:02} -> {}", _DATA[:20]),
+        _lines("{} data: {:#04x} 0x11", _DATA[:20]),
+        _lines("D/TC:0 rng:12 {:07x}0  {}\n└─ a.rs:2", (row.hex(" ") for row in _ROWS)),
+    ],
+    "json": [b'{"n": 1, "data": %b}' % str(list(_DATA[:24])).encode()],
     "volts": [_lines("{}e-3,{:.2f}", (byte % 9 * 0.08 for byte in _DATA))],
     "dieharder": [b"type: d\ncount: 96\nnumbit: 32\n" + _lines("{1}", _DATA)],
     "fractions": [_lines("{1:.9f}", (byte / 256 for byte in _DATA))],
@@ -210,10 +252,14 @@ SEEDS = {
     ],
 }
 SEEDS["recognition"] = [seed for seeds in SEEDS.values() for seed in seeds]
+SEEDS["captures"] = [_lines("[{}] key: {}", (row.hex() for row in _ROWS))]
+SEEDS["picker"] = [bytes(range(n, n + 27, 3)) + SEEDS["decimal"][1] for n in range(3)]
 SEEDS["scanner"] = [*SEEDS["hex"], *SEEDS["binary-text"], *SEEDS["decimal"]]
 TARGETS = {name: partial(decoder, {"format": name}) for name in SEEDS} | {
     "frames": partial(decoder, {"device": "truerngpro", "mode": "raw"}),
     "scanner": scanner,
+    "picker": picker,
+    "captures": captures,
     "framed": framed,
     "compressed": compressed,
     "recognition": recognition,

@@ -12,7 +12,7 @@ from firmware_bridge._errors import LineError, Remedy
 
 # A field that brings under this share of the data's bits is a status, such as a temperature.
 _MINOR = 1 / 3
-# Data with fewer bits a line than this could itself be such a status.
+# A field with fewer bits a line than this could be such a status.
 _WEAK_BITS = 3
 # With fewer numbers in a row of a table, they are more likely its columns.
 _SHORTEST_LIST = 8
@@ -89,10 +89,7 @@ def _reading_of(lines: list[str], on_link: bool) -> Reading | None:
     commonest = max((field.shape for field in fields), key=lambda shape: len(shape.places))
     fields = [field for field in fields if not _is_banner(field.shape, commonest)]
     kinds = [_with_its_like(field, fields) for field in fields]
-    data = max(kinds, key=_merit)
-    if not data[0].is_lively:
-        # A stuck source must be read, and not passed over. Data usually ends its line.
-        data = max(kinds, key=lambda kind: (_size(kind), kind[0].part))
+    data = _likeliest(kinds)
     chief = data[0]
     start = min(field.shape.places[0] for field in data)
     label = label_of(data)
@@ -110,13 +107,31 @@ def _reading_of(lines: list[str], on_link: bool) -> Reading | None:
         if kind is not data and any(kind[0].shape is each for each in (chief.shape, *others))
     ]
     rivals = [kind[0] for kind in beside if _is_rival(kind, data)]
-    constants = [
-        field
-        for field, *_ in beside
-        if chief.is_lively and field.is_last and len(set(field.values)) == 1
+    idle = [
+        field for field, *_ in beside if chief.is_lively and field.is_last and not field.is_lively
     ]
-    rivals += [each for each in constants if _may_be_stuck_data(each, data, on_link)]
+    rivals += [each for each in idle if _may_be_dead_data(each, data, on_link)]
+    constants = [each for each in idle if len(set(each.values)) == 1]
     return Reading(data, others, rivals, constants, lines)
+
+
+def _likeliest(kinds: list[list[Field]]) -> list[Field]:
+    best = max(kinds, key=_merit)
+    chief = best[0]
+    if not chief.is_lively:
+        # A stuck source must be read, and not passed over. Data usually ends its line.
+        return max(kinds, key=lambda kind: (_size(kind), kind[0].part))
+    bits = [kind for kind in kinds if kind[0].shape is chief.shape and _is_last_bit(kind[0])]
+    return bits[0] if bits and _is_weak(chief) else best
+
+
+def _is_last_bit(field: Field) -> bool:
+    return field.is_last and field.is_lively and set(field.values) == {0, 1}
+
+
+def _is_weak(field: Field) -> bool:
+    """Say whether a field varies as little as a status does, and is not plainly bits."""
+    return field.bits < _WEAK_BITS and set(field.values) != {0, 1}
 
 
 def _is_banner(shape: Shape, commonest: Shape) -> bool:
@@ -170,17 +185,21 @@ def _is_rival(kind: list[Field], data: list[Field]) -> bool:
     chief = data[0]
     if not field.is_lively:
         return False
-    # Beside a reading, a bit that ends the line may be what was made of it.
-    ends_line = field.shape is chief.shape and field.part > chief.part and not chief.is_bulky
-    is_bit = ends_line and set(field.values) == {0, 1}
-    return is_bit or _merit(kind)[0] >= _MINOR * _merit(data)[0]
+    if field.shape is chief.shape and not chief.is_bulky:
+        # Beside a reading, a bit that ends the line may be what was made of it.
+        if _is_last_bit(field):
+            return True
+        if _is_last_bit(chief) and _is_weak(field):
+            return False
+    return _merit(kind)[0] >= _MINOR * _merit(data)[0]
 
 
-def _may_be_stuck_data(constant: Field, data: list[Field], on_link: bool) -> bool:
-    """Say whether a constant is as likely the data, so that reading on could hide a dead source."""
+def _may_be_dead_data(idle: Field, data: list[Field], on_link: bool) -> bool:
+    """Say whether an idle field is as likely the data, so that reading on could hide a fault."""
     chief = data[0]
     if chief.is_bulky:
         return False
-    is_weak = chief.bits < _WEAK_BITS and set(chief.values) != {0, 1}
+    if len(set(idle.values)) > 1:
+        return _is_weak(chief) and idle.shape is chief.shape
     lines = sum(len(field.shape.places) for field in data)
-    return on_link or is_weak or 2 * len(constant.shape.places) > 3 * lines
+    return on_link or _is_weak(chief) or 2 * len(idle.shape.places) > 3 * lines

@@ -68,7 +68,7 @@ def _radix_of(words: Sequence[str]) -> int:
     ):
         return 16
     length = usual_length(words)
-    if 8 <= length <= 64 and not "".join(words).strip("01"):
+    if 8 <= length <= 64 and len(set(words)) > 2 and not "".join(words).strip("01"):
         return 2
     return 10
 

@@ -1,11 +1,10 @@
 """The `log` format: lines that hold their data among time stamps, labels and other numbers."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from firmware_bridge._decoders.base import Decoder, LinkTraits, Output
 from firmware_bridge._decoders.head import Guess, Head
-from firmware_bridge._decoders.line_rules import UNPADDED
+from firmware_bridge._decoders.line_rules import SKIP, UNPADDED
 from firmware_bridge._decoders.lines.numbered import NumberLines
 from firmware_bridge._decoders.logs.choice import Reading, reading_of
 from firmware_bridge._decoders.logs.fields import (
@@ -28,7 +27,9 @@ from firmware_bridge._errors import LineError, Remedy
 from firmware_bridge._events import Notice
 from firmware_bridge._format_table import Format
 from firmware_bridge._options import Options
+from firmware_bridge._plural import counted
 
+_BASES = {2: "binary", 10: "decimal", 16: "hex"}
 _LONGEST_QUOTE = 100
 # With fewer numbers on a line, plain decimal text is a table, and --column reads it.
 _SHORTEST_LIST = 8
@@ -103,20 +104,11 @@ class LogDecoder(NumberLines):
         reading.check()
         chief = reading.chief
         as_bytes = not (self.options.mask or self.options.word_bits)
-        step = data_step(chief, as_bytes=as_bytes)
-        self.remedies = self.remedies[:1]
-        if (
-            chief.radix == 16
-            and as_bytes
-            and not any(x[0] == "0" for x in map(digits_of, chief.words))
-        ):
-            self.remedies += (Remedy({"word_bits": 4 * usual_length(chief.words)}, UNPADDED),)
-        templates = [
-            template_of(field.shape, field, step._replace(**_counts_of(field, as_bytes)))
-            for field in reading.data
-        ]
+        self.remedies = (SKIP, *_if_unpadded(chief)) if as_bytes else (SKIP,)
+        steps = [(field, data_step(field, chief, as_bytes=as_bytes)) for field in reading.data]
+        templates = [template_of(field.shape, field, step) for field, step in steps]
         templates += [template_of(shape) for shape in reading.others]
-        any_label = [template_of(each.shape, each, step, any_words=True) for each in reading.data]
+        any_label = [template_of(each.shape, each, step, any_words=True) for each, step in steps]
         if len(reading.data) > 1 and (chief.is_bulky or reading.is_table):
             templates += any_label
         self.picker = Picker(templates, BLANKS.encode())
@@ -135,28 +127,31 @@ class LogDecoder(NumberLines):
         return not (self._label.claims(line) or pick(self._any_label, f"{line}\n".encode()).size)
 
     def is_row(self, refused: str, first_good: str) -> bool:
-        return (
-            self._label.has_words and self._label.claims(refused) and refused[:4] == first_good[:4]
-        )
+        has_label = self._label.has_words and self._label.claims(refused)
+        return has_label and super().is_row(refused, first_good)
 
     def _what_is_taken(self, reading: Reading) -> str:
         chief = reading.chief
-        what = " and ".join(dict.fromkeys(name_of(field) for field in reading.data[:3]))
-        if chief.before or chief.after:
-            what += f", but not the first {chief.before}" if chief.before else ", but not"
-            what += f"{' or' if chief.before else ''} the last {chief.after}" if chief.after else ""
-        base = {2: "binary", 10: "decimal", 16: "hex"}[chief.radix]
+        what = name_of(chief)
+        if len(reading.data) > 1:
+            what += f" or {counted(len(reading.data) - 1, 'other label')}"
+        ends = {"first": chief.before, "last": chief.after}
+        if left := [f"the {end} {count}" for end, count in ends.items() if count]:
+            what += f", but not {' or '.join(left)}"
+        message = f"taking {what}, in {_BASES[chief.radix]}"
         if self.live:  # Its text may be key material.
-            return f"taking {what}, in {base}"
+            return message
         run = chief.shape.rows[0][chief.part][chief.before :][: chief.count]
         taken = " ".join(token.text for token in run)
         line = reading.lines[chief.shape.places[0]].strip()
-        return f"taking {what}, in {base}: {_shortened(taken, 24)!r} of {_shortened(line)!r}"
+        return f"{message}: {_shortened(taken, 23)!r} of {_shortened(line)!r}"
 
 
-def _counts_of(field: Field, as_bytes: bool) -> dict[str, Any]:
-    own = data_step(field, as_bytes=as_bytes)
-    return {"least": own.least, "most": own.most}
+def _if_unpadded(field: Field) -> list[Remedy]:
+    """Offer the width of hex words, unless they have shown that they keep their leading zeros."""
+    if field.radix != 16 or any(digits_of(word).startswith("0") for word in field.words):
+        return []
+    return [Remedy({"word_bits": 4 * usual_length(field.words)}, UNPADDED)]
 
 
 def _shortened(text: str, longest: int = _LONGEST_QUOTE) -> str:

@@ -4,10 +4,13 @@ import enum
 import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 BLANKS = " \t,;\"'"
 """These only stand between things, so they make no difference to a shape."""
+JOINERS = ":-"
+"""These may join bytes, as in 9f:03:c1. A tab stands in for them among the tokens."""
 
 
 class Kind(enum.Enum):
@@ -66,7 +69,7 @@ class Shape:
     any_words: bool = False
     """The words are names that hardly ever repeat, so any will do."""
 
-    @property
+    @cached_property
     def outline(self) -> tuple[str, ...]:
         """Return what is left of the shape if each phrase is any phrase."""
         parts = [_form_of(part[0]) if part[0].kind in _OUTLINED else "" for part in self.rows[0]]
@@ -108,7 +111,7 @@ def _tokens(line: str) -> list[Token]:
     if (found := _BYTE_LIST.search(line)) and _shows(line[found.end() :], found[0]):
         shown.append(Token(Kind.SHOWN, "", " "))
         line = line[: found.end()]
-    line = _JOINED_BYTES.sub(lambda joined: re.sub("[:-]", "\t", joined[0]), line)
+    line = _JOINED_BYTES.sub(lambda joined: re.sub(f"[{JOINERS}]", "\t", joined[0]), line)
     return [
         Token(Kind[each.lastgroup], each[each.lastgroup], each[1])
         for each in _TOKEN.finditer(line.rstrip(BLANKS))

@@ -4,7 +4,7 @@ import string
 from collections import Counter
 
 from firmware_bridge._decoders.logs.fields import Field, digits_of, lacks_zeros, usual_length
-from firmware_bridge._decoders.logs.shapes import BLANKS, Kind, Shape, Token
+from firmware_bridge._decoders.logs.shapes import BLANKS, JOINERS, Kind, Shape, Token
 from firmware_bridge._decoders.text.scan import Expect
 from firmware_bridge._decoders.text.template import Step, Template
 
@@ -14,17 +14,23 @@ _LETTERS = string.ascii_letters.encode() + b"_" + bytes(range(128, 256))
 _LONGEST_NUMBER = 16
 
 
-def data_step(field: Field, *, as_bytes: bool) -> Step:
-    """Return the step that takes the data. With `as_bytes`, hex words give each of their bytes."""
+def data_step(field: Field, chief: Field, *, as_bytes: bool) -> Step:
+    """Return the step that takes a field, whose numbers are printed as those of `chief` are."""
     runs = [row[field.part] for row in field.shape.rows]
-    is_single = sum(len(run) == field.before + 1 for run in runs) >= 0.9 * len(runs)
-    step = Step(Expect.WHOLE, radix=field.radix, has_sign=field.radix == 10, most=int(is_single))
-    if any("\t" in token.gap for token in runs[0][1:]):
-        step = step._replace(text=b":-" if field.radix == 16 else b"")
+    step = _number_step(chief, as_bytes)
+    if chief.radix == 16 and any("\t" in token.gap for token in runs[0][1:]):
+        step = step._replace(text=JOINERS.encode())
     if field.after:
-        step = step._replace(least=field.count, most=field.count)
-    elif field.shape.rows[0][-1][0].kind is Kind.SHOWN:
-        step = step._replace(most=field.count, span=2)
+        return step._replace(least=field.count, most=field.count)
+    if field.shape.rows[0][-1][0].kind is Kind.SHOWN:
+        return step._replace(most=field.count, span=2)
+    is_single = sum(len(run) == field.before + 1 for run in runs) >= 0.9 * len(runs)
+    return step._replace(most=1 if is_single else 0)
+
+
+def _number_step(field: Field, as_bytes: bool) -> Step:
+    """With `as_bytes`, hex words of an even length give each of their bytes."""
+    step = Step(Expect.WHOLE, radix=field.radix, has_sign=field.radix == 10)
     digits = usual_length(field.words)
     if field.radix == 2:
         return step._replace(digits=digits)

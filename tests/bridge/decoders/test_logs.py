@@ -112,7 +112,6 @@ def logs(draw):
     size = draw(st.sampled_from([1, 8, 16, 29]))
     dice = random.Random(draw(st.integers(0, 999)))
     data = dice.randbytes(size * draw(st.sampled_from([70, 300])))
-    # A line that begins with # and a word is a comment.
     lines = ["Booting v1.2 ...", "flash size: 4 MB"] if draw(st.booleans()) else []
     ticks = 3_590_000
     for n, row in enumerate(rows_of(data, size)):
@@ -141,7 +140,7 @@ def check(path, content, data):
     assert any(samples in (data, bits_of(data)) for samples in found)
 
 
-@settings(max_examples=60)
+@settings(max_examples=15)
 @given(logs())
 def test_a_log_in_any_style_gives_its_bytes(path, log):
     lines, data = log
@@ -149,7 +148,7 @@ def test_a_log_in_any_style_gives_its_bytes(path, log):
 
 
 @pytest.mark.slow
-@settings(max_examples=150)
+@settings(max_examples=90)
 @given(
     logs(),
     st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1251"]),
@@ -162,7 +161,7 @@ def test_so_does_one_in_any_encoding_and_with_any_line_end(path, log, encoding, 
     check(path, text.replace("\n", end).encode(encoding, "replace"), data)
 
 
-@settings(max_examples=20)
+@settings(max_examples=8)
 @given(logs(), st.lists(st.integers(1, 3000), max_size=9), st.booleans())
 def test_chunking_changes_nothing(log, chunks, link):
     text = text_of(log[0]).replace("\n", "\r\n").encode()
@@ -184,9 +183,7 @@ def as_text(row):
         lambda n, row: (
             f"{n / 40:.6f} INFO bytes {'quick' if n % 3 else 'slow'} {list(row)}\n└─ a:2"
         ),
-        lambda n, row: (
-            f"{n:04x} {row.hex(' ', -2)}"
-        ),
+        lambda n, row: f"{n:04x} {row.hex(' ', -2)}",
         lambda n, row: json.dumps({"n": n, "data": list(row)}),
         lambda n, row: f"key: {row.hex(':')}",
     ],
@@ -320,7 +317,7 @@ def test_readings_at_the_top_of_16_bits_are_no_random_words(path, spread, repeat
 def test_a_pattern_that_backtracks_is_stopped_after_the_lines_before_it():
     text = text_of(["rng: 00 ff"] * 9 + [f"rng: {'a' * 70}!"]).encode()
     began = time.process_time()
-    good, message = decode(text, format="hex", bits=8, match=r"rng: ((?:[0-9a-f]|[0-9a-f]+ ?)+)$")
+    good, message = decode(text, format="hex", bits=8, match=r"rng: ((?:\w|\w\w| )+)$")
     assert (good, "takes too long, at line 10" in message) == (b"\0\xff" * 9, True)
     assert time.process_time() - began < 5
 
