@@ -76,7 +76,7 @@ def cases() -> Iterator[tuple[str, Options, bytes, str, Peer]]:
     table = b"%d, %d\n" * (SIZE // 2) % tuple(readings.tolist())
     column = Options(format="decimal", column=2, mask=0xFF)
     yield "decimal, 1 of 2 columns", column, table, "numpy", from_string
-    yield from line_cases(noise[: SIZE // 2])
+    yield from line_cases(noise)
 
 
 def line_cases(noise: bytes) -> Iterator[tuple[str, Options, bytes, str, Peer]]:
@@ -102,7 +102,10 @@ def line_cases(noise: bytes) -> Iterator[tuple[str, Options, bytes, str, Peer]]:
         ),
         "dieharder": ["type: d", "numbit: 32", *(f"{word:10}" for word in words)],
         "fractions": (f"{word / 2**32:.9f}" for word in words),
-        "volts": (f"{n / 1e6:.6e},{byte * 0.04 - 5:.2f}" for n, byte in enumerate(noise)),
+        "volts": (
+            f"{n / 1e6:.6e},{byte * 0.04 - 5:.2f}"
+            for n, byte in enumerate(noise[: len(noise) // 2])
+        ),
         "json": [json.dumps({"data": list(noise)})],
     }
     for name, each in lines.items():

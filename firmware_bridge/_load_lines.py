@@ -177,7 +177,7 @@ class _Log:
         return message
 
     def _pattern_for_all(self, count: int) -> str | None:
-        """Return a --match that has been seen to give so many captures, and to leave none unread."""
+        """Return a --match that turns out to give so many captures, and leaves none unread."""
         labels = sorted(self._labels)
         if self._given.match is not None or len(labels) > 4:
             return None

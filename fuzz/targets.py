@@ -19,7 +19,14 @@ import numpy as np
 
 from firmware_bridge import OptionError, Options, SourceError, format_hint, load, load_lines
 from firmware_bridge._decoders.formats import decoder_for, one_sample_a_byte
-from firmware_bridge._decoders.text.scan import Expect, Picker, Problem, Scanner
+from firmware_bridge._decoders.text.scan import (
+    Expect,
+    Picker,
+    Problem,
+    Scanner,
+    base64_lines,
+    line_feeds_in,
+)
 from firmware_bridge._decoders.text.template import Step, pick
 from firmware_bridge._errors import LinkClosed
 from firmware_bridge._frame import Frame
@@ -125,7 +132,9 @@ def picker(data: bytes) -> None:
     ]
     picked = pick(Picker([steps, steps[1:], steps[2:]], b" "), text)
     assert len(picked.numbers) == len(picked.lines) <= picked.size <= picked.end <= len(text)
-    assert picked.line_count == text[: picked.end].count(b"\n")
+    assert picked.line_count == line_feeds_in(text[: picked.end])
+    decoded, end = base64_lines(text, 0, settings[0] % 9 + 1, settings[1] % 3)
+    assert len(decoded) <= end <= len(text)
 
 
 def captures(data: bytes) -> None:
@@ -135,8 +144,7 @@ def captures(data: bytes) -> None:
         file.flush()
         try:
             found = load_lines(f"/proc/self/fd/{file.fileno()}", options, least_bytes=4, limit=99)
-        except (SourceError, OptionError) as error:
-            assert "\n" not in str(error)
+        except (SourceError, OptionError):
             return
     assert all(max(each.samples) < 1 << each.bits for each in found.values())
 

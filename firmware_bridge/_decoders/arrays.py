@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_bridge._decoders.base import Decoder, LinkTraits, Output, sample_bits_of
-from firmware_bridge._decoders.head import Guess, Head
 from firmware_bridge._decoders.binary import WholeUnits
+from firmware_bridge._decoders.head import Guess, Head
 from firmware_bridge._decoders.numbers import MASK_ADVICE, Channel, Sampler, Words
 from firmware_bridge._decoders.word_stats import WordStats
 from firmware_bridge._errors import SourceError

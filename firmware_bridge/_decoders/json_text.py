@@ -213,13 +213,16 @@ def _are_fractions(values: list[Any]) -> bool:
 
 
 def _misfits(values: list[Any], are_fractions: bool) -> Iterator[int]:
+    lowest, highest = (0, 1) if are_fractions else (-(1 << 63), (1 << 64) - 1)
+    if (
+        not are_fractions
+        and set(map(type, values)) == {int}
+        and lowest <= min(values) <= max(values) <= highest
+    ):
+        return
     for index, value in enumerate(values):
-        if type(value) not in (int, float):
-            yield index
-        elif are_fractions:
-            if not 0 <= value <= 1:
-                yield index
-        elif not -(1 << 63) <= value < 1 << 64 or (type(value) is float and not _is_exact(value)):
+        fits = type(value) in (int, float) and lowest <= value <= highest
+        if not fits or (type(value) is float and not (are_fractions or _is_exact(value))):
             yield index
 
 
@@ -228,6 +231,8 @@ def _is_exact(value: float) -> bool:
 
 
 def _whole(values: list[Any]) -> Words:
+    if -(1 << 63) <= min(values, default=0) <= max(values, default=0) < 1 << 63:
+        return np.array(values, np.int64).view(np.uint64)
     return np.array([int(value) % (1 << 64) for value in values], np.uint64)
 
 

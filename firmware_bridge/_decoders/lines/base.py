@@ -5,6 +5,7 @@ of those that it refuses.
 """
 
 import abc
+import bisect
 import itertools
 import re
 from typing import ClassVar, Generic, NamedTuple, TypeVar
@@ -25,6 +26,15 @@ _LIKENESS = 4
 _USUAL_LENGTH = 64
 
 Content = TypeVar("Content")
+
+
+def first_lines(lines: list[str], most: int = STYLE_LINES) -> list[str]:
+    """Return those of the lines that a style is learned from."""
+    lines = lines[:most]
+    if sum(map(len, lines)) <= _USUAL_LENGTH * most:
+        return lines
+    sizes = list(itertools.accumulate(map(len, lines)))
+    return lines[: bisect.bisect(sizes, _USUAL_LENGTH * most) + 1]
 
 
 class Run(NamedTuple, Generic[Content]):
@@ -57,11 +67,6 @@ class LineDecoder(Decoder, Generic[Content]):
         self.joins_midway = link.joins_midway
         self._budget = DamageBudget(LINK_ADVICE)
         self._restart()
-
-    @classmethod
-    def lines_to_learn_from(cls, lines: list[str]) -> int:
-        sizes = itertools.accumulate(map(len, lines[: cls.training_lines]))
-        return 1 + sum(size <= _USUAL_LENGTH * cls.training_lines for size in sizes)
 
     @abc.abstractmethod
     def learn(self, lines: list[str], *, are_all: bool) -> Output:
@@ -106,11 +111,10 @@ class LineDecoder(Decoder, Generic[Content]):
     def _restart(self) -> None:
         self._reader = LineReader(self.options.match)
         self._whole_lines = WholeLines(self.piece_size)
-        self._number = 1
         self._training: list[str] | None = []
         self._training_size = 0
         # The text that the style is being learned from, each part with its first line's number.
-        self._held: list[tuple[int, bytes]] = []
+        self._unread: list[tuple[int, bytes]] = []
         self._last_refused = ""
         skips = self.options.skip_bad_lines
         self._rules = LineRules(self.title, self._budget, on_link=self.joins_midway, skips=skips)
@@ -134,29 +138,29 @@ class LineDecoder(Decoder, Generic[Content]):
         yield from self.flush()
 
     def _take(self, text: bytes) -> Output:
-        number = self._number
-        self._number += text.count(b"\n")
+        number = self._whole_lines.first_number
         if self.joins_midway and number == 1:
             text = text[text.find(b"\n") :] if b"\n" in text else b""  # It may be cut.
         if self._training is None:
             yield from self._read(text, number)
             return
-        lines = [line for line in re.split("[\r\n]", text.decode(errors="replace")) if line.strip()]
+        lines = list(
+            filter(str.strip, text.decode(errors="replace").replace("\r", "\n").split("\n"))
+        )
         if lines:
-            self._held.append((number, text))
-        for line in lines:
-            self._training.append(line)
-            self._training_size += len(line)
-            enough = self._training_size > _USUAL_LENGTH * self.training_lines
-            if enough or len(self._training) == self.training_lines:
-                yield from self._end_training(are_all=False)
-                return
+            self._unread.append((number, text))
+        self._training += lines
+        self._training_size += sum(map(len, lines))
+        is_long = self._training_size > _USUAL_LENGTH * self.training_lines
+        if is_long or len(self._training) >= self.training_lines:
+            self._training = first_lines(self._training, self.training_lines)
+            yield from self._end_training(are_all=False)
 
     def _end_training(self, *, are_all: bool) -> Output:
         lines = self._training or []
-        held = self._held
+        held = self._unread
         self._training = None
-        self._held = []
+        self._unread = []
         yield from self.learn(lines, are_all=are_all)
         for number, text in held:
             yield from self._read(text, number)

@@ -3,11 +3,13 @@
 import binascii
 import re
 from collections import Counter
+from typing import NamedTuple
 
 from firmware_bridge._decoders.base import Decoder, LinkTraits, Output
 from firmware_bridge._decoders.binary import BytesAsBits
 from firmware_bridge._decoders.head import Guess, Head
 from firmware_bridge._decoders.lines.base import LineDecoder, Run
+from firmware_bridge._decoders.text.scan import base64_lines, line_feeds_in
 from firmware_bridge._events import Notice
 from firmware_bridge._format_table import Format
 from firmware_bridge._options import Options
@@ -43,9 +45,13 @@ def _looks_like_base64(lines: list[str]) -> bool:
     return width >= _SHORTEST_WRAP and mostly and len(beyond_hex) >= 8 and not usual.islower()
 
 
-class Base64Decoder(LineDecoder[list[bytes]]):
-    """Parses a run into stretches of digits, of which only the ends may be padded."""
+class _Lines(NamedTuple):
+    text: bytes
+    data: bytes | None = None
+    """These are their bytes, if each line holds whole groups of four."""
 
+
+class Base64Decoder(LineDecoder[_Lines]):
     title = "base64"
     bits = 8
     piece_size = _PIECE
@@ -59,16 +65,17 @@ class Base64Decoder(LineDecoder[list[bytes]]):
         lines = [line.strip() for line in lines]
         first = next((n for n, line in enumerate(lines) if len(line) == width), 0)
         self._header = {line.encode() for line in lines[:first] if not line.endswith("=")}
-        padding = min(2, lines[first].count("="))
-        usual_line = rb"[A-Za-z0-9+/_-]{%d}={%d}[\r\n]" % (max(1, width - padding), padding)
-        self._usual_lines = re.compile(rb"(?:%b)++" % usual_line)
+        self._padding = min(2, lines[first].count("="))
+        self._digits = min(width, _PIECE) - self._padding
         yield from ()
 
-    def parse(self, text: bytes, start: int) -> Run[list[bytes]] | None:
-        if usual := self._usual_lines.match(text, start):
-            lines = usual[0].split()
-            stretches = lines if lines[0].endswith(b"=") else [b"".join(lines)]
-            return Run(stretches, usual.end(), usual[0].count(b"\n"), len(usual[0]))
+    def parse(self, text: bytes, start: int) -> Run[_Lines] | None:
+        if self._digits > 0:
+            data, end = base64_lines(text, start, self._digits, self._padding)
+            if usual := text[start:end]:
+                is_whole = (self._digits + self._padding) % 4 == 0
+                lines = _Lines(usual, data if is_whole else None)
+                return Run(lines, end, line_feeds_in(usual), len(usual))
         line = _ANY_LINE.match(text, start)
         if line is None or line[1] in self._header:
             return None
@@ -76,15 +83,15 @@ class Base64Decoder(LineDecoder[list[bytes]]):
         ragged = len(line[1]) % 4 != 0 and self._width % 4 == 0 and self._width < _PIECE
         if ragged and len(line[1]) >= self._width - 3:
             return None
-        return Run([line[1]], line.end(), line[2].count(b"\n"), len(line[0]))
+        return Run(_Lines(line[1]), line.end(), line[2].count(b"\n"), len(line[0]))
 
-    def decode(self, content: list[bytes], number: int) -> Output:
-        if not self._rest and len(content) > 1 and len(content[0]) % 4 == 0:
-            packets = b"\n".join(content).translate(_STANDARD).split()
-            yield b"".join(map(binascii.a2b_base64, packets))
+    def decode(self, content: _Lines, number: int) -> Output:
+        if content.data and not self._rest:
+            yield content.data
             return
         output = bytearray()
-        for text in content:
+        lines = content.text.split()
+        for text in lines if b"=" in content.text else [b"".join(lines)]:
             digits = self._rest + text.rstrip(b"=").translate(_STANDARD)
             end = len(digits) if text.endswith(b"=") else len(digits) // 4 * 4
             output += _bytes_of(digits[:end])

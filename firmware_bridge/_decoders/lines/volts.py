@@ -96,7 +96,8 @@ class VoltsDecoder(NumberLines):
         self.training_lines = _TRAINING_LINES_ON_A_LINK if link.joins_midway else _TRAINING_LINES
 
     def learn(self, lines: list[str], *, are_all: bool) -> Output:
-        lines = [without_remark(line) for line in lines]
+        if "#" in "".join(lines):
+            lines = [without_remark(line) for line in lines]
         column = _column_of(self.options)
         width, delimiter = _layout_of(lines[:: 1 + len(lines) // STYLE_LINES], column)
         if width > 2 and not column:

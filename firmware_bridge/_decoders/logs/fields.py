@@ -18,7 +18,7 @@ _SHORTEST_LIST = 5
 
 
 def counts(values: Sequence[int]) -> bool:
-    """Say whether the values count up or down, as a time or an address does, with a rare restart."""
+    """Say whether the values count up or down, as times and addresses do, and seldom restart."""
     steps = [second - first for first, second in pairwise(values)]
     if len(values) < _FEWEST_FOR_A_TREND:
         return len(steps) > 1 and len(set(steps)) == 1 and steps[0] != 0
@@ -179,7 +179,7 @@ class _Form:
         self._is_list = run_length >= _SHORTEST_LIST
         self._length = usual_length(words)
         usual = sum(len(digits_of(word)) == self._length for word in words)
-        is_hex = self._radix == 16 or self._is_list and any(re.match("0.", x) for x in words)
+        is_hex = self._radix == 16 or (self._is_list and any(re.match("0.", x) for x in words))
         self._is_padded = is_hex and 10 * usual >= 8 * len(words) and not lacks_zeros(words)
         self._longest = self._length if self._is_padded else max(len(digits_of(x)) for x in words)
         if self._radix == 16 and self._is_list:

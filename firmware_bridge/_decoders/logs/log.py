@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from firmware_bridge._decoders.base import Decoder, LinkTraits, Output
 from firmware_bridge._decoders.head import Guess, Head
 from firmware_bridge._decoders.line_rules import SKIP, UNPADDED
+from firmware_bridge._decoders.lines.base import first_lines
 from firmware_bridge._decoders.lines.numbered import NumberLines
 from firmware_bridge._decoders.logs.choice import Reading, reading_of
 from firmware_bridge._decoders.logs.fields import (
@@ -61,11 +62,6 @@ def remedies(head: Head) -> Iterator[Remedy]:
     lines = first_lines(head.first[1:-1] if len(head.first) > 2 * _FEWEST_LINES else head.first)
     if (reading := reading_of(lines)) and reading.chief.is_lively:
         yield from reading.remedies()
-
-
-def first_lines(lines: list[str]) -> list[str]:
-    """Return as many of the lines as the decoder would learn from."""
-    return lines[: LogDecoder.lines_to_learn_from(lines)]
 
 
 def _has_more_than_data(field: Field, plain: Guess) -> bool:

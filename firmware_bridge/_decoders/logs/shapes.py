@@ -35,7 +35,8 @@ class Token(NamedTuple):
 Part = list[Token]
 """This is a run of numbers, or one token of another kind."""
 
-_TIME = r"[0-9]{1,2}:[0-9]{2}:[0-9]{2}(?:\.[0-9]+|[,:][0-9]{3,6}(?=\]| +\S))?(?:[-+][0-9]{2}:?[0-9]{2})?"
+_TIME = r"[0-9]{1,2}:[0-9]{2}:[0-9]{2}(?:\.[0-9]+|[,:][0-9]{3,6}(?=\]| +\S))?"
+_ZONE = r"(?:[-+][0-9]{2}:?[0-9]{2})?"
 _DATE = r"[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{1,4}"
 _NAMES = "Mon|Tue|Wed|Thu|Fri|Sat|Sun|Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec|AM|PM"
 _TOKEN = re.compile(
@@ -43,7 +44,7 @@ _TOKEN = re.compile(
         (?P<CALENDAR>(?:{_NAMES})\b)
       | (?P<INDEX>(?<=[^\W0-9])[0-9]+ | (?<=[^\W0-9]\ )(?<!\b[0-9a-fA-F]{{2}}\ )[0-9]+(?=;.|"[,;]))
       | (?P<NUMBER>
-            (?:{_DATE}[T_])?{_TIME.replace(" ", "[ ]")}(?![0-9]) | {_DATE}(?![0-9])
+            (?:{_DATE}[T_])?{_TIME.replace(" ", "[ ]")}{_ZONE}(?![0-9]) | {_DATE}(?![0-9])
           | (?:(?<![\w.])[-+])?[0-9]+\.[0-9]+(?:[eE][-+][0-9]+)?
           | (?<!\w)(?:0[xX])?[0-9a-fA-F]++(?![\w\ufffd])
           | (?:(?<![\w.])[-+])?[0-9]+)

@@ -10,7 +10,6 @@ from firmware_bridge._decoders.text.scan import LONGEST_TABLE_LINE, Problem
 from firmware_bridge._errors import Remedy
 from firmware_bridge._plural import counted
 
-
 Complaint = tuple[str, str, tuple[Remedy, ...]]
 
 
@@ -20,7 +19,7 @@ class Complaints:
         self._live = live
 
     def about(self, line: ScannedLine, offset: int) -> Complaint:
-        """Say what is wrong with `line`, what to do, and what to try. `offset` is the output so far."""
+        """Return the fault, the advice and the flags to try. `offset` is the output so far."""
         options = self._layout.options
         if line.problem == Problem.LONG_LINE:
             return f"is over {LONGEST_TABLE_LINE:,} characters long", "omit --column for a list", ()

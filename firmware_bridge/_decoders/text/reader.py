@@ -9,7 +9,7 @@ import re
 import time
 from collections.abc import Iterator
 
-from firmware_bridge._decoders.text.scan import with_line_feeds
+from firmware_bridge._decoders.text.scan import line_feeds_in, with_line_feeds
 from firmware_bridge._errors import SourceError
 from firmware_bridge._events import Notice
 from firmware_bridge._pattern import compiled
@@ -65,6 +65,7 @@ class LineReader:
     def __init__(self, pattern: str | None = None) -> None:
         self._start = b""
         self._decoder: codecs.IncrementalDecoder | None = None
+        self._is_utf8 = False
         self._after_return = False
         self._unfinished_colour = b""
         self._comments = _Comments()
@@ -101,7 +102,11 @@ class LineReader:
             if len(chunk) < _PROBE and not final:
                 return b""
             self._start = b""
-            self._decoder = codecs.getincrementaldecoder(encoding_of(chunk))("replace")
+            encoding = encoding_of(chunk)
+            self._is_utf8 = encoding == "utf-8"
+            self._decoder = codecs.getincrementaldecoder(encoding)("replace")
+        if self._is_utf8 and chunk.isascii() and not self._decoder.getstate()[0]:
+            return chunk.replace(b"\x1a", b" ") if b"\x1a" in chunk else chunk
         text = self._decoder.decode(chunk, final)
         for odd, plain in _PLAINER.items():
             if odd in text:
@@ -174,6 +179,8 @@ class WholeLines:
         self._piece_size = piece_size
         self._unfinished = b""
         self._count = 0
+        self.first_number = 1
+        """This is the number of the first line that `of` last gave."""
 
     def of(self, text: bytes) -> Iterator[bytes]:
         text = self._unfinished + text
@@ -192,7 +199,8 @@ class WholeLines:
                 break
         self._unfinished = text[end:]
         if whole := b"".join([*parts, text[start:end]]):
-            self._count += whole.count(b"\n")
+            self.first_number = self._count + 1
+            self._count += line_feeds_in(whole)
             yield whole
         if len(self._unfinished) > longest:
             raise SourceError(f"line {self._count + 1} is over {longest:,} characters long")

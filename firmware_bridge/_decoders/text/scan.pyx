@@ -33,6 +33,7 @@ cdef enum:
     # A piece of one-digit words, each padded to the widest word. It covers the short cuts too.
     PIECE_OUTPUT = (PIECE // 2 + 1) * MOST_WORD_BITS
     OUTPUT = 1 << 20
+    COUNTED_AT_ONCE = 192
 
 LONGEST_TABLE_LINE = TABLE_LINE
 
@@ -41,6 +42,40 @@ include "numbers.pxi"
 include "short_cuts.pxi"
 include "steps.pxi"
 include "picker.pxi"
+include "base64.pxi"
+
+
+def line_feeds_in(bytes text not None):
+    """Count them several times as fast as `bytes.count` does."""
+    cdef Text source = text
+    cdef Py_ssize_t index, size = len(text), start = 0, total = 0
+    cdef uint8_t count
+    while start < size:
+        count = 0
+        for index in range(start, min(start + COUNTED_AT_ONCE, size)):
+            count += source[index] == c"\n"
+        total += count
+        start += COUNTED_AT_ONCE
+    return total
+
+
+def base64_lines(bytes text not None, Py_ssize_t start, Py_ssize_t digits, Py_ssize_t padding):
+    """Returns (data, end) for the lines from `start` on that have so many digits and `=` signs.
+
+    The bits that are left over at the end of a line are dropped.
+    """
+    if not (0 <= start <= len(text) and digits > 0 and 0 <= padding <= 2):
+        raise ValueError("start, digits or padding is out of range")
+    cdef Text base = text
+    cdef Text at = base + start
+    cdef Text limit = base + len(text)
+    cdef bytearray result = bytearray(limit - at + 3)
+    cdef uint8_t *output = result
+    cdef Py_ssize_t size = 0
+    while limit - at > digits + padding and read_base64(at, digits, padding, output + size):
+        size += 3 * digits // 4
+        at += digits + padding + 1
+    return PyBytes_FromStringAndSize(<char *>output, size), at - base
 
 
 def with_line_feeds(bytes text not None):

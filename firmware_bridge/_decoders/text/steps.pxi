@@ -76,7 +76,13 @@ cdef inline Text take_whole(Step *step, Text at, Text end, uint64_t **output) no
     cdef bint negative = step.has_sign and at[0] == c"-"
     cdef uint64_t value
     cdef Text first = pass_prefix(step, at + (negative or (step.has_sign and at[0] == c"+")))
-    at = read_whole(first, end, step.radix, &value)
+    # With the radix a constant, the compiler needs no multiplication.
+    if step.radix == 16:
+        at = read_whole(first, end, 16, &value)
+    elif step.radix == 10:
+        at = read_whole(first, end, 10, &value)
+    else:
+        at = read_whole(first, end, step.radix, &value)
     if at == NULL or (step.digits and at - first != step.digits):
         return NULL
     # A unit may follow a decimal number at once.

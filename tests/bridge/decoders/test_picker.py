@@ -1,14 +1,22 @@
 """The compiled picker against a plain reference."""
 
+import base64
 import re
 import struct
 from fractions import Fraction
+from functools import partial
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from firmware_bridge._decoders.text.scan import Expect, Picker, with_line_feeds
+from firmware_bridge._decoders.text.scan import (
+    Expect,
+    Picker,
+    base64_lines,
+    line_feeds_in,
+    with_line_feeds,
+)
 from firmware_bridge._decoders.text.template import Step, pick
 
 DIGITS = {2: "[01]", 8: "[0-7]", 10: "[0-9]", 16: "[0-9a-f]"}
@@ -84,14 +92,13 @@ lists = {
 }
 steps = st.one_of(
     st.builds(
-        Step,
-        st.just(Expect.WHOLE),
+        partial(Step, Expect.WHOLE),
         radix=st.sampled_from(list(DIGITS)),
         has_sign=st.booleans(),
         largest=st.sampled_from([127, 2**64 - 1]),
         **lists,
     ),
-    st.builds(Step, st.just(Expect.BYTES), radix=st.just(16), pads=st.booleans(), **lists),
+    st.builds(partial(Step, Expect.BYTES, radix=16), pads=st.booleans(), **lists),
     st.sampled_from(
         [
             Step(Expect.TEXT, b"v:"),
@@ -144,6 +151,20 @@ def test_the_leading_bits_of_a_fraction_are_exact(value, form, bits):
 @given(st.text("a\r\n"))
 def test_every_line_end_becomes_a_line_feed(text):
     assert with_line_feeds(text.encode()).decode() == re.sub("\r\n?", "\n", text)
+    assert line_feeds_in(text.encode() * 99) == text.count("\n") * 99
+
+
+@given(
+    st.binary(max_size=200), st.integers(1, 20), st.booleans(), st.sampled_from([b"", b"?", b"="])
+)
+def test_full_lines_of_base64_are_those_of_the_library(data, size, for_urls, stray):
+    encode = base64.urlsafe_b64encode if for_urls else base64.b64encode
+    rows = [data[start : start + size] for start in range(0, len(data) - size + 1, size)]
+    text = b"".join(encode(row) + b"\n" for row in rows)
+    padding = -size % 3
+    digits = len(encode(bytes(size))) - padding
+    damaged = stray + encode(bytes(size))[1:] + b"\n"
+    assert base64_lines(text + damaged, 0, digits, padding) == (b"".join(rows), len(text))
 
 
 @pytest.mark.parametrize(
