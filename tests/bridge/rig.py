@@ -69,8 +69,11 @@ def events_until(stream, wanted=End, *, size=None):
     raise AssertionError(f"gave up after {count} bytes and {kinds(events)}")
 
 
-def decode(data, *, chunks=(), link=False, cut=False, **options):
-    """Decode `data` to one sample a byte. An error becomes the last item, as text."""
+def decode(data, *, chunks=(), link=False, cut=False, advised=False, **options):
+    """Decode `data` to one sample a byte. An error becomes the last item, as text.
+
+    With `advised`, that text ends with the flags that would read the data.
+    """
     options = Options(**options)
     mode = profile_named(options.device).mode(options.mode) if options.device else None
     where = SimpleNamespace(live=link, joins_midway=link)
@@ -83,7 +86,7 @@ def decode(data, *, chunks=(), link=False, cut=False, **options):
             start += size
         items.extend(decoder.finish(cut=cut))
     except SourceError as error:
-        items.append(explained(error, Sample(data, is_whole=not cut), options))
+        items.append(explained(error, Sample(data, not cut), options) if advised else str(error))
     assert b"" not in items
     return merged(items)
 

@@ -39,6 +39,10 @@ class Reading:
         return sum(len(field.shape.places) for field in self.data)
 
     @property
+    def is_most(self) -> bool:
+        return 2 * self.line_count >= len(self.lines)
+
+    @property
     def is_table(self) -> bool:
         """Say whether the data is a column, with no mark to set it apart from its label."""
         chief = self.chief

@@ -36,6 +36,7 @@ _LONGEST_QUOTE = 100
 _SHORTEST_LIST = 8
 # Among many other messages, it takes this many lines of data to make a log.
 _FEWEST_LINES = 8
+_FEW_LINES = 16
 
 
 def decoder(row: Format, options: Options, link: LinkTraits) -> Decoder:
@@ -43,14 +44,17 @@ def decoder(row: Format, options: Options, link: LinkTraits) -> Decoder:
 
 
 def recognise(head: Head) -> Guess | None:
-    if len(head.first) < 2 or (reading := reading_of(first_lines(head.first))) is None:
+    plain = guess_numbers(head)
+    # A few lines are enough to show that plain numbers are just that.
+    few = first_lines(head.later[:_FEW_LINES])
+    if len(head.first) < 2 or (
+        plain and len(head.later) >= _FEW_LINES and not _outdoes(plain, few)
+    ):
         return None
-    chief = reading.chief
-    is_most = 2 * reading.line_count >= len(reading.lines)
-    if plain := guess_numbers(head):
-        if not (is_most and _has_more_than_data(chief, plain)):
-            return None
-    elif not is_most and not (chief.is_lively and reading.line_count >= _FEWEST_LINES):
+    lines = first_lines(head.first)
+    if (plain and not _outdoes(plain, lines)) or (reading := reading_of(lines)) is None:
+        return None
+    if not (reading.is_most or (reading.chief.is_lively and reading.line_count >= _FEWEST_LINES)):
         return None
     word_bits = _word_bits(reading_of(first_lines(head.later)) or reading, head.options)
     return Guess("log", "a log with values after a label", word_bits=word_bits)
@@ -64,8 +68,11 @@ def remedies(head: Head) -> Iterator[Remedy]:
         yield from reading.remedies()
 
 
-def _has_more_than_data(field: Field, plain: Guess) -> bool:
+def _outdoes(plain: Guess, lines: list[str]) -> bool:
     """Say whether lines that read as plain numbers have a time, an address or a label as well."""
+    if (reading := reading_of(lines)) is None or not reading.is_most:
+        return False
+    field = reading.chief
     row = field.shape.rows[0]
     if any(part[0].kind is Kind.NUMBER or part[0].text == ":" for part in row[: field.part]):
         return True

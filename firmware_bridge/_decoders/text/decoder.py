@@ -164,7 +164,8 @@ class TextDecoder(Decoder):
         if len(self._held) == _SURELY_DATA:
             return True
         good = [line for line in self._held if line.fits]
-        if len(good) < _LINES_TO_START:
+        # It is asked again each time that the lines have doubled.
+        if len(good) < _LINES_TO_START or len(good).bit_count() > 1:
             return False
         digits = sum(line.digits * line.fields for line in good)
         return digits >= _SETTLED_DIGITS or not self._layout.length_is_in_doubt(good)

@@ -90,7 +90,7 @@ class TextLayout:
             return False
         if len({line.digits for line in lines[1:]}) > 1:
             return True
-        short_words = lines[-1].digits <= _LONGEST_WORD
+        short_words = 1 < lines[-1].digits <= _LONGEST_WORD
         return self.options.skip_bad_lines and short_words and not _show_zeros(lines)
 
     def examine(self, text: bytes, number: int) -> ScannedLine:

@@ -89,7 +89,7 @@ def test_the_samples_are_exactly_those_of_the_good_lines(name, places, chunk):
     strict = decode(text, **options)
     if isinstance(strict[-1], str):
         assert re.search(r"line \d+", strict[-1])
-    elif (first := lines.index(good[0])) and lines[first + 1] in BAD:
+    elif name != "log" and (first := lines.index(good[0])) and lines[first + 1] in BAD:
         # One number among the lines of a banner may be part of it, and a note then counts it.
         assert "before the data" in str(only(Notice, strict))
     else:

@@ -90,7 +90,7 @@ def test_hex_words_without_leading_zeros_need_their_width(link):
     text = ("\n" + lines(f"{word:X}" for word in WORDS)).encode()
     assert decode(text, link=link, format="hex", word_bits=32) == [BITS]
     first_short = next(n for n, word in enumerate(WORDS) if word < 1 << 28)
-    message = decode(text, link=link, format="hex")[-1]
+    message = decode(text, link=link, advised=True, format="hex")[-1]
     assert f"line {first_short + 2} has a word of 7 digits" in message
     assert "--word-bits 32" in message
     assert "wider than --word-bits 16" in decode(text, link=link, format="hex", word_bits=16)[-1]
