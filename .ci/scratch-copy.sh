@@ -2,7 +2,7 @@
 # of the project, with the build tools in venv/. Arguments, if any, replace the list of tests.
 
 KERNEL_TESTS=(tests/{counting,health,assess,validation}/test_kernels.py tests/health/test_guess_kernels.py
-    tests/health/test_search_kernels.py tests/health/test_anchors.py tests/bridge/decoders/test_scan.py
+    tests/health/test_search_kernels.py tests/health/test_anchors.py tests/bridge/decoders/test_{scan,picker}.py
     tests/health/test_relation_kernels.py tests/health/test_reading_predictor.py)
 if (($#)); then KERNEL_TESTS=("$@"); fi
 

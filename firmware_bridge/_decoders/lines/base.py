@@ -59,7 +59,7 @@ class LineDecoder(Decoder, Generic[Content]):
     training_lines = STYLE_LINES
     remedies: tuple[Remedy, ...] = (SKIP,)
     """These flags may read on past a line that is refused."""
-    largest_feed = 1 << 17
+    largest_feed = 1 << 18
 
     def __init__(self, options: Options, link: LinkTraits) -> None:
         self.options = options

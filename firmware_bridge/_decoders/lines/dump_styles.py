@@ -15,6 +15,11 @@ _OFFSET = re.compile(r"\s*([0-9a-fA-F]{6,16})(:?)(?= |$)")
 _TEXT_COLUMN = re.compile(r"  [|>]")
 _XXD_GROUPS = re.compile(r"(?: [0-9a-fA-F]+)+")
 _DIGITS = {2: "[01]", 8: "[0-7]", 16: "[0-9a-fA-F]"}
+_XXD_DIGITS = {
+    16: re.compile(r"(?:[0-9a-fA-F]{2}|[ \t])*+"),
+    2: re.compile(r"(?:[01]{8}|[ \t])*+"),
+}
+_AS_TEXT = bytes(byte if 32 <= byte < 127 else ord(".") for byte in range(256))
 
 
 class DumpRow(NamedTuple):
@@ -83,10 +88,13 @@ class XxdGroups:
     width: int
 
     def read(self, text: str) -> bytes | None:
-        groups = text[: self.width].split()
-        per_byte = 2 if self.radix == 16 else 8
-        if not all(re.fullmatch(f"(?:{_DIGITS[self.radix]}{{{per_byte}}})+", g) for g in groups):
+        text = text[: self.width]
+        if not _XXD_DIGITS[self.radix].fullmatch(text):
             return None
+        if (self.radix, self.order) == (16, "big"):
+            return bytes.fromhex(text)
+        per_byte = 2 if self.radix == 16 else 8
+        groups = text.split()
         return b"".join(int(g, self.radix).to_bytes(len(g) // per_byte, self.order) for g in groups)
 
     def word(self, text: str) -> tuple[Step, np.dtype[Any]] | None:
@@ -209,9 +217,14 @@ def _styles(lines: list[str]) -> Iterator[DumpStyle]:
             yield DumpStyle(None, words)
 
 
+def as_text(data: bytes) -> str:
+    """Return the bytes as a dump shows them beside their digits."""
+    return data.translate(_AS_TEXT).decode()
+
+
 def _agreeing_text(groups: XxdGroups, lines: list[str]) -> int:
     def shown(line: str) -> str:
-        return "".join(chr(b) if 32 <= b < 127 else "." for b in groups.read(line) or b"").strip()
+        return as_text(groups.read(line) or b"").strip()
 
     # xxd -e sets a last, short group to the right.
     set_right = groups.order == "little" and any("  " in x[: groups.width].strip() for x in lines)

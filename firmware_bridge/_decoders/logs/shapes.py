@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+from firmware_bridge._decoders.lines.dump_styles import as_text
+
 BLANKS = " \t,;\"'"
 """These only stand between things, so they make no difference to a shape."""
 JOINERS = ":-"
@@ -54,7 +56,6 @@ _TOKEN = re.compile(
 )
 _JOINED_BYTES = re.compile(r"(?<![\w:-])[0-9a-fA-F]{2}(?:[:-][0-9a-fA-F]{2}){6,}\b")
 _BYTE_LIST = re.compile(r"(?:\b[0-9a-fA-F]{2} {1,2}){8,}")
-_AS_TEXT = bytes(byte if 32 <= byte < 127 else ord(".") for byte in range(256))
 _FRAME = str.maketrans("", "", " |<>")
 # Labels that are all different are told by this many of them in the later half of the lines.
 _MANY_LABELS = 8
@@ -121,7 +122,7 @@ def _tokens(line: str) -> list[Token]:
 
 
 def _shows(text: str, digits: str) -> bool:
-    shown = bytes.fromhex(digits).translate(_AS_TEXT).decode().translate(_FRAME)
+    shown = as_text(bytes.fromhex(digits)).translate(_FRAME)
     text = text.translate(_FRAME)
     return len(text) >= len(shown) - 1 > 0 and shown.endswith(text)
 
