@@ -1,5 +1,6 @@
 """The `json` format: a saved reply of a service, whose data is its one long array of numbers."""
 
+import contextlib
 import json
 import re
 from collections import defaultdict
@@ -30,9 +31,12 @@ _SHORTEST_ROW = 8
 _LOOKED_AT = 256
 _OPENING = re.compile(r'\s*(\[\s*)?\{\s*"')
 _ARRAY = re.compile(
-    r'"([^"\n]{0,80})"\s*:\s*\[((?:[\s\[\]]*+-?[0-9][0-9.eE+-]{0,40}+[\s\]]*+,){15,256}+)'
+    r'"([^"\n]{0,80})"\s*:\s*\[((?:[\s\[\]]*+-?[0-9][0-9.eE+-]{0,40}+[\s\]]*+,){15,}+)'
 )
-_BLANKS = re.compile(r"\s*")
+_RECORD = re.compile(r"\}\s*,\s*\{")
+_NOT_BLANK = re.compile(r"\S")
+
+_AS_DECIMAL = Remedy({"format": "decimal"})
 
 Arrays = dict[str, list[Any]]
 
@@ -46,17 +50,13 @@ def recognise(head: Head) -> Guess | None:
     objects = sum(line.startswith("{") and line.rstrip().endswith("}") for line in head.first)
     if not _OPENING.match(head.text) or objects > _SHORTEST_ARRAY or head.options.match:
         return None
-    arrays: Arrays = {}
-    for name, text in _ARRAY.findall(head.data.decode(encoding_of(head.data), "replace")):
-        try:
-            arrays.setdefault(name, json.loads(f"[{re.sub(r'[][]', '', text[:-1])}]"))
-        except ValueError:
-            continue
+    arrays = _arrays_begun(head.data.decode(encoding_of(head.data), "replace"))
     if not arrays:
-        return None
+        is_records = len(head.lines) == 1 and len(_RECORD.findall(head.text)) >= _SHORTEST_ARRAY
+        return Guess("json", "JSON") if is_records else None
     column = head.options.column
     names = list(arrays)[column - 1 : column] if isinstance(column, int) else _likely(arrays)
-    values = arrays[names[0]] if names else []
+    values = arrays[names[0]][:_LOOKED_AT] if names else []
     if _are_fractions(values):
         told = head.options.mask or head.options.word_bits
         word_bits = None if told else sound_bits(list(map(repr, values))) or None
@@ -81,7 +81,7 @@ class JsonDecoder(Decoder):
         if len(self._text) > LONGEST_TEXT:
             raise LineError(
                 f"the JSON is over {LONGEST_TEXT >> 20} MiB long: save its array alone",
-                [Remedy({"format": "decimal"})],
+                [_AS_DECIMAL],
             )
         yield from ()
 
@@ -91,7 +91,12 @@ class JsonDecoder(Decoder):
         self._text = bytearray()
         if not text.strip():
             return
-        arrays = _arrays_in(text)
+        try:
+            arrays = _arrays_in(text)
+        except LineError:
+            if not cut:
+                raise
+            arrays = _arrays_begun(text)
         name = self._chosen(arrays)
         values = arrays[name]
         others = [repr(each) for each in arrays if each != name]
@@ -139,6 +144,15 @@ class JsonDecoder(Decoder):
         return likely[0]
 
 
+def _arrays_begun(text: str) -> Arrays:
+    """Find the long arrays in the beginning of a document, which no parser would take."""
+    arrays: Arrays = {}
+    for name, numbers in _ARRAY.findall(text):
+        with contextlib.suppress(ValueError):
+            arrays.setdefault(name, json.loads(f"[{re.sub(r'[][]', '', numbers[:-1])}]"))
+    return arrays
+
+
 def _arrays_in(text: str) -> Arrays:
     """Gather the long arrays of numbers by their keys, from one document or several in a row."""
     arrays: Arrays = defaultdict(list)
@@ -149,9 +163,10 @@ def _arrays_in(text: str) -> Arrays:
         while end < len(text):
             document, end = parser.raw_decode(text, end)
             _gather(document, "", arrays)
-            end = _BLANKS.match(text, end).end()  # type: ignore[union-attr]
+            if following := _NOT_BLANK.search(text, end):
+                end = following.start()
     except json.JSONDecodeError as error:
-        raise LineError(f"line {error.lineno} is not JSON: {error.msg}") from None
+        raise LineError(f"line {error.lineno} is not JSON: {error.msg}", [_AS_DECIMAL]) from None
     except (ValueError, RecursionError):
         raise LineError("the JSON is nested too deeply, or has too long a number") from None
     return {

@@ -10,14 +10,16 @@ from firmware_bridge._decoders.formats import decoder_for, one_sample_a_byte, sn
 from firmware_bridge._decoders.head import Guess, Head
 from firmware_bridge._decoders.logs import log
 from firmware_bridge._decoders.logs.fields import is_idle
+from firmware_bridge._decoders.text.columns import column_remedies, columns_of
 from firmware_bridge._errors import LineError, OptionError, Remedy, SourceError, WidthError
 from firmware_bridge._events import Gap
+from firmware_bridge._format_table import format_named
 from firmware_bridge._options import Options
 from firmware_bridge._plural import counted
 
 _MOST_SHOWN = 4
 _MOST_COLUMNS = 3
-_MOST_TRIALS = 24
+_MOST_TRIALS = 32
 # Flags that are refused in their turn may be added to, this many times.
 _MOST_ADDITIONS = 2
 # One line of a dump can stand for far more samples than this.
@@ -58,6 +60,11 @@ def other_readings(sample: Sample, options: Options) -> Iterator[Remedy]:
     if head.may_be_text:
         if guess.format not in (None, options.format, "packed", "samples"):
             yield remedy_of(guess)
+        if guess.format is None and head.later:
+            for column in column_remedies(len(columns_of(head.later[0]))):
+                found = sniff(Head(sample.data, replace(options, **column.flags)))
+                if found.format and format_named(found.format).columns:
+                    yield Remedy(remedy_of(found).flags | column.flags, column.purpose)
         yield from log.remedies(head)
 
 
@@ -80,6 +87,8 @@ def advice(remedies: Iterable[Remedy], sample: Sample, options: Options) -> str:
                 results.append(result)
         elif result and additions < _MOST_ADDITIONS:
             waiting += [(each, additions + 1) for each in _added_to(remedy, result, options)]
+    if any(not each.remedy.flags.keys() & {"match", "skip_bad_lines"} for each in results):
+        results = [each for each in results if "match" not in each.remedy.flags]
     results.sort(key=lambda each: each.left_out)
     return "".join(f"; {_in_words(each, sample)}" for each in results[:_MOST_SHOWN])
 

@@ -4,7 +4,7 @@ import statistics
 from dataclasses import dataclass
 
 from firmware_bridge._decoders.logs.fields import Field, fields_of, usual_length, value_of
-from firmware_bridge._decoders.logs.patterns import label_of, name_of, remedy_for
+from firmware_bridge._decoders.logs.patterns import label_of, name_of, remedy_for, remedy_for_all
 from firmware_bridge._decoders.logs.shapes import Kind, Shape, shapes_of
 from firmware_bridge._decoders.text.columns import column_remedies
 from firmware_bridge._decoders.text.reader import without_remark
@@ -56,8 +56,10 @@ class Reading:
 
     def remedies(self) -> list[Remedy]:
         """Return the flags for each way to read the log."""
-        choices = [self.data, *([rival] for rival in self.rivals)]
+        choices = [self.data, *([rival] for rival in self.rivals[:2])]
         found = [remedy_for(fields, self.lines) for fields in choices]
+        if self.rivals:
+            found.append(remedy_for_all([self.chief, *self.rivals]))
         return [remedy for remedy in found if remedy]
 
     def check(self) -> None:

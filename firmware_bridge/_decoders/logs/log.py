@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 
 from firmware_bridge._decoders.base import Decoder, LinkTraits, Output
-from firmware_bridge._decoders.head import Guess, Head
+from firmware_bridge._decoders.head import LONGEST_STYLE_LINE, STYLE_LINES, Guess, Head
 from firmware_bridge._decoders.line_rules import SKIP, UNPADDED
+from firmware_bridge._decoders.lines import base64_text
 from firmware_bridge._decoders.lines.base import first_lines
 from firmware_bridge._decoders.lines.numbered import NumberLines
 from firmware_bridge._decoders.logs.choice import Reading, reading_of
@@ -62,10 +63,17 @@ def recognise(head: Head) -> Guess | None:
 
 def remedies(head: Head) -> Iterator[Remedy]:
     """Give the flags that pick the data out of lines that were refused, in any format."""
-    # Those of a link may be cut.
-    lines = first_lines(head.first[1:-1] if len(head.first) > 2 * _FEWEST_LINES else head.first)
-    if (reading := reading_of(lines)) and reading.chief.is_lively:
-        yield from reading.remedies()
+    # The first and the last may be cut.
+    lines = head.lines[1:-1] if len(head.lines) > 2 * _FEWEST_LINES else head.lines
+    first = first_lines([line[:LONGEST_STYLE_LINE] for line in lines[:STYLE_LINES]])
+    # A label may first come later on. An odd step keeps lines that take turns.
+    spread = [line[:LONGEST_STYLE_LINE] for line in lines[:: len(lines) // max(1, len(first)) | 1]]
+    for some in (first, spread) if len(first) < len(lines) else (first,):
+        if (reading := reading_of(some)) and reading.chief.is_lively:
+            yield from reading.remedies()
+    last_words = "\n".join(line.split()[-1] for line in first if line.strip())
+    if base64_text.recognise(Head(last_words.encode(), Options())):
+        yield Remedy({"format": "base64", "match": r"\s([\w+/-]{16,}=*)\s*$"})
 
 
 def _outdoes(plain: Guess, lines: list[str]) -> bool:
@@ -116,6 +124,7 @@ class LogDecoder(NumberLines):
             templates += any_label
         self.picker = Picker(templates, BLANKS.encode())
         self._any_label = Picker(any_label, BLANKS.encode())
+        self._is_table = reading.is_table
         self._label = label_of(reading.data)
         yield Notice(self._what_is_taken(reading))
         for field in reading.constants:
@@ -127,9 +136,14 @@ class LogDecoder(NumberLines):
 
     def is_stranger(self, line: str) -> bool:
         """A line like the data under another label may be data too, so it is no stranger."""
-        return not (self._label.claims(line) or pick(self._any_label, f"{line}\n".encode()).size)
+        return not (self._label.claims(line) or self._is_relabelled(line))
+
+    def _is_relabelled(self, line: str) -> bool:
+        return bool(pick(self._any_label, f"{line}\n".encode()).size)
 
     def is_row(self, refused: str, first_good: str) -> bool:
+        if self._is_table and self._is_relabelled(refused):
+            return True
         has_label = self._label.has_words and self._label.claims(refused)
         return has_label and super().is_row(refused, first_good)
 

@@ -4,14 +4,15 @@ import re
 from dataclasses import dataclass
 
 from firmware_bridge._decoders.logs.fields import Field, lacks_zeros, usual_length
-from firmware_bridge._decoders.logs.shapes import Kind, Part, Shape, Token
+from firmware_bridge._decoders.logs.shapes import Kind, Shape, Token
 from firmware_bridge._decoders.words import word_bits_of
 from firmware_bridge._errors import Remedy
 from firmware_bridge._options import Options
 
-_ODD_GAP = r"[\s,;\x22\x27]"
+_ODD_GAP = r"[\s,;|\x22\x27]"
 _NUMBER = r"[-+]?\w[\w.:/+-]*"
 _WIDEST_WORD = 256
+_LONGEST_INDEX = 2
 
 
 @dataclass
@@ -44,7 +45,7 @@ def name_of(field: Field) -> str:
         runs = sum(part[0].kind is Kind.NUMBER for part in row[: field.part])
         return f"field {runs + field.before + 1} of the line"
     tokens = [part[0] for part in row[start : field.part]]
-    texts = (x.text if x.kind in (Kind.WORD, Kind.MARK) else "N" for x in tokens)
+    texts = (_fixed_text(field.shape, index) or "N" for index in range(start, field.part))
     label = "".join(f"{x.gap[:1]}{text}" for x, text in zip(tokens, texts, strict=True))
     return f"the numbers after {label.strip()[:40]!r}"
 
@@ -64,6 +65,16 @@ def remedy_for(fields: list[Field], lines: list[str]) -> Remedy | None:
         if first and not strays and first[1].lstrip().startswith(chief.words[0]):
             return Remedy({**_flags(chief), "match": pattern}, f"for {name_of(chief)}")
     return None
+
+
+def remedy_for_all(fields: list[Field]) -> Remedy | None:
+    """Return the flags that read several fields of one shape in turn."""
+    first = fields[0]
+    if any(each.shape is not first.shape or each.radix != first.radix for each in fields):
+        return None
+    in_order = sorted(fields, key=lambda field: field.part)
+    pattern = ".*?".join(_pattern([field], whole_line=False) for field in in_order)
+    return Remedy({**_flags(first), "match": pattern}, "for all of them in turn")
 
 
 def _flags(field: Field) -> dict[str, object]:
@@ -117,12 +128,12 @@ def _last_word(field: Field) -> int | None:
 def _label(field: Field, *, whole_line: bool = False) -> str:
     start = None if whole_line else _last_word(field)
     parts = field.shape.rows[0][start or 0 : field.part]
-    pieces = [_gap(part[0]) + _piece(part, field.shape) for part in parts]
+    pieces = [_gap(part[0]) + _piece(field.shape, n) for n, part in enumerate(parts, start or 0)]
     if start is None:
         return "^" + (r"\s*" if parts and not parts[0][0].gap else "") + "".join(pieces)
     word = parts[0][0]
     boundary = r"\b" if word.text.isascii() and (word.gap or not start) else ""
-    return boundary + _piece(parts[0], field.shape) + "".join(pieces[1:])
+    return boundary + _piece(field.shape, start) + "".join(pieces[1:])
 
 
 def _gap(token: Token, *, at_least_one: bool = False) -> str:
@@ -133,12 +144,22 @@ def _gap(token: Token, *, at_least_one: bool = False) -> str:
     return r"\s*" if token.gap or token.kind is Kind.NUMBER else ""
 
 
-def _piece(part: Part, shape: Shape) -> str:
+def _fixed_text(shape: Shape, index: int) -> str | None:
+    """Return the text of a part if it belongs to the label, as the 0 of ch0 does."""
+    token = shape.rows[0][index][0]
+    if token.kind is Kind.INDEX and len(token.text) <= _LONGEST_INDEX:
+        return token.text if all(row[index][0].text == token.text for row in shape.rows) else None
+    is_fixed = token.kind is Kind.MARK or (token.kind is Kind.WORD and not shape.any_words)
+    return token.text if is_fixed else None
+
+
+def _piece(shape: Shape, index: int) -> str:
+    part = shape.rows[0][index]
     token = part[0]
     if token.kind is Kind.NUMBER:
         return (
             _NUMBER if len(part) == 1 else rf"{_NUMBER}(?:{_ODD_GAP}+{_NUMBER}){{{len(part) - 1}}}"
         )
-    if token.kind is Kind.MARK or (token.kind is Kind.WORD and not shape.any_words):
-        return re.escape(token.text) if token.text.isprintable() else "."
+    if text := _fixed_text(shape, index):
+        return re.escape(text) if text.isprintable() else "."
     return "[0-9]+" if token.kind is Kind.INDEX else r"[^\s0-9]+?"

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from firmware_bridge._decoders.lines.dump_styles import as_text
 
-BLANKS = " \t,;\"'"
+BLANKS = " \t,;|\"'"
 """These only stand between things, so they make no difference to a shape."""
 JOINERS = ":-"
 """These may join bytes, as in 9f:03:c1. A tab stands in for them among the tokens."""
@@ -44,7 +44,8 @@ _NAMES = "Mon|Tue|Wed|Thu|Fri|Sat|Sun|Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|No
 _TOKEN = re.compile(
     rf"""([{BLANKS}]*+)(?:
         (?P<CALENDAR>(?:{_NAMES})\b)
-      | (?P<INDEX>(?<=[^\W0-9])[0-9]+ | (?<=[^\W0-9]\ )(?<!\b[0-9a-fA-F]{{2}}\ )[0-9]+(?=;.|"[,;]))
+      | (?P<INDEX>(?<=[^\W0-9])[0-9]+ | (?<=[^\s0-9,;]\ )[0-9]+(?="[,;])
+          | (?<=[^\W0-9]\ )(?<!\b[0-9a-fA-F]{{2}}\ )[0-9]+(?=;[^;]+;*$))
       | (?P<NUMBER>
             (?:{_DATE}[T_])?{_TIME.replace(" ", "[ ]")}{_ZONE}(?![0-9]) | {_DATE}(?![0-9])
           | (?:(?<![\w.])[-+])?[0-9]+\.[0-9]+(?:[eE][-+][0-9]+)?
@@ -55,7 +56,9 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _JOINED_BYTES = re.compile(r"(?<![\w:-])[0-9a-fA-F]{2}(?:[:-][0-9a-fA-F]{2}){6,}\b")
-_BYTE_LIST = re.compile(r"(?:\b[0-9a-fA-F]{2} {1,2}){8,}")
+# OpenSSL marks the middle of a row so.
+_MIDDLE = re.compile(r"(?<=(?: [0-9a-fA-F]{2}){8})-(?=[0-9a-fA-F]{2}\b)")
+_BYTE_LIST = re.compile(r"(?:\b[0-9a-fA-F]{2}[ \t]{1,2}){8,}")
 _FRAME = str.maketrans("", "", " |<>")
 # Labels that are all different are told by this many of them in the later half of the lines.
 _MANY_LABELS = 8
@@ -110,6 +113,7 @@ def shapes_of(lines: list[str], fewest: int) -> list[Shape]:
 
 def _tokens(line: str) -> list[Token]:
     shown = []
+    line = _MIDDLE.sub("\t", line)
     if (found := _BYTE_LIST.search(line)) and _shows(line[found.end() :], found[0]):
         shown.append(Token(Kind.SHOWN, "", " "))
         line = line[: found.end()]

@@ -184,10 +184,28 @@ def as_text(row):
             f"{n / 40:.6f} INFO bytes {'quick' if n % 3 else 'slow'} {list(row)}\n└─ a:2"
         ),
         lambda n, row: f"{n:04x} {row.hex(' ', -2)}",
+        lambda n, row: (
+            f"{n << 4:04x} - {row[:8].hex(' ')}-{row[8:].hex(' '):23}   {as_text(row)}".replace(
+                "-  ", "   "
+            )
+        ),
+        lambda n, row: f"ADC {';'.join(map(str, row))}",
+        lambda n, row: f"v: {'|'.join(map(str, row))}",
         lambda n, row: json.dumps({"n": n, "data": list(row)}),
         lambda n, row: f"key: {row.hex(':')}",
     ],
-    ids=["OP-TEE", "Linux", "ESP-IDF", "defmt", "offsets", "JSON lines", "colons"],
+    ids=[
+        "OP-TEE",
+        "Linux",
+        "ESP-IDF",
+        "defmt",
+        "offsets",
+        "OpenSSL",
+        "semicolons",
+        "bars",
+        "JSON lines",
+        "colons",
+    ],
 )
 def test_the_logs_of_firmware_are_read_with_no_flag(path, line):
     data = DATA[:-8]
@@ -222,7 +240,7 @@ def test_where_two_fields_fit_each_is_offered(path):
     text = text_of(f"x={x} y={y}" for x, y in rows_of(DATA, 2))
     with pytest.raises(SourceError, match="could be"):
         loaded(path, text)
-    assert sorted(readings(path, text)) == sorted([DATA[::2], DATA[1::2]])
+    assert sorted(readings(path, text)) == sorted([DATA[::2], DATA[1::2], DATA])
 
 
 @pytest.mark.parametrize(
@@ -238,6 +256,27 @@ def test_where_two_fields_fit_each_is_offered(path):
 def test_stuck_data_is_still_the_data(path, line, samples):
     text = text_of(line(n, x) for n, x in enumerate(DATA))
     assert loaded(path, text).samples == bytes(each for x in DATA for each in samples(x))
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        lambda n, row: f"bytes {'quick' if n < 400 else 'slow'} {list(row)}",
+        lambda n, row: f"key: {row.hex()}" + (" (retry)" if n % 3 == 2 else ""),
+        lambda n, row: f"[{'WARN' if n % 100 == 99 else 'INFO'}] rng: {row.hex(' ')}",
+    ],
+    ids=["a late label", "a remark", "a rare level"],
+)
+def test_the_first_flags_of_a_refusal_leave_no_data_out(path, line):
+    text = text_of(line(n, row) for n, row in enumerate(rows_of(DATA, 4)))
+    assert readings(path, text)[0] in (DATA, bits_of(DATA))
+
+
+def test_a_source_that_counts_is_read_whole(path):
+    data = bytes(range(256)) * 20
+    assert (
+        loaded(path, text_of(f"rng: {row.hex(' ')}" for row in rows_of(data, 16))).samples == data
+    )
 
 
 def test_a_status_is_not_read_in_place_of_a_stuck_source(path):
