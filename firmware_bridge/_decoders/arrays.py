@@ -4,7 +4,6 @@ import abc
 import io
 import math
 import warnings
-import wave
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -154,6 +153,8 @@ class NpyDecoder(ArrayDecoder):
 
 class WavDecoder(ArrayDecoder):
     def read_header(self, file: io.BytesIO) -> ArrayHeader:
+        import wave
+
         head = bytearray(file.getvalue())
         head[4:8] = b"\xff" * 4  # The whole file's length, which a recorder may not have known.
         tag = head.find(b"fmt ") + 8

@@ -12,6 +12,11 @@ from firmware_bridge._links.base import Link
 from firmware_bridge._options import Options
 from firmware_bridge._profiles import FRAMES, Mode
 
+# `sniff` also runs after an alarm, when there may be no memory left to load what it needs.
+for _row in TABLE.values():
+    if not _row.text:
+        _ = _row.code
+
 
 def sniff(head: Head) -> Guess:
     """Return the first guess of the formats' files. The last of them takes anything for binary."""

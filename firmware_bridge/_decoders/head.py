@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from functools import cached_property
 
+from firmware_bridge._decoders.text.encoding import encoding_of
 from firmware_bridge._options import Options
 
 TEXT_PROBE = 1 << 16
@@ -31,8 +32,6 @@ class Head:
     @cached_property
     def text(self) -> str:
         """Return the text with all its lines, or with --match, what that picks."""
-        from firmware_bridge._decoders.text.reader import encoding_of
-
         if self.options.match is not None:
             return "".join(f"{line}\n" for line in self.lines)
         return self.data[:TEXT_PROBE].decode(encoding_of(self.data), "replace").lstrip("\ufeff")

@@ -16,7 +16,8 @@ from firmware_bridge._decoders.lines.fractions import sound_bits
 from firmware_bridge._decoders.logs.fields import is_idle
 from firmware_bridge._decoders.number_output import NumberOutput, grouped
 from firmware_bridge._decoders.numbers import Words
-from firmware_bridge._decoders.text.reader import LineReader, encoding_of
+from firmware_bridge._decoders.text.encoding import encoding_of
+from firmware_bridge._decoders.text.reader import LineReader
 from firmware_bridge._decoders.words import word_bits_of
 from firmware_bridge._errors import LineError, Remedy, SourceError
 from firmware_bridge._events import Gap, Notice

@@ -9,6 +9,7 @@ import re
 import time
 from collections.abc import Iterator
 
+from firmware_bridge._decoders.text.encoding import PROBE, encoding_of
 from firmware_bridge._decoders.text.scan import line_feeds_in, with_line_feeds
 from firmware_bridge._errors import SourceError
 from firmware_bridge._events import Notice
@@ -19,13 +20,6 @@ LONGEST_LINE = 1 << 16
 PIECE_END = b"\r"
 """This ends a piece of a line that is too long to wait for."""
 
-_PROBE = 8
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32-le"),
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-)
 _PLAINER = {"\ufeff": "", "\xa0": " ", "\u202f": " ", "\u2212": "-", "\x1a": " "}
 _COLOUR = re.compile(rb"\x1b\[[0-9;]{0,64}[mK]")
 _UNFINISHED_COLOUR = re.compile(rb"\x1b(\[[0-9;]{0,64})?\Z")
@@ -37,18 +31,6 @@ _LONGEST_SEARCH = 1 << 20
 # --match may take this long over one line. Over many, it may average no more than the second.
 _LINE_SECONDS = 0.5
 _AVERAGE_SECONDS = 0.002
-
-
-def encoding_of(start: bytes) -> str:
-    """Tell the encoding by its byte-order mark, or by the zeros that UTF-16 puts in ASCII text."""
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if start.startswith(mark):
-            return encoding
-    even = start[0:_PROBE:2]
-    odd = start[1:_PROBE:2]
-    if odd and all(even) and not any(odd):
-        return "utf-16-le"
-    return "utf-16-be" if odd and all(odd) and not any(even) else "utf-8"
 
 
 def without_remark(line: str) -> str:
@@ -99,7 +81,7 @@ class LineReader:
         if self._decoder is None:
             self._start += chunk
             chunk = self._start
-            if len(chunk) < _PROBE and not final:
+            if len(chunk) < PROBE and not final:
                 return b""
             self._start = b""
             encoding = encoding_of(chunk)

@@ -26,7 +26,11 @@ def is_clustered(values: NDArray[Any], bits: int) -> bool:
 
 
 def are_readings(numbers: NDArray[np.int64]) -> bool:
-    return bool(numbers.min() < 0) or is_clustered(numbers, int(numbers.max()).bit_length())
+    width = int(numbers.max()).bit_length()
+    # A converter of 12 bits or fewer may be set at the top of 16, and then fill that range.
+    low = numbers & 15
+    is_padded = width in (15, 16) and (not low.any() or np.array_equal(low, numbers >> 12))
+    return bool(numbers.min() < 0) or is_padded or is_clustered(numbers, width)
 
 
 def _is_outlier(values: NDArray[np.int64]) -> NDArray[np.bool_]:
