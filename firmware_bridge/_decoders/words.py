@@ -55,7 +55,8 @@ def guess_words(data: bytes) -> tuple[str, str] | None:
 
     def bits_a_byte(kind: str) -> float:
         values: NDArray[Any] = head.view(kind)
-        low, high = np.percentile(values, [1, 99])
+        # np.percentile would load numpy.ma, after an alarm and perhaps with no memory left.
+        low, high = np.interp([0.01, 0.99], np.linspace(0, 1, len(values)), np.sort(values))
         # A few wild readings must not hide the rest, but rare ones among zeros are no readings.
         usual = values.clip(low, high) if high > low else values
         return math.log2(1 + float(usual.std()) * math.sqrt(12)) / values.itemsize
