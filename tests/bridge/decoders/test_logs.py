@@ -161,6 +161,7 @@ def test_so_does_one_in_any_encoding_and_with_any_line_end(path, log, encoding, 
     check(path, text.replace("\n", end).encode(encoding, "replace"), data)
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(logs(), st.lists(st.integers(1, 3000), max_size=9), st.booleans())
 def test_chunking_changes_nothing(log, chunks, link):
@@ -236,6 +237,7 @@ def test_other_messages_are_counted_but_a_line_with_the_label_is_an_error(path):
         loaded(path, text_of(lines))
 
 
+@pytest.mark.slow
 def test_where_two_fields_fit_each_is_offered(path):
     text = text_of(f"x={x} y={y}" for x, y in rows_of(DATA, 2))
     with pytest.raises(SourceError, match="could be"):
@@ -267,6 +269,7 @@ def test_stuck_data_is_still_the_data(path, line, samples):
     ],
     ids=["a late label", "a remark", "a rare level"],
 )
+@pytest.mark.slow
 def test_the_first_flags_of_a_refusal_leave_no_data_out(path, line):
     text = text_of(line(n, row) for n, row in enumerate(rows_of(DATA, 4)))
     assert readings(path, text)[0] in (DATA, bits_of(DATA))
@@ -279,6 +282,7 @@ def test_a_source_that_counts_is_read_whole(path):
     )
 
 
+@pytest.mark.slow
 def test_a_status_is_not_read_in_place_of_a_stuck_source(path):
     with pytest.raises(SourceError, match="could be"):
         loaded(path, text_of(f"temp={24 + x % 3} rng=0" for x in DATA))
