@@ -6,12 +6,18 @@ import subprocess
 import sys
 import time
 
+import forked
+
 COMMAND = [sys.executable, "-m", "stream_lrs"]
 
 
 def run(*args, stdin=b"", **options):
+    """Any option but `cwd`, even `env=None`, gets an interpreter that starts from nothing."""
+    arguments = list(map(str, args))
+    if options.keys() <= {"cwd"}:
+        return forked.run(arguments, stdin, options.get("cwd"), timeout=50)
     return subprocess.run(
-        [*COMMAND, *map(str, args)], input=stdin, capture_output=True, timeout=50, **options
+        [*COMMAND, *arguments], input=stdin, capture_output=True, timeout=50, **options
     )
 
 

@@ -100,6 +100,7 @@ STYLES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("style", STYLES)
 def test_the_lines_of_a_log(tmp_path, style):
     lines = (STYLES[style](n, noise(32, n % 5)) + "\n" for n in range(40))

@@ -141,6 +141,7 @@ def test_filler_hides_no_fixed_stream_after_it(filler):
     assert is_latched(second_run(bytes(filler) + BOOT, bytes(filler) + BOOT))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(20))
 def test_the_events_of_a_broken_copy_do_not_depend_on_the_chunks(seed, tmp_path):
     random = np.random.default_rng(seed)

@@ -153,6 +153,7 @@ def fill(state):
     file.close()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not Path("/proc/self/io").exists(), reason="only Linux counts the bytes")
 def test_a_reconnect_writes_a_kilobyte_of_a_full_file(state):
     fill(state)

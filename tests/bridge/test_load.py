@@ -86,6 +86,7 @@ def test_doubtful_readings_get_a_note(load_bytes):
     assert load_bytes(DATA, format="packed").notes == ()
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(
     st.binary(max_size=600) | st.text('01 9af,;.#x"\n\r', max_size=200).map(str.encode), st.data()

@@ -46,6 +46,7 @@ def test_following_the_hints(name):
     assert warned or re.search("never change|far larger", said(result)), flags
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "flags", "remark"),
     [

@@ -22,6 +22,7 @@ GOOD = good_bytes(10_000)
 FAULTY = GOOD[:4500] + bytes(16) + GOOD[4516:]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("stream", "status"), [(GOOD, 0), (FAULTY, 1)], ids=["good", "faulty"])
 @pytest.mark.parametrize("threads", [1, 2])
 @pytest.mark.parametrize("portable", ["0", "1"])
@@ -105,6 +106,7 @@ def test_refusals_name_the_cause(args, status, cause):
     assert "\x1b" not in message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_a_slow_source_gets_interim_estimates_and_a_signal_gets_the_summary(stop):
     with Running("monitor", "--json") as monitor:
@@ -212,6 +214,7 @@ def test_a_reader_that_leaves_ends_the_run_cleanly():
         assert (monitor.process.wait(), monitor.process.stderr.read()) == (0, b"")
 
 
+@pytest.mark.slow
 def test_a_stuck_reader_stops_the_intake_and_a_signal_still_ends_the_run():
     with (
         Running("monitor", "--pipe", "--json", events="stderr") as monitor,
@@ -273,6 +276,7 @@ def test_a_line_has_one_estimate_beside_the_claim():
     assert b"note:" not in result.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("size", "confirmed"), [(500, False), (1500, True)])
 def test_a_run_that_is_stopped_before_a_whole_window_does_not_read_as_healthy(size, confirmed):
     with Running("monitor", "--window=2^13") as monitor:

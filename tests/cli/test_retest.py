@@ -39,6 +39,7 @@ def test_a_retest_that_fails_or_is_cut_short_clears_nothing(flags, data):
     assert run(*flags, stdin=good_bytes(9000, 3)).returncode == 1
 
 
+@pytest.mark.slow
 def test_a_retest_waits_for_the_slow_test_that_failed_the_last_run(tmp_path):
     flags = ["monitor", "--window=2^12", "--json", "--state-file", tmp_path / "state"]
     for seed, more in enumerate([[], ["--retest", "--exit-on-alarm"]]):

@@ -305,6 +305,7 @@ IN_THE_SCHEDULE = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("right", "wrong", "promise", "setting"), IN_THE_MACHINE + IN_THE_SCHEDULE)
 def test_a_planted_fault_is_found(right, wrong, promise, setting):
     code = with_planted_fault(right, wrong)

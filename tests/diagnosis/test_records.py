@@ -74,6 +74,7 @@ FAULTY = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wording", FAULTY)
 def test_the_fault_is_the_only_finding(report, wording):
     kind, make = FAULTY[wording]

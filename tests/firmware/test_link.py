@@ -135,7 +135,7 @@ def test_good_samples_do_not_clear_a_failure_that_the_board_still_reports():
 def test_the_other_commands_recognise_frames(command):
     framed = run(command, "-", "--json", stdin=b"".join(frames_of(DATA)))
     plain = run(command, "-", "--json", "--bits=8", stdin=DATA)
-    may_differ = dict.fromkeys(["format", "monitor_command", "origin"])
+    may_differ = dict.fromkeys(["format", "monitor_command", "options", "origin"])
     results = [json.loads(each.stdout) | may_differ for each in (framed, plain)]
     assert results[0] == results[1]
 

@@ -27,6 +27,7 @@ BEYOND_A_SHORT_WINDOW = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BEYOND_A_SHORT_WINDOW)
 def test_a_lag_beyond_a_short_window_is_caught_and_latches(name):
     monitor = Monitor(format="samples", window=1 << 13)
@@ -88,6 +89,7 @@ def test_the_draws_see_a_monitor_that_has_no_reviews(monkeypatch):
     assert any(drawn_settings.trial(seed).problem for seed in range(60))
 
 
+@pytest.mark.slow
 def test_the_saved_alarm_holds_what_the_review_saw(tmp_path):
     stream = np.packbits(BEYOND_A_SHORT_WINDOW["noisy loop"](W // 4)).tobytes()
     result = run("monitor", "--window=2^13", "--save-alarms", tmp_path, stdin=stream)
@@ -96,6 +98,7 @@ def test_the_saved_alarm_holds_what_the_review_saw(tmp_path):
     assert b"echo" in run("inspect", saved).stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "bits", "window"),
     [

@@ -47,6 +47,7 @@ def test_count_every_keeps_its_meaning():
     assert [n for n, each in enumerate(windows(events)) if not each.lacks] == [0, 48]
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(st.data(), st.sampled_from([1024, 400]), st.integers(1, 2))
 def test_neither_chunks_nor_threads_change_an_event(data, step, threads):

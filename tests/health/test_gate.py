@@ -39,6 +39,7 @@ def test_the_queue_against_a_plain_reference(data, width):
     assert output == expected
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(st.data(), st.sampled_from([(True, 1), (True, 4), (False, 8)]), st.integers(1024, 1300))
 def test_a_byte_passes_if_a_healthy_window_holds_it_and_no_failed_one_does(data, form, window):

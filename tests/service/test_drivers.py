@@ -299,6 +299,7 @@ def test_the_error_has_the_first_alarm_of_the_fault_and_can_be_pickled():
     assert (copy.state, copy.alarm.test) == ("failed", "repetition_count")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", [*FAULTS, "stall", "unplug"])
 def test_each_fault_can_be_rehearsed(fault):
     source = with_fault(Driver(good_bytes(1 << 20), (700,)), fault, after=5000, seed=1)

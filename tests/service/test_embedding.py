@@ -363,6 +363,7 @@ def test_with_drop_surplus_testing_goes_on_and_an_alarm_discards_what_waits(fifo
         assert reader.read(64) == fresh[:64]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "expected"),
     [("background", "healthy: True"), ("asynchronous", "summary"), ("reader", "a key of 32 bytes")],

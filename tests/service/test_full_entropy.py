@@ -69,6 +69,7 @@ def through_the_gate(arrivals, packed, bits, **tuning):
     return released, buffer.take(None)
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(
     bits=st.integers(1, 8),

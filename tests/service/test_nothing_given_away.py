@@ -20,6 +20,7 @@ def pieces(data, size=8):
     return {data[at : at + size] for at in range(len(data) - size + 1)}
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(
     window=st.integers(1024, 20_000),
@@ -102,6 +103,7 @@ def test_sliding_windows_do_not_spell_out_the_bits():
     assert any("only once in 17,067 samples" in each.get("message", "") for each in events)
 
 
+@pytest.mark.slow
 def test_a_slow_source_gets_interim_events_without_figures():
     with Running(*KEYS, "--claim=0.9", events="stderr") as monitor:
         monitor.send(good_bytes(200))

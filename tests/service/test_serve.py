@@ -194,6 +194,7 @@ def test_a_client_that_leaves_while_it_waits_takes_no_bytes(path):
         assert ask(client, 2, 32) == keys.hashed(data, 40)[:32]
 
 
+@pytest.mark.slow
 def test_fifty_clients_never_share_a_byte_through_alarms_kills_and_restarts(path, tmp_path):
     taken = []
     finished = threading.Event()

@@ -35,6 +35,7 @@ def _settle_quickly(monkeypatch):
     monkeypatch.setattr(boards, "SETTLE_TIME", 0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "mode"), EVERY_MODE)
 def test_every_mode_delivers_the_boards_noise_unbroken(name, mode):
     # A pty hides even parity, so that one mode has to be set on the board.
@@ -215,6 +216,7 @@ def test_another_device_that_takes_over_the_name_gets_no_commands(tmp_path, monk
         assert termios.tcgetattr(other.slave)[3] & termios.ICANON
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "mode"), [("truerngpro", "raw"), ("onerng", "raw")])
 def test_a_replugged_board_is_set_up_again(name, mode):
     fault = {"fault": "unplug", "fault_after": 250_000, "fault_seconds": 0.1}

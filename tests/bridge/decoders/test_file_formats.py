@@ -57,6 +57,7 @@ stretches = st.builds(noise, st.integers(1, 300), st.integers(0, 999)) | st.buil
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", DUMPS)
 @settings(max_examples=12)
 @given(st.lists(stretches, max_size=4), st.integers(1, 99))
