@@ -12,7 +12,7 @@ WITHHOLDING = Setting(2, 2, withheld=2, breaks=FEW_BREAKS)
 KEYS = Setting(2, 2, hold=4, breaks=FEW_BREAKS)
 SHORT_WINDOW = Setting(2, 2, probation=3, usual_window=4, breaks=("GAP", "END"))
 LONG_WINDOW = Setting(4, 4, usual_window=2, breaks=("END",))
-QUICK = [SMALL, KEYS, SHORT_WINDOW, LONG_WINDOW]
+QUICK = [KEYS, SHORT_WINDOW, LONG_WINDOW]
 LARGE = [
     SPARING,
     WITHHOLDING,
@@ -46,7 +46,11 @@ def recovers(search, world):
 @pytest.mark.timeout(900)
 @pytest.mark.parametrize(
     "setting",
-    [*QUICK, *(pytest.param(each, marks=pytest.mark.exhaustive) for each in LARGE)],
+    [
+        *QUICK,
+        pytest.param(SMALL, marks=pytest.mark.slow),
+        *(pytest.param(each, marks=pytest.mark.exhaustive) for each in LARGE),
+    ],
     ids=name_of,
 )
 def test_no_reachable_state_breaks_a_promise(setting):

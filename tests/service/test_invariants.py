@@ -10,6 +10,7 @@ from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
+import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
@@ -216,5 +217,5 @@ class Mishaps(RuleBasedStateMachine):
         assert was_healthy or not self.session.status.healthy
 
 
-TestMishaps = Mishaps.TestCase
+TestMishaps = pytest.mark.slow(Mishaps.TestCase)
 TestMishaps.settings = settings(max_examples=50, stateful_step_count=30)
