@@ -24,9 +24,10 @@ from processes import STREAM_LRS, Usage, usage
 from stream_lrs import models
 
 WINDOW_BYTES = 1 << 13
-# Far enough apart that the faults do not latch: each must be reported, and recovered from.
-WINDOWS_PER_CONNECTION = 128
-READER_BYTES_PER_SECOND = 400_000
+# Each fault must be reported and recovered from, so they must not latch. A strike is remembered for
+# 100 default windows, which are 1,600 of these.
+WINDOWS_PER_CONNECTION = 1_664
+READER_BYTES_PER_SECOND = 1_000_000
 MARK = 32
 
 
