@@ -1,6 +1,7 @@
 import importlib
 import os
 import signal
+import sys
 from pathlib import Path
 
 import pytest
@@ -20,6 +21,10 @@ settings.load_profile("seeded")
 # A shell's background job ignores Ctrl-C, and the commands under test would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
+# Hundreds of tests start the command, which would otherwise be compiled each time.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
+
 PUBLIC_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
@@ -28,13 +33,6 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "public_data" in item.fixturenames:
             item.add_marker("slow")
-
-
-@pytest.fixture(scope="session", autouse=True)
-def cached_bytecode(tmp_path_factory):
-    """Hundreds of tests start the command, which would otherwise be compiled each time."""
-    if os.environ.pop("PYTHONDONTWRITEBYTECODE", None):
-        os.environ["PYTHONPYCACHEPREFIX"] = str(tmp_path_factory.mktemp("bytecode"))
 
 
 @pytest.fixture(scope="session")
