@@ -1,3 +1,4 @@
+import gc
 import importlib
 import os
 import signal
@@ -6,14 +7,17 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings
+from tiers import ALL_EXAMPLES
 
 settings.register_profile(
     "seeded",
+    max_examples=40,
     derandomize=True,
     deadline=None,
     database=None,
     suppress_health_check=list(HealthCheck),
 )
+settings.register_profile("thorough", settings.get_profile("seeded"), max_examples=ALL_EXAMPLES)
 # Shrinking can take minutes where a failure runs a real tool: --hypothesis-profile unshrunk.
 settings.register_profile("unshrunk", settings.get_profile("seeded"), phases=[Phase.generate])
 settings.load_profile("seeded")
@@ -33,6 +37,11 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "public_data" in item.fixturenames:
             item.add_marker("slow")
+
+
+def pytest_collection_finish():
+    # Otherwise each full garbage collection walks through all the tests and their modules.
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

@@ -6,9 +6,10 @@ import boots
 import fault_sources as sources
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from streams import Gated, alarms
+from tiers import examples
 
 from stream_lrs import Monitor, events
 from stream_lrs._core.inputs import Break
@@ -117,7 +118,7 @@ def test_the_events_do_not_depend_on_the_chunks(cuts, shared):
     assert any(isinstance(each, events.Alarm) for each in seen[0]) or shared < 16
 
 
-@settings(max_examples=20)
+@examples(20)
 @given(st.lists(st.integers(1, 4000), min_size=1, max_size=5))
 def test_the_gate_leaves_out_exactly_what_is_remembered_of_each_start(lengths):
     expected = b""

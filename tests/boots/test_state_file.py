@@ -66,6 +66,7 @@ def piped(state, data):
     return run("monitor", "--pipe", "--json", "--window=2^13", "--state-file", state, stdin=data)
 
 
+@pytest.mark.slow
 def test_a_run_that_is_repeated_after_a_restart_passes_nothing(state):
     data = noise(50_000, 1)
     first, second, third = piped(state, data), piped(state, data), piped(state, noise(50_000, 2))

@@ -10,8 +10,9 @@ import threading
 
 import pytest
 from bridge.rig import bits_of, listener, noise, reader_of
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
+from tiers import examples
 
 from firmware_bridge import Emulator, OptionError, Options, SourceError, format_hint, load
 
@@ -87,7 +88,7 @@ def test_doubtful_readings_get_a_note(load_bytes):
 
 
 @pytest.mark.slow
-@settings(max_examples=300)
+@examples(300)
 @given(
     st.binary(max_size=600) | st.text('01 9af,;.#x"\n\r', max_size=200).map(str.encode), st.data()
 )

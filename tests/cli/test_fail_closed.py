@@ -130,6 +130,7 @@ def test_a_slow_reader_of_a_files_events_misses_none(tmp_path):
         assert process.stdout.read().count(b'"event": "window"') == 400
 
 
+@pytest.mark.slow
 def test_behind_a_sleeping_reader_the_verdict_is_published_and_then_lapses(tmp_path):
     log = tmp_path / "log"
     flags = ["--pipe", "--quiet", "--log", log, "--metrics", 0, "--stall-timeout", 1.5]
@@ -227,6 +228,7 @@ def test_the_log_may_not_be_the_data_stream():
     assert "own file" in refusal(run("monitor", "--pipe", "--log", "/dev/stdout", stdin=GOOD), 2)
 
 
+@pytest.mark.slow
 def test_the_data_is_whole_when_the_reader_of_the_events_leaves(tmp_path):
     (tmp_path / "in").write_bytes(GOOD)
     with Running("monitor", tmp_path / "in", "--pipe", *SMALL, events="stderr") as monitor:
@@ -265,6 +267,7 @@ def test_running_out_of_memory_shuts_the_gate_with_a_status_that_restarts(tmp_pa
     assert "Traceback" not in said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("allowed", range(9))
 def test_any_thread_that_cannot_start_is_one_line(tmp_path, allowed):
     code = f"""

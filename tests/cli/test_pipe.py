@@ -72,7 +72,7 @@ def boots(count, size):
 
 @pytest.mark.parametrize(
     ("count", "size", "window"),
-    [(40, 7000, 1 << 14), pytest.param(120, 480_000, 1 << 20, marks=pytest.mark.slow)],
+    [(40, 7000, 1 << 14), pytest.param(120, 480_000, 1 << 20, marks=pytest.mark.exhaustive)],
 )
 def test_a_board_that_keeps_rebooting_fills_no_memory(tmp_path, count, size, window):
     with open(tmp_path / "in", "wb") as file:

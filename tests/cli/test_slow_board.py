@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 from bridge.rig import Pty
 from command import Running, json_lines, run
+from tiers import slow_one_in
 
 from stream_lrs import assess
 from stream_lrs._diagnosis.probes.readings import Readings
@@ -64,7 +65,7 @@ def test_a_missing_mask_is_reported_with_the_one_to_give(command):
     assert re.search(rb"Give --mask 0x[7f], which gives the most entropy", result.stderr)
 
 
-@pytest.mark.parametrize("deviation", [0.7, 1.5, 3, 7, 20, 60])
+@pytest.mark.parametrize("deviation", slow_one_in(3, [0.7, 1.5, 3, 7, 20, 60]))
 @pytest.mark.parametrize("step", [1, 4])
 def test_the_mask_from_a_few_seconds_is_about_the_best_for_a_long_capture(deviation, step):
     values = readings(100_000, deviation) * step

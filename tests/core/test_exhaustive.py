@@ -2,6 +2,7 @@
 
 import pytest
 from core.search import Move, Search, Setting, with_planted_fault
+from tiers import slow_one_in
 
 FEW_BREAKS = ("GAP", "STALL", "END")
 
@@ -12,7 +13,7 @@ WITHHOLDING = Setting(2, 2, withheld=2, breaks=FEW_BREAKS)
 KEYS = Setting(2, 2, hold=4, breaks=FEW_BREAKS)
 SHORT_WINDOW = Setting(2, 2, probation=3, usual_window=4, breaks=("GAP", "END"))
 LONG_WINDOW = Setting(4, 4, usual_window=2, breaks=("END",))
-QUICK = [KEYS, SHORT_WINDOW, LONG_WINDOW]
+QUICK = [KEYS, LONG_WINDOW]
 LARGE = [
     SPARING,
     WITHHOLDING,
@@ -48,7 +49,7 @@ def recovers(search, world):
     "setting",
     [
         *QUICK,
-        pytest.param(SMALL, marks=pytest.mark.slow),
+        *(pytest.param(each, marks=pytest.mark.slow) for each in (SMALL, SHORT_WINDOW)),
         *(pytest.param(each, marks=pytest.mark.exhaustive) for each in LARGE),
     ],
     ids=name_of,
@@ -309,8 +310,9 @@ IN_THE_SCHEDULE = [
 ]
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(("right", "wrong", "promise", "setting"), IN_THE_MACHINE + IN_THE_SCHEDULE)
+@pytest.mark.parametrize(
+    ("right", "wrong", "promise", "setting"), slow_one_in(3, IN_THE_MACHINE + IN_THE_SCHEDULE)
+)
 def test_a_planted_fault_is_found(right, wrong, promise, setting):
     code = with_planted_fault(right, wrong)
     with pytest.raises(AssertionError, match=promise):

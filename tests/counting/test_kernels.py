@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 import reference
-from hypothesis import assume, given, settings
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from inputs import chunks_of, orders, sample_arrays, span_of, widths
+from tiers import examples
 
 from stream_lrs._counting.counts import count_span
 from stream_lrs._kernels.counting import packing, partition, suffixes
@@ -49,7 +50,7 @@ def assert_partition_gives(expected, samples, bits, alphas, before=0):
         assert comparable(counted) == expected
 
 
-@settings(max_examples=200)
+@examples(200)
 @given(st.data(), widths, higher_orders)
 def test_the_automaton_is_exact_after_every_chunk(data, bits, alphas):
     samples = data.draw(sample_arrays(bits, 100))
@@ -59,14 +60,14 @@ def test_the_automaton_is_exact_after_every_chunk(data, bits, alphas):
         assert comparable(automaton.counts()) == brute_force(samples[: automaton.samples], alphas)
 
 
-@settings(max_examples=300)
+@examples(300)
 @given(st.data(), widths, higher_orders, st.integers(0, 20))
 def test_the_partition_matches_brute_force(data, bits, alphas, before):
     samples = data.draw(sample_arrays(bits, 200, longest_repeat=60))
     assert_partition_gives(brute_force(samples, alphas), samples, bits, alphas, before)
 
 
-@settings(max_examples=300)
+@examples(300)
 @given(st.data(), widths, higher_orders, st.integers(0, 20))
 def test_the_suffix_sort_matches_brute_force(data, bits, alphas, before):
     samples = data.draw(sample_arrays(bits, 100))
@@ -75,7 +76,7 @@ def test_the_suffix_sort_matches_brute_force(data, bits, alphas, before):
     assert comparable(counted) == brute_force(samples, alphas)
 
 
-@settings(max_examples=100)
+@examples(100)
 @given(st.data(), widths, higher_orders)
 def test_the_sort_and_an_automaton_read_on_the_way_agree_on_long_repeats(data, bits, alphas):
     samples = np.append(data.draw(sample_arrays(bits, 20_000)), np.zeros(2, np.uint8))
@@ -86,7 +87,7 @@ def test_the_sort_and_an_automaton_read_on_the_way_agree_on_long_repeats(data, b
     assert comparable(counted) == comparable(suffixes.count(*span_of(samples, bits), alphas))
 
 
-@settings(max_examples=300)
+@examples(300)
 @given(st.data(), widths)
 def test_short_pieces_beside_a_run_too_long_to_compare_neighbour_by_neighbour(data, bits):
     run = np.full(8000 // bits, data.draw(st.integers(0, (1 << bits) - 1)), np.uint8)
@@ -95,21 +96,21 @@ def test_short_pieces_beside_a_run_too_long_to_compare_neighbour_by_neighbour(da
     assert by_automaton(samples, bits, [3])[0][0] == len(samples) + 1
 
 
-@settings(max_examples=500)
+@examples(500)
 @given(st.lists(st.tuples(st.integers(0, 1), st.integers(1, 70)), max_size=6), higher_orders)
 def test_runs_of_bits_on_both_sides_of_a_word_boundary(runs, alphas):
     samples = np.array([bit for bit, length in runs for _ in range(length)], np.uint8)
     assert by_automaton(samples, 1, alphas) == brute_force(samples, alphas)
 
 
-@settings(max_examples=60)
+@examples(60)
 @given(st.data(), higher_orders)
 def test_long_mixtures_of_bits(data, alphas):
     samples = data.draw(sample_arrays(1, 20_000))
     assert by_automaton(samples, 1, alphas)[0][0] == len(samples) + 1
 
 
-@settings(max_examples=200)
+@examples(200)
 @given(st.data(), widths, st.integers(0, 20))
 def test_renumbering_gives_each_value_its_rank_in_the_fewest_bits(data, bits, before):
     samples = data.draw(sample_arrays(bits, 30))
@@ -148,7 +149,7 @@ def test_the_deepest_recursion_of_the_sort(length):
     assert by_automaton(samples, 1, [3])[0][0] == length + 1
 
 
-@settings(max_examples=80)
+@examples(80)
 @given(st.data(), widths, higher_orders, st.integers(0, 20))
 def test_the_partition_matches_the_automaton_on_inputs_that_it_splits(data, bits, alphas, before):
     samples = data.draw(sample_arrays(bits, 50_000, longest_repeat=100))

@@ -43,7 +43,8 @@ EXPECTED = {
 }
 
 
-@pytest.mark.parametrize("seed", [1, pytest.param(2, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 2])
 @pytest.mark.parametrize("fault", reported.FAULTS)
 def test_each_reported_fault_is_named_and_nothing_else(findings, fault, seed):
     found = findings(reported.FAULTS[fault](np.random.default_rng(seed)))
@@ -78,6 +79,7 @@ OTHERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", OTHERS)
 def test_other_kinds(findings, kind):
     make, phrase = OTHERS[kind]

@@ -10,9 +10,10 @@ import threading
 import numpy as np
 import pytest
 import reference
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from inputs import chunks_of, orders, sample_arrays, widths
+from tiers import examples
 
 import stream_lrs
 from stream_lrs import Estimator, InputError, SettingError, estimate, models
@@ -27,7 +28,7 @@ def close_to(value):
     return None if value is None else pytest.approx(value, abs=1e-7)
 
 
-@settings(max_examples=150)
+@examples(150)
 @given(st.data(), widths, orders, st.booleans())
 def test_every_figure_matches_the_plain_algorithms(data, bits, alphas, overlapping):
     samples = data.draw(sample_arrays(bits, 90))

@@ -8,6 +8,7 @@ import pytest
 import wide_accuracy
 from hypothesis import given
 from hypothesis import strategies as st
+from tiers import slow_one_in
 
 from stream_lrs import Estimator, Monitor, estimate, models
 from stream_lrs._counting import tape as tape_module
@@ -123,8 +124,7 @@ def test_skipped_windows_and_interim_estimates_have_the_figure_and_its_order():
         assert event.stable_order >= 16
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("name", wide_accuracy.LOSSES)
+@pytest.mark.parametrize("name", slow_one_in(5, wide_accuracy.LOSSES))
 def test_a_baseline_tells_a_loss_of_15_percent_from_one_of_5(name):
     assert wide_accuracy.reported_losses(name, 0.95, 2) == [None, None]
     assert wide_accuracy.reported_losses(name, 0.85, 2) == pytest.approx([0.15] * 2, rel=0.2)

@@ -11,10 +11,11 @@ import pytest
 from bridge.rig import decode, only, payload
 from command import json_lines, refusal, run
 from diagnosis.test_baseline import VERSION_1
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from inputs import sample_arrays, widths
 from streams import alarms
+from tiers import examples
 
 from firmware_bridge import FrameGap
 from stream_lrs import Monitor
@@ -26,7 +27,7 @@ ON_DEMAND, FLUSH, REBOOT = range(0x10000, 0x10003)
 STARTING, REPETITION, PROPORTION = 1, 2, 4
 
 
-@settings(max_examples=120)
+@examples(120)
 @given(st.data(), widths, st.floats(0.05, 1), st.sampled_from([2.0**-50, 2.0**-20, 0.01]))
 def test_both_tests_fire_at_the_monitors_sample(on_the_host, data, bits, share, false_alarm):
     samples, claim = data.draw(sample_arrays(bits, 1500)), share * bits
@@ -70,7 +71,7 @@ def test_start_up_the_latch_and_the_on_demand_test(on_the_host):
     assert (failed.board_failed, failed.failing, recovered.failing) == (True, True, False)
 
 
-@settings(max_examples=60)
+@examples(60)
 @given(st.integers(1, 16), st.integers(0, 2**32), st.integers(1, 3000), st.integers(1, 300))
 def test_frames_of_any_width_come_back(on_the_host, bits, seed, count, chunk):
     random = np.random.default_rng(seed)

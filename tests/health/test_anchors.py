@@ -5,10 +5,11 @@ import itertools
 import fault_sources as sources
 import numpy as np
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import example, given
 from hypothesis import strategies as st
 from inputs import chunks_of, span_of, widths
 from streams import alarms, all_events, good_bytes, windows
+from tiers import examples
 
 from stream_lrs import Monitor
 from stream_lrs._checks.replay import Replay
@@ -104,7 +105,7 @@ def listed_tags(samples, bits, chunks, span, anchors_only, wanted=None):
 
 
 @pytest.mark.usefixtures("tags_level")
-@settings(max_examples=40)
+@examples(40)
 @given(st.data(), often_one_bit, st.integers(1, 90), st.booleans(), seeds)
 def test_tags_of_each_span_or_of_those_at_anchors(data, bits, span, anchors_only, seed):
     samples = data.draw(any_data(bits, 100 + 1200 // bits))
@@ -123,7 +124,7 @@ def test_tags_of_each_span_or_of_those_at_anchors(data, bits, span, anchors_only
 
 
 @pytest.mark.usefixtures("tags_level")
-@settings(max_examples=60)
+@examples(60)
 @given(st.data(), often_one_bit)
 def test_tags_leave_no_stretch_without_an_anchor(data, bits):
     samples = data.draw(any_data(bits, 10_000 // bits))
@@ -176,7 +177,7 @@ def replays(samples, span, anchors):
 
 
 @pytest.mark.usefixtures("vector_level")
-@settings(max_examples=100)
+@examples(100)
 @given(st.data(), often_one_bit, st.integers(64, 1300), st.integers(1, 130), st.booleans())
 def test_replay_against_a_plain_loop(data, bits, span_bits, choices, quick):
     quick = quick and bits == 1
@@ -219,7 +220,7 @@ def replay_for(bits, claim, **tuning):
 
 
 @pytest.mark.usefixtures("vector_level")
-@settings(max_examples=150)
+@examples(150)
 @given(st.data(), often_one_bit, st.sampled_from([1, 0.9, 0.3, 0.05, 0.01]), seeds)
 def test_any_copy_of_the_stated_length_is_found(data, bits, share, seed):
     check = replay_for(bits, share * bits)
@@ -242,7 +243,7 @@ def test_the_stated_lengths_at_the_defaults():
 
 
 @pytest.mark.parametrize(("noise", "claim"), [(1.2, 1.2), (0.5, 0.4)])
-@settings(max_examples=3)
+@examples(3)
 @given(level=st.integers(16, 239))
 @example(level=87)
 def test_an_adc_that_resends_a_buffer_is_caught_at_any_level(noise, claim, level):
@@ -253,7 +254,7 @@ def test_an_adc_that_resends_a_buffer_is_caught_at_any_level(noise, claim, level
     assert "1,100,000 samples earlier" in found["replay"].message
 
 
-@settings(max_examples=60)
+@examples(60)
 @given(st.binary(min_size=1, max_size=8), st.sampled_from([1, 8]))
 def test_a_short_loop_is_caught_in_a_light_window(loop, bits):
     monitor = Monitor(0.5, bits=bits, window=1 << 13, fast=True)

@@ -5,10 +5,11 @@ import fault_sources as sources
 import numpy as np
 import pytest
 from command import run
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from inputs import chunks_of
 from streams import Gated, alarms, all_events, good_bits, outline
+from tiers import examples, slow_one_in
 
 from stream_lrs import Monitor
 from stream_lrs._settings import Settings
@@ -59,13 +60,14 @@ def test_a_fault_that_is_over_fails_no_review(window):
     assert (events[-1].failed_windows, events[-1].state) == (1, "healthy")
 
 
+@pytest.mark.slow
 def test_a_rare_constant_is_found_although_each_window_ends_a_round():
     stream = sources.constant_words(rng(), W, 1 / 500, 32, 0xDEADBEEF)
     assert "repeated_word" in alarms(Monitor(format="samples", window=1024).feed(stream))
 
 
 @pytest.mark.slow
-@settings(max_examples=6)
+@examples(6)
 @given(st.data(), st.sampled_from([20_000, 2 * W + 1000]), st.booleans())
 def test_reviews_do_not_depend_on_chunks_or_threads(data, window, fast):
     stream = np.concatenate([good_bits(W + 5000), BEYOND_A_SHORT_WINDOW["noisy loop"](2 * W)])
@@ -75,15 +77,13 @@ def test_reviews_do_not_depend_on_chunks_or_threads(data, window, fast):
 
 
 @pytest.mark.timeout(300)
-@pytest.mark.parametrize(
-    "seed", [*range(4), *(pytest.param(each, marks=pytest.mark.slow) for each in range(4, 30))]
-)
+@pytest.mark.parametrize("seed", slow_one_in(3, range(30)))
 def test_a_drawn_setting_catches_what_the_defaults_do(seed):
     result = drawn_settings.trial(seed)
     assert result.problem is None, result.description
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_draws_see_a_monitor_that_has_no_reviews(monkeypatch):
     monkeypatch.setattr(Settings, "has_reviews", False)
     assert any(drawn_settings.trial(seed).problem for seed in range(60))

@@ -198,6 +198,7 @@ def test_a_fault_that_is_over_fails_no_later_window(seed):
     assert [each.passed for each in windows(events)].count(False) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("claim", [None, 0.5])
 @pytest.mark.parametrize("bits", [1, 3, 8])
 def test_long_rounds_do_not_depend_on_chunks_or_threads(bits, claim):

@@ -11,10 +11,11 @@ import fault_sources as sources
 import numpy as np
 import pytest
 from command import Running, json_lines, run
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from inputs import chunks_of
 from streams import WINDOW, Gated, alarms, all_events, bit_monitor, good_bits, good_bytes, windows
+from tiers import examples
 
 from stream_lrs import CheckedReader, Monitor
 from stream_lrs._core.inputs import Break, Lapse
@@ -48,7 +49,7 @@ def test_count_every_keeps_its_meaning():
 
 
 @pytest.mark.slow
-@settings(max_examples=25)
+@examples(25)
 @given(st.data(), st.sampled_from([1024, 400]), st.integers(1, 2))
 def test_neither_chunks_nor_threads_change_an_event(data, step, threads):
     bits = good_bits(50_000)

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from inputs import chunks_of
 from streams import Gated, good_bytes, windows
+from tiers import examples
 
 from stream_lrs import models
 from stream_lrs._checks.lag import Lag
@@ -40,7 +41,7 @@ def test_the_queue_against_a_plain_reference(data, width):
 
 
 @pytest.mark.slow
-@settings(max_examples=150)
+@examples(150)
 @given(st.data(), st.sampled_from([(True, 1), (True, 4), (False, 8)]), st.integers(1024, 1300))
 def test_a_byte_passes_if_a_healthy_window_holds_it_and_no_failed_one_does(data, form, window):
     packed, bits = form

@@ -4,9 +4,10 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from inputs import chunks_of, sample_arrays, span_of, widths
+from tiers import examples
 
 from stream_lrs._counting.tape import Tape
 from stream_lrs._kernels.counting import packing
@@ -75,7 +76,7 @@ def scan_chunks(counter, samples, bits, chunks):
     return [counter.scan(packed, chunk.start, chunk.stop) for chunk in chunks]
 
 
-@settings(max_examples=300)
+@examples(300)
 @given(st.data(), st.one_of(st.just(1), widths), st.integers(2, 70))
 def test_repetition_count(data, bits, cutoff):
     samples = data.draw(sample_arrays(bits))
@@ -98,7 +99,7 @@ def test_a_run_is_measured_exactly_at_every_alignment(cutoff):
             assert scan_chunks(RepetitionCounter(1, cutoff), samples, 1, whole) == [expected]
 
 
-@settings(max_examples=300)
+@examples(300)
 @given(st.data(), widths, st.integers(1, 130), st.integers(1, 70))
 def test_adaptive_proportion(data, bits, window, cutoff):
     samples = data.draw(sample_arrays(bits)).tolist()
@@ -126,7 +127,7 @@ def test_matches_at_one_lag(data, bits, before):
     assert lags.count_at(*span_of(samples, bits, before), lag) == expected
 
 
-@settings(max_examples=10)
+@examples(10)
 @given(st.integers(0, 2**32), st.integers(2, 256), st.integers(65_536, 200_000), st.integers(0, 9))
 def test_the_greatest_lean(seed, period, count, before):
     bits = np.random.default_rng(seed).integers(0, 2, count, dtype=np.uint8)

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
+from tiers import examples
 
 from stream_lrs._kernels.health import readings as kernel
 from stream_lrs._measures.readings import ORDER, ReadingPredictor
@@ -23,7 +24,7 @@ def rows_of(values):
     return np.array([[1, *values[n : n + ORDER][::-1]] for n in range(len(values) - ORDER)])
 
 
-@settings(max_examples=15)
+@examples(15)
 @given(SEEDS, st.integers(150, 400), st.sampled_from([0, 0.02, 0.4]))
 def test_the_fit_is_least_squares_on_the_usable_rows(vector_level, seed, count, left_out):
     random = np.random.default_rng(seed)
@@ -35,7 +36,7 @@ def test_the_fit_is_least_squares_on_the_usable_rows(vector_level, seed, count, 
     assert kernel.predict(values, weights) == pytest.approx(rows_of(values) @ weights, abs=1e-6)
 
 
-@settings(max_examples=20)
+@examples(20)
 @given(SEEDS, st.integers(0, 600), st.integers(0, WORD - 1), st.sampled_from([1, 2, 16]))
 def test_the_hits_are_those_of_the_rounded_sum(vector_level, seed, count, centre, step):
     random = np.random.default_rng(seed)
@@ -115,7 +116,7 @@ def test_constant_and_wild_numbers_are_no_error(most):
     assert rate_of(readings, 1) == pytest.approx(1 if most == 1 else 0.5, abs=0.02)
 
 
-@settings(max_examples=15)
+@examples(15)
 @given(st.lists(st.integers(0, COUNT), max_size=12))
 def test_chunking_changes_no_guess(cuts):
     predictor = ReadingPredictor(3)

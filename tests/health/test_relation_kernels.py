@@ -5,8 +5,9 @@ import itertools
 import fault_sources as sources
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
+from tiers import examples
 
 from stream_lrs._kernels.health import lattice, parities, residuals, stretches, three_terms
 
@@ -45,7 +46,7 @@ def squared_length(values, weights):
     return sum(((sums + 128) % 256 - 128) ** 2) + sum(each**2 for each in weights)
 
 
-@settings(max_examples=30)
+@examples(30)
 @given(seed=seeds, rows=st.integers(1, 3))
 def test_the_lattice_gives_a_vector_within_the_bound_of_the_shortest(seed, rows):
     values = np.random.default_rng(seed).integers(0, 256, rows + 2, np.uint8)
@@ -88,7 +89,7 @@ def first_recurrence(bits):
     return None
 
 
-@settings(max_examples=30)
+@examples(30)
 @given(
     seed=seeds,
     taps=st.sets(st.integers(1, 135), min_size=1, max_size=6),
@@ -103,7 +104,7 @@ def test_stretches(seed, taps, noise):
     assert stretches.stretch_recurrences(lowest_first(bits)) == expected
 
 
-@settings(max_examples=30)
+@examples(30)
 @given(seed=seeds, near=st.integers(1, 127), more=st.integers(1, 127), noise=st.floats(0.02, 0.25))
 def test_the_strongest_taps(seed, near, more, noise):
     far = min(near + more, three_terms.FARTHEST_BIT)
@@ -118,7 +119,7 @@ def test_the_strongest_taps(seed, near, more, noise):
     assert abs(strength) >= correlation(near, far) - 0.02
 
 
-@settings(max_examples=30)
+@examples(30)
 @given(
     seed=seeds,
     near=st.integers(5, 500),

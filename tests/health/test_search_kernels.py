@@ -3,9 +3,10 @@
 import fault_sources as sources
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from inputs import sample_arrays, span_of, widths
+from tiers import examples
 
 from stream_lrs._kernels.health import lags, long_lags, recurrence
 
@@ -33,7 +34,7 @@ def linear_complexity(lane):
     raise AssertionError
 
 
-@settings(max_examples=60)
+@examples(60)
 @given(seeds, st.sets(st.integers(1, 80), min_size=1), st.integers(1, 200), st.data())
 def test_the_shortest_recurrence(seed, taps, count, data):
     random, stride, before = (
@@ -104,7 +105,7 @@ def plain_candidates(samples, bits, before, references):
 
 
 @pytest.mark.usefixtures("vector_level")
-@settings(max_examples=8)
+@examples(8)
 @given(
     seeds,
     st.sampled_from([1, 1, 1, 2, 5, 8]),

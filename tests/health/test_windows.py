@@ -6,10 +6,11 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from inputs import chunks_of, sample_arrays, widths
 from streams import WINDOW, all_events, bit_monitor, good_bits, good_bytes, outline, windows
+from tiers import examples
 
 from stream_lrs import InputError, Monitor, SettingError, estimate
 
@@ -19,7 +20,7 @@ def spans(events):
 
 
 @pytest.mark.slow
-@settings(max_examples=120)
+@examples(120)
 @given(st.data(), widths, st.integers(1024, 1500), st.integers(100, 1024), st.integers(1, 3))
 def test_any_chunking_and_any_threads_give_the_same_events(data, bits, window, step, threads):
     packed = data.draw(st.booleans())

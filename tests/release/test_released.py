@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 from release import scenarios, surface
 from streams import alarms, good_bytes
+from tiers import slow_one_in
 
 from stream_lrs import Monitor
 
@@ -62,17 +63,9 @@ def test_a_released_state_file_still_holds_its_start_and_its_failure(tmp_path, r
 RECORDED_RUNS = [
     json.loads(line) for line in (RECORDS / "c2a9e60-scenarios.jsonl").read_text().splitlines()
 ]
-QUICK_RUNS = {f"script {seed}" for seed in range(10)}
 
 
-@pytest.mark.parametrize(
-    "recorded",
-    [
-        pytest.param(each, marks=[] if each["name"] in QUICK_RUNS else [pytest.mark.slow])
-        for each in RECORDED_RUNS
-    ],
-    ids=[each["name"] for each in RECORDED_RUNS],
-)
+@pytest.mark.parametrize("recorded", slow_one_in(5, RECORDED_RUNS), ids=lambda each: each["name"])
 def test_what_the_release_caught_is_caught_as_soon(recorded):
     now = scenarios.record_of(scenarios.SCENARIOS[recorded["name"]]())
     if recorded["name"].startswith("row"):

@@ -22,9 +22,10 @@ import bring_up
 import numpy as np
 import pytest
 from command import eventually
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from streams import good_bytes
+from tiers import examples
 
 import firmware_bridge
 import stream_lrs
@@ -64,7 +65,7 @@ def raising(error):
     return fail
 
 
-@settings(max_examples=25, deadline=None)
+@examples(25)
 @given(
     sizes=st.lists(st.integers(1, 5000), min_size=1, max_size=4),
     length=st.integers(WINDOW_BYTES, 6000),
@@ -319,7 +320,7 @@ def test_a_fault_can_be_planted_on_a_path_or_a_file_object(tmp_path):
         with_fault(os.urandom, "sticky")
 
 
-@settings(max_examples=40)
+@examples(40)
 @given(
     fault=st.sampled_from([*FAULTS, "lose-byte"]),
     sizes=st.lists(st.integers(1, 20_000), min_size=1, max_size=3).map(lambda x: [*x, 9000]),

@@ -17,9 +17,10 @@ import numpy as np
 import pytest
 from command import Running, eventually, json_lines, refusal, run
 from fault_scenarios import FAULTS
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from streams import Gated, alarms
+from tiers import examples
 
 from firmware_bridge import Data, Emulator, End, Gap, Options
 from stream_lrs import CheckedReader, HealthError, InputError, Monitor, SettingError
@@ -70,7 +71,7 @@ def through_the_gate(arrivals, packed, bits, **tuning):
 
 
 @pytest.mark.slow
-@settings(max_examples=40)
+@examples(40)
 @given(
     bits=st.integers(1, 8),
     packed=st.booleans(),

@@ -14,6 +14,7 @@ import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
+from tiers import examples
 
 from firmware_bridge import Data, End, Gap, Marked, Options, Stalled
 from stream_lrs._service import pipeline, status_publisher
@@ -218,4 +219,4 @@ class Mishaps(RuleBasedStateMachine):
 
 
 TestMishaps = pytest.mark.slow(Mishaps.TestCase)
-TestMishaps.settings = settings(max_examples=50, stateful_step_count=30)
+TestMishaps.settings = settings(examples(50), stateful_step_count=30)

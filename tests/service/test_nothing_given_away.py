@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from command import Running, json_lines, run
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from streams import Gated, good_bytes
+from tiers import examples
 
 from stream_lrs._measures.window import no_figures
 from stream_lrs._service.ration import FigureRation
@@ -21,7 +22,7 @@ def pieces(data, size=8):
 
 
 @pytest.mark.slow
-@settings(max_examples=15)
+@examples(15)
 @given(
     window=st.integers(1024, 20_000),
     steps=st.sampled_from([1, 1, 3]),

@@ -6,9 +6,10 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from inputs import sample_arrays, widths
+from tiers import examples
 
 from stream_lrs._kernels.assess import fips, permutation
 
@@ -51,7 +52,7 @@ def test_every_order_is_as_likely():
     assert sum((count - 1000) ** 2 / 1000 for count in orders.values()) < 50
 
 
-@settings(max_examples=30)
+@examples(30)
 @given(sample_arrays(1, 30_000), st.integers(20, 30), st.integers(0, 19_999))
 def test_the_counts_of_a_fips_block(bits, run, start):
     bits = np.resize(np.append(bits, [0, 1]), 40_000).astype(np.uint8)

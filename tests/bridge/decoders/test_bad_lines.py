@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from bridge.decoders.test_logs import readings
 from bridge.rig import bits_of, decode, kinds, noise, only, payload
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
+from tiers import examples
 
 from firmware_bridge import Gap, Notice, OptionError, Options
 
@@ -77,7 +78,7 @@ placings = st.lists(
 
 
 @pytest.mark.parametrize("name", FORMATS)
-@settings(max_examples=40)
+@examples(40)
 @given(placings, st.integers(1, 400))
 def test_the_samples_are_exactly_those_of_the_good_lines(name, places, chunk):
     options, good, samples = FORMATS[name]
@@ -97,7 +98,7 @@ def test_the_samples_are_exactly_those_of_the_good_lines(name, places, chunk):
 
 
 @pytest.mark.parametrize("name", FORMATS)
-@settings(max_examples=15)
+@examples(15)
 @given(
     placings,
     st.sampled_from(["\n", "\r\n", "\r"]),

@@ -5,8 +5,9 @@ import struct
 
 import pytest
 from bridge.rig import bits_of, decode, kinds, noise, only, payload
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
+from tiers import examples
 
 from firmware_bridge import Gap, Notice, OptionError
 
@@ -37,7 +38,7 @@ fragments = st.binary(max_size=4) | st.sampled_from(
 
 
 @pytest.mark.parametrize("options", EVERY_DECODER, ids=lambda o: " ".join(map(str, o.values())))
-@settings(max_examples=60)
+@examples(60)
 @given(
     data=st.binary(max_size=200) | st.lists(fragments, max_size=25).map(b"".join),
     chunks=st.lists(st.integers(0, 9) | st.integers(0, 1500), max_size=12),

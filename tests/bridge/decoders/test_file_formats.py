@@ -13,8 +13,9 @@ import wave
 import numpy as np
 import pytest
 from bridge.rig import bits_of, decode, events_until, kinds, noise, only, payload
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
+from tiers import examples
 
 from firmware_bridge import Gap, Notice, Options, SourceError, load, open_stream
 
@@ -59,7 +60,7 @@ stretches = st.builds(noise, st.integers(1, 300), st.integers(0, 999)) | st.buil
 
 @pytest.mark.slow
 @pytest.mark.parametrize("command", DUMPS)
-@settings(max_examples=12)
+@examples(12)
 @given(st.lists(stretches, max_size=4), st.integers(1, 99))
 def test_any_bytes_come_back_from_the_real_tools(loaded, command, pieces, size):
     data = DATA[:64] + b"".join(pieces)

@@ -10,8 +10,9 @@ import time
 import numpy as np
 import pytest
 from bridge.rig import bits_of, decode, kinds, noise, only, payload
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
+from tiers import examples
 
 from firmware_bridge import Notice, OptionError, Options, SourceError, guess_words, load, load_lines
 
@@ -140,7 +141,7 @@ def check(path, content, data):
     assert any(samples in (data, bits_of(data)) for samples in found)
 
 
-@settings(max_examples=15)
+@examples(15)
 @given(logs())
 def test_a_log_in_any_style_gives_its_bytes(path, log):
     lines, data = log
@@ -148,7 +149,7 @@ def test_a_log_in_any_style_gives_its_bytes(path, log):
 
 
 @pytest.mark.slow
-@settings(max_examples=90)
+@examples(90)
 @given(
     logs(),
     st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1251"]),
@@ -162,7 +163,7 @@ def test_so_does_one_in_any_encoding_and_with_any_line_end(path, log, encoding, 
 
 
 @pytest.mark.slow
-@settings(max_examples=8)
+@examples(8)
 @given(logs(), st.lists(st.integers(1, 3000), max_size=9), st.booleans())
 def test_chunking_changes_nothing(log, chunks, link):
     text = text_of(log[0]).replace("\n", "\r\n").encode()

@@ -16,6 +16,7 @@ from firmware_bridge._frame import frame_in
 # ruff: noqa: F811
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", [*DUMPS, "hexdump -b", "hexdump -o"])
 @pytest.mark.parametrize(("mean", "deviation"), [(80, 3), (128, 2), (20, 1), (110, 6)])
 def test_narrow_mid_scale_data_comes_back_from_the_real_tools(loaded, command, mean, deviation):

@@ -7,8 +7,9 @@ from fractions import Fraction
 from functools import partial
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
+from tiers import examples
 
 from firmware_bridge._decoders.text.scan import (
     Expect,
@@ -113,7 +114,7 @@ fragments = st.sampled_from([*'  ,-:"107a', "v:", "0x", "10 ", "11", "0f ", "128
 lines = st.lists(fragments, min_size=1, max_size=5).map("".join).filter(str.strip)
 
 
-@settings(max_examples=150)
+@examples(150)
 @given(st.lists(st.lists(steps, min_size=1, max_size=3), max_size=3), st.lists(lines, min_size=5))
 def test_the_picker_agrees_with_the_reference(templates, lines):
     anything = [Step(Expect.ANY, bytes(range(32, 127)))]

@@ -4,8 +4,9 @@ import re
 from fractions import Fraction
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
+from tiers import examples
 
 from firmware_bridge._decoders.text.scan import Problem, Scanner, with_line_feeds
 
@@ -98,7 +99,7 @@ fragments = st.sampled_from(
 lines = st.lists(st.lists(fragments, max_size=6).map(lambda parts: "".join(parts) + "\n"))
 
 
-@settings(max_examples=250)
+@examples(250)
 @given(scanner_settings(), lines)
 def test_the_scanner_agrees_with_the_reference(chosen, lines):
     scanner = Scanner(*chosen)
