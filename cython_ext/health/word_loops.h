@@ -59,54 +59,45 @@ TARGET static size_t NAMED(add_bytes)(int64_t *counts, const uint8_t *data, size
     return bit;
 }
 
-/* Reads up to `most` 32-bit words, at `bit` and at every 8 bits on. Returns how many. */
-TARGET static inline size_t NAMED(read_words)(uint32_t *restrict words, size_t most,
-                                              const uint8_t *data, size_t bit, size_t end) {
-    size_t count = (end - bit - 24) / 8 < most ? (end - bit - 24) / 8 : most;
-    const uint8_t *bytes = data + (bit >> 3);
-    for (size_t index = 0; index < count; index++) {
-        uint32_t low = bytes[index] | bytes[index + 1] << 8 | bytes[index + 2] << 16 |
-                       (uint32_t)bytes[index + 3] << 24;
-        words[index] = low >> (bit & 7) | (uint32_t)bytes[index + 4] << 24 << (8 - (bit & 7));
-    }
-    return count;
-}
-
-/* Of those words, the last that was met again while a small table still held it, or 0. */
+/* Of the 32-bit words at `bit` and at every 8 bits on, the last that was met again while a small
+ * table still held it, or 0. */
 TARGET static uint32_t NAMED(last_recurring)(const uint8_t *data, size_t bit, size_t end) {
-    uint32_t recent[1 << 13] = {0}, words[1024], slots[1024], another = 0;
-    while (bit + 32 <= end) {
-        size_t count = NAMED(read_words)(words, 1024, data, bit, end);
-        for (size_t index = 0; index < count; index++)
-            slots[index] = words[index] * 0x9E3779B1u >> 19;
+    uint32_t recent[1 << 13] = {0}, another = 0;
+    const uint8_t *bytes = data + (bit >> 3);
+    size_t count = bit + 32 <= end ? (end - bit - 24) / 8 : 0;
 #pragma GCC unroll 4
-        for (size_t index = 0; index < count; index++) {
-            uint32_t word = words[index], *slot = recent + slots[index];
-            if (__builtin_expect(*slot == word, 0) && word)
-                another = word;
-            *slot = word;
-        }
-        bit += 8 * count;
+    for (size_t index = 0; index < count; index++) {
+        uint32_t word = (uint32_t)(lrs_load_word(bytes + index) >> (bit & 7));
+        uint32_t *slot = recent + (word * 0x9E3779B1u >> 19);
+        if (__builtin_expect(*slot == word, 0) && word)
+            another = word;
+        *slot = word;
     }
     return another;
+}
+
+/* Whether any of a vector's worth of those words could be `wanted`. At any alignment, a word holds
+ * the three bytes after its first whole. */
+TARGET static inline int NAMED(may_hold)(const uint8_t *data, size_t bit, uint32_t wanted) {
+    BYTES equal = ~(BYTES){0};
+    for (int byte = 1; byte <= 3; byte++)
+        equal &= *(const BYTES *)(data + (bit >> 3) + byte) == (int8_t)(wanted >> (8 * byte - (bit & 7)));
+    return NAMED(any)((WORDS)equal);
 }
 
 /* How many of those words are `wanted`, without overlap. */
 TARGET static size_t NAMED(count_copies)(const uint8_t *data, size_t bit, size_t end,
                                          uint32_t wanted) {
-    uint32_t words[256];
+    const size_t vector_bits = 8 * VECTOR_BYTES;
     size_t copies = 0;
     while (bit + 32 <= end) {
-        size_t count = NAMED(read_words)(words, 256, data, bit, end), next = 0;
-        int found = 0;
-        for (size_t index = 0; index < count; index++)
-            found |= words[index] == wanted;
-        for (; found && next < count; next++)
-            if (words[next] == wanted) {
-                copies++;
-                next += 3;
-            }
-        bit += 8 * (next > count ? next : count);
+        while (bit + vector_bits + 32 <= end && !NAMED(may_hold)(data, bit, wanted))
+            bit += vector_bits;
+        for (size_t stop = bit + vector_bits; bit < stop && bit + 32 <= end;) {
+            int is_copy = (uint32_t)lrs_peek(data, bit) == wanted;
+            copies += is_copy;
+            bit += is_copy ? 32 : 8;
+        }
     }
     return copies;
 }

@@ -173,6 +173,14 @@ def test_recurring_words(bits, before):
     assert words.count_word(*bit_range(bits, before), wanted) == len(places)
 
 
+@pytest.mark.parametrize("before", range(8))
+def test_a_lone_word_is_counted_at_any_place(before):
+    bits = np.random.default_rng(before).integers(0, 2, 1600, dtype=np.uint8)
+    whole = bit_range(bits, before)
+    for at in range(0, len(bits) - 31, 8):
+        assert words.count_word(*whole, value_of(bits[at : at + 32])) == 1
+
+
 @given(sample_arrays(1, 1200), st.integers(1, 40), offsets)
 def test_rank(bits, stride, before):
     bits = np.concatenate([bits, np.zeros(256, np.uint8)])
