@@ -1,12 +1,17 @@
 """The `release` part of speed.py: this version beside release 1.0.0 and rngtest, on one core.
 
 Ratios to rngtest differ by half between processors. Those to an earlier release hardly do.
+A shared machine's pace can change by half within seconds, so the programs run at the same time.
+They take turns on the one core, and each is charged its own processor time.
 """
 
+import operator
 import os
+import statistics
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -90,7 +95,7 @@ def monitor_command(program: str, work: Work, baseline: Path) -> list[str]:
 
 
 def rows(release: str, folder: Path, repeats: int) -> Iterator[list[str]]:
-    """Yield the cells of each row. Each time is the least of runs that alternate."""
+    """Yield the cells of each row. Each figure is the median of the rounds."""
     samples = folder / "samples"
     for_peer = folder / "peer"
     for_peer.write_bytes(np.random.default_rng(2).bytes(_PEER_BYTES))
@@ -102,14 +107,23 @@ def rows(release: str, folder: Path, repeats: int) -> Iterator[list[str]]:
             # rngtest exits with 1 when any block fails, as some always do.
             partial(cost_of, ["rngtest"], for_peer, (0, 1)),
         ]
-        rounds = [[run() for run in runs] for _ in range(repeats)]
-        now, then, peer = map(min, zip(*rounds, strict=True))
-        rate = work.windows * WINDOW / now.seconds
+        with ThreadPoolExecutor(len(runs)) as pool:
+            rounds = [figures_of(work, *pool.map(operator.call, runs)) for _ in range(repeats)]
+        rate, to_release, to_peer, peak, release_peak = map(
+            statistics.median, zip(*rounds, strict=True)
+        )
         yield [
             work.name,
             " ".join(work.flags),
             f"{rate / 1e6:.0f} million",
-            f"{then.seconds / now.seconds:.2f}",
-            f"{rate * peer.seconds / (8 * _PEER_BYTES):.2f}",
-            f"{now.peak_mb:.0f} ({then.peak_mb:.0f})",
+            f"{to_release:.2f}",
+            f"{to_peer:.2f}",
+            f"{peak:.0f} ({release_peak:.0f})",
         ]
+
+
+def figures_of(work: Work, now: Cost, release: Cost, peer: Cost) -> tuple[float, ...]:
+    """Return the rate, its ratios to the release's and to rngtest's, and the two peaks."""
+    rate = work.windows * WINDOW / now.seconds
+    peer_rate = 8 * _PEER_BYTES / peer.seconds
+    return rate, release.seconds / now.seconds, rate / peer_rate, now.peak_mb, release.peak_mb
